@@ -120,3 +120,19 @@ def lower_keys(mapping: Mapping[Any, Any]) -> dict[Any, Any]:
             raise ShopError(f"duplicate key {quote(key)}; keep one", (key,))
         lowered[plain] = value
     return lowered
+
+
+def word(value: Any, key: str, valid: Sequence[str]) -> str:
+    """One of a few words, in any letter case."""
+    if str(value).strip().lower() not in valid:
+        raise ShopError(unknown(f"unknown {key}", value, valid))
+    return str(value).strip().lower()
+
+
+def settings(given: Any, key: str, valid: Sequence[str]) -> dict[Any, Any]:
+    """A mapping that has only some of the valid keys."""
+    if not isinstance(given, Mapping):
+        raise ShopError(f"{key} must be a mapping with the keys {', '.join(valid)}, not {quote(given)}")
+    lowered = lower_keys(given)
+    known_keys(lowered, valid)
+    return lowered

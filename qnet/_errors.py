@@ -13,7 +13,7 @@ from types import FrameType, TracebackType
 Place = tuple[Hashable, ...]
 
 _SECTIONS = {"stations": "station", "jobs": "job", "arrivals": "arrivals"}
-_PARTS = ("service", "interarrival", "next")
+_PARTS = ("service", "interarrival", "next", "travel", "patience", "due", "failures", "setup", "shifts")
 
 
 class ShopError(ValueError):
@@ -33,6 +33,13 @@ class ShopError(ValueError):
 
 class UnstableError(ShopError):
     """Work arrives at least as fast as it can be done, so there is no steady state."""
+
+
+class DeadlockError(ShopError):
+    """Blocked jobs wait for each other's places. `time` is when that began, and `stations` is the cycle."""
+
+    time: float
+    stations: tuple[Hashable, ...]
 
 
 class UnsupportedError(ShopError):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qnet._errors import ShopError, unknown
+from qnet import _checks
 from qnet._network.features import Feature
 from qnet._network.network import Floats
 
@@ -45,7 +45,4 @@ class Method:
     is_sparse: bool = False  # whether its cost grows only in step with the size of the shop
 
 
-def choice(value: object, option: str, valid: Sequence[str]) -> str:
-    if str(value).strip().lower() not in valid:
-        raise ShopError(unknown(f"unknown {option}", value, valid))
-    return str(value).strip().lower()
+choice = _checks.word

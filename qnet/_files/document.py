@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import networkx as nx
@@ -10,19 +11,24 @@ import numpy as np
 from qnet import _checks
 from qnet._errors import ShopError, inside, listing, quote, step_place, warn
 from qnet._files import schema
-from qnet._shop import storage
-from qnet._shop.routes import RouteStep, Source
-from qnet._shop.routing import Router
+from qnet._shop import keys, storage
+from qnet._shop.arrivals import timing_data, timing_key
+from qnet._shop.routes import RouteStep, Source, given_fields
+from qnet._shop.routing import Router, saved_name
 from qnet._shop.shop import Shop, Step, as_steps
 
 
-def to_shop(data: Any) -> Shop:
+def to_shop(data: Any, folder: Path = Path()) -> Shop:
+    """`folder` is where a file of recorded times is looked for."""
     if not isinstance(data, Mapping):
         found = "is empty" if data is None else f"holds {quote(data)}"
         raise ShopError(f"the file {found}; a shop file has the keys format, stations, jobs and arrivals")
     schema.check_format(_checks.lower_keys(data).get("format", schema.FORMAT))
     file = schema.validated(schema.ShopFile, data)
+    if not {"arrivals", "population"} & file.model_fields_set:
+        raise ShopError('the key "arrivals" is missing; add it, or "population" for a closed shop')
     shop = Shop()
+    shop.graph.update(given_fields(file, "wip_limit", "population"))
     shop.graph.update(_notes(file.attributes, storage.GRAPH_KEYS))
     shop.graph.update({key: text for key in ("name", "time_unit") if (text := getattr(file, key))})
     nodes = {}
@@ -30,15 +36,18 @@ def to_shop(data: Any) -> Shop:
         with inside("stations", name):
             nodes[name] = _node(name, station.node)
             own = _notes(station.attributes, storage.STATION_KEYS)
-        settings = station.model_dump(include={"discipline", "buffer", "when_full"}, exclude_unset=True)
-        shop.add_station(nodes[name], station.servers, **settings)
+        shop.add_station(nodes[name], station.servers, **given_fields(station, *keys.STATION[1:]))
         shop.nodes[nodes[name]].update(own)
     for name, job in file.jobs.items():
-        shop.add_job(
-            name, [Step(nodes.get(s.station, s.station), s.service, s.next, s.step) for s in job.route]
-        )
+        route = [
+            Step(**dict(step) | {"station": nodes.get(step.station, step.station)}) for step in job.route
+        ]
+        shop.add_job(name, route, priority=job.priority, due=job.due)
     for name, stream in file.arrivals.items():
-        shop.add_arrivals(name, stream.interarrival, stream.job, stream.at)
+        settings = dict(stream)
+        if isinstance(stream.times, str):
+            settings["times"] = folder / stream.times
+        shop.add_arrivals(name, **settings)
     return shop
 
 
@@ -70,17 +79,26 @@ def to_data(graph: nx.MultiDiGraph) -> dict[str, Any]:
     left_out = [key for *_, edge in graph.edges(data=True) for key in edge if key not in storage.EDGE_KEYS]
     data: dict[str, Any] = {"format": schema.FORMAT, "name": shop.name, "time_unit": shop.time_unit}
     data = {key: value for key, value in data.items() if value}
-    data["stations"] = {
-        str(name): {"servers": servers}
-        | shop.rooms[name]
-        | _label(name)
-        | _attributes(graph.nodes[name], storage.STATION_KEYS, left_out)
-        for name, servers in shop.servers.items()
+    data["stations"] = {}
+    for name, rules in shop.rules.items():
+        with inside("stations", name):
+            station = (
+                ({} if rules.shifts else {"servers": shop.servers[name]}) | rules.to_dict() | _label(name)
+            )
+        data["stations"][str(name)] = station | _attributes(graph.nodes[name], storage.STATION_KEYS, left_out)
+    data["jobs"] = {
+        str(job): given_fields(terms, "priority")
+        | _times(terms, "due")
+        | {"route": _route(job, shop.routes[job])}
+        for job, terms in shop.terms.items()
     }
-    data["jobs"] = {str(job): {"route": _route(job, route)} for job, route in shop.routes.items()}
-    data["arrivals"] = {
-        str(name): _arrivals(name, source, shop.routes) for name, source in shop.sources.items()
-    }
+    if shop.population:
+        data["population"] = {str(job): count for job, count in shop.population.items()}
+    else:
+        data["arrivals"] = {
+            str(name): _arrivals(name, source, shop.routes) for name, source in shop.sources.items()
+        }
+    data |= given_fields(shop, "wip_limit")
     data |= _attributes(graph.graph, storage.GRAPH_KEYS, left_out)
     if left_out:
         warn(
@@ -124,26 +142,28 @@ def _route(job: Hashable, route: list[RouteStep]) -> list[dict[str, Any]]:
     rows = []
     for number, step in enumerate(as_steps(route), 1):
         with inside(*step_place(job, number)):
-            row = {"step": step.step, "station": str(step.station), "service": step.service.to_dict()}
+            row: dict[str, Any] = {"step": step.step, "station": str(step.station)}
+            row |= _times(step, "service", "travel", "patience")
             row["next"] = _policy(step.next) if isinstance(step.next, Router) else step.next
         rows.append({key: value for key, value in row.items() if value is not None})
     return rows
 
 
 def _policy(router: Router) -> dict[str, Any]:
-    if router.policy is None:
-        raise ShopError(
-            "a file cannot hold a Python function; name it first with qnet.register_policy(name, function)",
-            ("next",),
-        )
-    return {"policy": router.policy, "among": list(router.among)}
+    with inside("next"):
+        return {"policy": saved_name(router.function), "among": list(router.among)}
+
+
+def _times(part: Any, *names: str) -> dict[str, Any]:
+    return {name: law.to_dict() for name, law in given_fields(part, *names).items()}
 
 
 def _arrivals(name: Hashable, source: Source, routes: Mapping[Hashable, list[RouteStep]]) -> dict[str, Any]:
     mix = {str(job): share for job, share in source.mix.items()}
     with inside("arrivals", name):
         row = {
-            "interarrival": source.interarrival.to_dict(),
+            timing_key(source.timing): timing_data(source.timing),
+            **_times(source, "batch"),
             "job": next(iter(mix)) if len(mix) == 1 else mix,
         }
         if set(source.entry.values()) != {1}:

@@ -21,6 +21,9 @@ from qnet._shop import keys
 from qnet._shop.routes import share_leaving
 from qnet._shop.routing import EXIT
 
+_SCALARS = ("format", "name", "time_unit", "wip_limit")
+_NESTED = ("discipline", "failures", "setup", "batch", "shifts")
+
 
 def parse(text: str) -> Document:
     """The data of a shop file or, for a plain graph, the graph."""
@@ -89,7 +92,7 @@ def _plain_graph(graph: nx.MultiDiGraph) -> nx.MultiDiGraph:
         raise ShopError('its nodes have "steps", so the graph needs its "format" attribute; restore it')
     owners = [*graph.nodes.items(), *((origin, edge) for origin, _, edge in graph.edges(data=True))]
     for station, attributes in owners:
-        for key in ("service", "interarrival", "probability"):
+        for key in ("service", "interarrival", "probability", *_NESTED):
             if isinstance(attributes.get(key), str):
                 with inside("stations", station, key):
                     attributes[key] = yaml_text.parse(attributes[key]).data
@@ -106,9 +109,12 @@ def _decoded(attributes: Mapping[str, Any], key: str, kind: type) -> Any:
 
 
 def _shop_data(graph: nx.MultiDiGraph, lines: dict[Place, int]) -> dict[str, Any]:
-    routes: dict[str, dict[int, dict[str, Any]]] = {
-        str(job): {} for job in _decoded(graph.graph, "jobs", list)
-    }
+    # Each is a name, or an object with "job" and its terms.
+    items = [
+        item if isinstance(item, dict) else {"job": item} for item in _decoded(graph.graph, "jobs", list)
+    ]
+    listed = {str(item.pop("job", None)): item for item in items}
+    routes: dict[str, dict[int, dict[str, Any]]] = {job: {} for job in listed}
     stations = {}
     for name, attributes in graph.nodes.items():
         with inside("stations", name):
@@ -123,15 +129,24 @@ def _shop_data(graph: nx.MultiDiGraph, lines: dict[Place, int]) -> dict[str, Any
                 for length in (1, 2, 3, 4):
                     lines.setdefault(step_place(job, number)[:length], lines.get(("stations", name), 1))
     _add_moves(graph, routes)
-    data = {key: value for key, value in graph.graph.items() if key in ("format", "name", "time_unit")}
-    jobs = {job: {"route": [route[number] for number in sorted(route)]} for job, route in routes.items()}
+    data = {key: value for key, value in graph.graph.items() if key in _SCALARS}
+    jobs = {
+        job: listed.get(job, {}) | {"route": [steps[n] for n in sorted(steps)]}
+        for job, steps in routes.items()
+    }
     data |= {"stations": stations, "jobs": jobs, "arrivals": _decoded(graph.graph, "arrivals", dict)}
+    if "population" in graph.graph:
+        data["population"] = _decoded(graph.graph, "population", dict)
     others = {key: value for key, value in graph.graph.items() if key not in (*data, "attributes")}
     return data | {"attributes": _decoded(graph.graph, "attributes", dict) | others}
 
 
 def _station(attributes: Mapping[str, Any]) -> dict[str, Any]:
     station = {key: attributes[key] for key in keys.STATION if key in attributes}
+    for key in _NESTED:
+        if str(station.get(key)).lstrip().startswith("{"):
+            with inside(key):
+                station[key] = _decoded(attributes, key, dict)
     if "node" in attributes:
         station["node"] = json_text.parse(str(attributes["node"])).data
     # Editors add attributes of their own, such as x and y.
@@ -168,9 +183,15 @@ def _name(step: Mapping[str, Any]) -> str:
 
 def write(data: dict[str, Any]) -> str:
     graph = nx.MultiDiGraph()
-    graph.graph.update({key: data[key] for key in ("format", "name", "time_unit") if key in data})
+    graph.graph.update({key: data[key] for key in _SCALARS if key in data})
+    jobs = [
+        {"job": job} | {key: settings[key] for key in settings if key != "route"}
+        if len(settings) > 1
+        else job
+        for job, settings in data["jobs"].items()
+    ]
     graph.graph.update(
-        _encoded(jobs=list(data["jobs"]), arrivals=data["arrivals"], attributes=data.get("attributes"))
+        _encoded(jobs=jobs, **{key: data.get(key) for key in ("arrivals", "population", "attributes")})
     )
     graph.add_nodes_from(data["stations"])
     steps, edge_ids = defaultdict(list), itertools.count()
@@ -179,7 +200,7 @@ def write(data: dict[str, Any]) -> str:
         numbers = {_name(step): number for number, step in enumerate(route, 1)}
         for number, step in enumerate(route, 1):
             stored = {"job": job, "number": number} | {
-                key: step[key] for key in ("step", "service") if key in step
+                key: step[key] for key in ("step", "service", "travel", "patience") if key in step
             }
             way_on = step.get("next")
             if way_on is None:
@@ -200,7 +221,8 @@ def write(data: dict[str, Any]) -> str:
     for name, station in data["stations"].items():
         extras = _encoded(steps=steps[name], node=station.get("node"), attributes=station.get("attributes"))
         graph.nodes[name].update({key: station[key] for key in keys.STATION if key in station})
-        graph.nodes[name].update(servers=float(station["servers"]), **extras)
+        extras |= _encoded(**{key: station[key] for key in _NESTED if isinstance(station.get(key), dict)})
+        graph.nodes[name].update(servers=float(station.get("servers", 1)), **extras)
     body = "\n".join(nx.generate_graphml(graph))
     return f'<?xml version="1.0" encoding="utf-8"?>\n{body}\n'
 

@@ -1,13 +1,12 @@
 """The structure of a shop file. Its values are checked where a shop built in Python has them checked."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from qnet import _checks
 from qnet._errors import Place, ShopError, quote
-from qnet._shop import keys
 
 FORMAT = 1
 
@@ -21,7 +20,6 @@ Name = Annotated[str, BeforeValidator(as_name)]
 
 class Part(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
-    part: ClassVar[str]
 
     @model_validator(mode="before")
     @classmethod
@@ -30,48 +28,59 @@ class Part(BaseModel):
             return {}
         if isinstance(given, Mapping):
             given = _checks.lower_keys(given)
-            keys.refuse_unknown(given, cls.model_fields, cls.part)
+            _checks.known_keys(given, list(cls.model_fields))
         return given
 
 
 class Station(Part):
-    part = "station"
     servers: Any = 1
-    discipline: Name = "fifo"
+    discipline: Any = None
+    preempt: Any = None
     buffer: Any = None
     when_full: Name | None = None
+    failures: Any = None
+    setup: Any = None
+    batch: Any = None
+    shifts: Any = None
     node: Any = None  # the node's label in the graph, if that is not text
     attributes: dict[str, Any] = {}
 
 
 class Step(Part):
-    part = "step"
     station: Name
     service: Any
     next: Any = None
     step: Name | None = None
+    travel: Any = None
+    patience: Any = None
 
 
 class Job(Part):
-    part = "job"
     route: list[Step]
+    priority: Any = None
+    due: Any = None
 
 
 class Arrivals(Part):
-    part = "arrivals"
-    interarrival: Any
+    interarrival: Any = None
+    rates: Any = None
+    mmpp: Any = None
+    times: Any = None
+    initial: Any = None
+    batch: Any = None
     job: Annotated[Any, BeforeValidator(as_name)] = None
     at: Name | None = None
 
 
 class ShopFile(Part):
-    part = "shop"
     format: Any = FORMAT
     name: Name | None = None
     time_unit: Name | None = None
     stations: dict[str, Station]
     jobs: dict[str, Job]
-    arrivals: dict[str, Arrivals]
+    arrivals: dict[str, Arrivals] = {}
+    wip_limit: Any = None
+    population: Any = None
     attributes: dict[str, Any] = {}
 
 

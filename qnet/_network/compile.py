@@ -8,22 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from qnet._errors import ShopError, UnsupportedError, listing, step_place
-from qnet._network.network import LEAVES, Decision, Ints, Network
+from qnet._errors import ShopError, listing, quote, step_place
+from qnet._network.idle_settings import refuse_idle_settings
+from qnet._network.network import LEAVES, Decision, Floats, Ints, Network
+from qnet._network.sources import stand_ins
+from qnet._shop.arrivals import Present
 from qnet._shop.plain import as_shop
-from qnet._shop.routes import EXIT_NUMBER, RouteStep
+from qnet._shop.routes import EXIT_NUMBER, RouteStep, Source
 from qnet._shop.routing import EXIT
 from qnet._shop.storage import Blueprint, read_blueprint
+from qnet.dist import Distribution, Exponential
 
 
 def compile_shop(graph: Any) -> Network:
     """Check a Shop or a plain graph and freeze it. The graph is not changed, nor looked at again."""
-    shop = read_blueprint(as_shop(graph))
+    shop = _with_population(read_blueprint(as_shop(graph)))
     if not shop.routes:
         raise ShopError("the shop has no job types; add one with its route", ("jobs", None))
     if not shop.sources:
         raise ShopError("the shop has no arrivals; add a stream of them", ("arrivals", None))
-    _refuse_blocking(shop)
+    refuse_idle_settings(shop)
     station_index = {station: index for index, station in enumerate(shop.servers)}
     lengths = [len(route) for route in shop.routes.values()]
     first_operation = dict(zip(shop.routes, _offsets(lengths).tolist(), strict=False))
@@ -37,15 +41,16 @@ def compile_shop(graph: Any) -> Network:
         replace(source, mix={job: source.mix[job] for job in sorted(source.mix, key=str)})
         for source in shop.sources.values()
     ]
-    return Network(
+    network = Network(
         name=shop.name,
         time_unit=shop.time_unit,
         stations=tuple(shop.servers),
         servers=np.array(list(shop.servers.values()), dtype=float),
-        room=np.array(
-            [count + shop.rooms[s].get("buffer", math.inf) for s, count in shop.servers.items()], float
-        ),
+        rules=tuple(shop.rules.values()),
+        wip_limit=shop.wip_limit or math.inf,
         jobs=tuple(shop.routes),
+        priority=np.array([terms.priority or 0.0 for terms in shop.terms.values()]),
+        due={index: terms.due for index, terms in enumerate(shop.terms.values()) if terms.due},
         job=_ints(index for index, length in enumerate(lengths) for _ in range(length)),
         number=_ints(number for _, number, _ in steps),
         station=_ints(station_index[step.station] for *_, step in steps),
@@ -57,25 +62,46 @@ def compile_shop(graph: Any) -> Network:
             for index, (job, number, step) in enumerate(steps)
             if step.router
         },
+        travel={index: step.travel for index, (*_, step) in enumerate(steps) if step.travel},
+        patience={index: step.patience for index, (*_, step) in enumerate(steps) if step.patience},
         first_move=_offsets(len(step.moves) for *_, step in steps),
         move_target=_ints(operation(job, target) for job, _, step in steps for target in step.moves),
         move_share=np.array([share for *_, step in steps for share in _normalised(step.moves)]),
         sources=tuple(shop.sources),
-        interarrival=tuple(source.interarrival for source in sources),
+        interarrival=stand_ins([source.timing for source in sources]),
+        patterns=tuple(None if isinstance(s.timing, Distribution) else s.timing for s in sources),
+        arrival_batch={index: source.batch for index, source in enumerate(sources) if source.batch},
         first_entry=_offsets(len(source.mix) for source in sources),
         entry_operation=_ints(operation(job, source.entry[job]) for source in sources for job in source.mix),
         entry_share=np.array([share for source in sources for share in _normalised(source.mix)]),
     )
+    return _at_highest_throughput(network) if network.is_closed else network
 
 
-def _refuse_blocking(shop: Blueprint) -> None:
-    """An outside arrival that finds no room is lost under either rule, so only inner moves can block."""
-    blocking = {name for name, room in shop.rooms.items() if room and room.get("when_full") != "reject"}
-    for route in shop.routes.values() if blocking else ():
-        for target in (route[number - 1].station for step in route for number in step.moves if number):
-            if target in blocking:
-                cause = "no engine or method supports blocking at a full buffer; set when_full: reject"
-                raise UnsupportedError(cause, ("stations", target, "buffer"))
+def _with_population(shop: Blueprint) -> Blueprint:
+    """A closed shop has a source for each job type, which replaces the jobs that leave."""
+    sources = {
+        job: Source(Present(shop.population[job], replaced=True), {job: 1.0}, {job: 1})
+        for job in shop.routes
+        if shop.population.get(job)
+    }
+    return replace(shop, sources=sources) if sources else shop
+
+
+def _at_highest_throughput(network: Network) -> Network:
+    """Gives a closed shop's stand-ins the rates that it could reach at best, by which a run is planned."""
+    time = network.service_mean.copy()
+    time[list(network.travel)] += [travel.mean for travel in network.travel.values()]
+    cycle = network.by_job(network.rate * time)[network.job[network.entry_operation]]
+    for job in itertools.compress(network.sources, cycle == 0):
+        cause = f"a job of type {quote(job)} takes no time at all, so the clock never advances; give it some"
+        raise ShopError(cause, ("population", job))
+
+    def at(rates: Floats) -> Network:
+        return replace(network, interarrival=tuple(Exponential(rate=rate) for rate in rates.tolist()))
+
+    unhindered = network.expected_jobs(0) / cycle
+    return at(unhindered / max(at(unhindered).utilization.max(), 1))
 
 
 def unused_parts(network: Network) -> list[str]:

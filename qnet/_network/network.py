@@ -1,5 +1,6 @@
 """The frozen Network: arrays over stations, operations (a job type at a step), moves and entries."""
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -11,11 +12,15 @@ from scipy import sparse
 
 from qnet._errors import Place, ShopError, step_place
 from qnet._network.linear import solve_feedback
+from qnet._network.sources import expected_arrivals
+from qnet._shop.arrivals import Pattern, Present
 from qnet._shop.routing import RouterFunction
+from qnet._shop.stations import Rules
 from qnet.dist import Distribution
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 LEAVES = -1  # the target of a move out of the shop
 MOST_VISITS = 1e7  # on average, by one job
@@ -36,8 +41,12 @@ class Network:
     time_unit: str
     stations: tuple[Hashable, ...]
     servers: Floats
-    room: Floats  # the most jobs that a station holds, servers included; usually infinite
+    rules: tuple[Rules, ...]
+    wip_limit: float  # usually infinite
+
     jobs: tuple[Hashable, ...]
+    priority: Floats
+    due: Mapping[int, Distribution]
 
     # By operation; those of one job type are adjacent and in route order.
     job: Ints
@@ -47,6 +56,8 @@ class Network:
     stream_name: tuple[tuple[str, str | int], ...]
     service: tuple[Distribution, ...]
     decisions: Mapping[int, Decision]
+    travel: Mapping[int, Distribution]
+    patience: Mapping[int, Distribution]
 
     # The moves out of operation o are first_move[o]:first_move[o + 1].
     # Those that a router decides have even shares, which are only a placeholder.
@@ -56,7 +67,9 @@ class Network:
 
     # By source, with its entries laid out as moves are.
     sources: tuple[Hashable, ...]
-    interarrival: tuple[Distribution, ...]
+    interarrival: tuple[Distribution, ...]  # where there is a pattern, a stand-in with about its rate
+    patterns: tuple[Pattern | None, ...]
+    arrival_batch: Mapping[int, Distribution]
     first_entry: Ints
     entry_operation: Ints
     entry_share: Floats
@@ -102,9 +115,57 @@ class Network:
         return _frozen(np.flatnonzero(np.isin(self.move_origin, list(self.decisions))))
 
     @cached_property
+    def room(self) -> Floats:
+        """Servers plus waiting places; usually infinite."""
+        return _frozen(self.servers + [math.inf if r.buffer is None else r.buffer for r in self.rules])
+
+    @cached_property
+    def losing(self) -> Flags:
+        """The operations at which a job can be turned away or give up."""
+        outside = np.array([not isinstance(pattern, Present) for pattern in self.patterns])
+        entered = np.isin(np.arange(self.operations), self.entry_operation[outside[self.entry_source]])
+        rejects = np.array([rules.when_full == "reject" for rules in self.rules])[self.station]
+        losing = np.isfinite(self.room)[self.station] & (entered | rejects)
+        losing[list(self.patience)] = True
+        return _frozen(losing)
+
+    @cached_property
     def loses_jobs(self) -> bool:
         """If so, `rate`, `load` and `utilization` are what is offered, as if none were lost."""
-        return bool(np.isfinite(self.room).any())
+        return bool(self.losing.any())
+
+    @cached_property
+    def blockable(self) -> Flags:
+        """The operations after which a job may have to wait on its server for a place elsewhere."""
+        blocks = np.array([rules.blocks for rules in self.rules])
+        here, there = self.station[self.move_origin], self.station[self.move_target]
+        held = (self.move_target != LEAVES) & blocks[there] & (here != there)
+        return _frozen(np.bincount(self.move_origin, held, self.operations) > 0)
+
+    @cached_property
+    def splits_time(self) -> bool:
+        """Whether some server can be other than working or idle."""
+        return bool(self.blockable.any()) or any(r.failures or r.setup or r.shifts for r in self.rules)
+
+    @property
+    def is_closed(self) -> bool:
+        return isinstance(self.patterns[0], Present) and self.patterns[0].replaced
+
+    def expected_jobs(self, until: float = math.inf) -> Floats:
+        """By source: about how many enter up to a time. Finite for ever only where the source runs dry."""
+        sources = zip(self.patterns, self.interarrival, strict=True)
+        return self.batch_mean * [expected_arrivals(pattern, law.rate, until) for pattern, law in sources]
+
+    @cached_property
+    def runs_dry(self) -> bool:
+        return bool(np.isfinite(self.expected_jobs()).all())
+
+    @cached_property
+    def batch_mean(self) -> Floats:
+        """Jobs in one arrival, by source."""
+        sizes = np.ones(len(self.sources))
+        sizes[list(self.arrival_batch)] = [size.mean for size in self.arrival_batch.values()]
+        return _frozen(sizes)
 
     @cached_property
     def move_origin(self) -> Ints:
@@ -124,7 +185,7 @@ class Network:
 
     @cached_property
     def source_rate(self) -> Floats:
-        return _frozen(np.array([interarrival.rate for interarrival in self.interarrival]))
+        return _frozen(self.batch_mean * [interarrival.rate for interarrival in self.interarrival])
 
     @cached_property
     def source_scv(self) -> Floats:
@@ -154,11 +215,12 @@ class Network:
 
     @cached_property
     def load(self) -> Floats:
-        """The mean number of busy servers at each station."""
+        """The service time that each station is sent per unit of time."""
         return _frozen(self.by_station(self.rate * self.service_mean))
 
     @cached_property
     def utilization(self) -> Floats:
+        """Load per server, before downtime, shifts, setups and batches."""
         return _frozen(self.load / self.servers)
 
     def with_measured_routing(self, choices: Floats) -> "Network":

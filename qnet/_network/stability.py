@@ -1,6 +1,8 @@
 """Whether the shop has a steady state, and how many servers would give it one."""
 
+import itertools
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from qnet._errors import UnstableError, quote
-from qnet._network.linear import reachable
+from qnet._network.linear import ratio, reachable
 from qnet._network.network import LEAVES, Floats, Network
 from qnet._shop.policies import round_robin
 from qnet.dist import Deterministic
@@ -35,34 +37,83 @@ def fewest_servers(load: Floats) -> Floats:
     return np.floor(load / _FULL) + 1
 
 
-def _without_losses(network: Network) -> Network:
-    """Only the work that comes for sure: none at a station with a buffer, nor after it on a route."""
-    thinned = reachable(network.routing, np.isfinite(network.room[network.station]))
+def capacity(network: Network) -> Floats:
+    """The most service time that a station gets through per unit of time, without overtime."""
+    factors = [
+        (rules.shifts.servers.long_run_mean / servers if rules.shifts else 1)
+        * (rules.failures.availability if rules.failures else 1)
+        * (rules.batch.max if rules.batch else 1)
+        for servers, rules in zip(network.servers.tolist(), network.rules, strict=True)
+    ]
+    return network.servers * factors
+
+
+def _overtime(network: Network) -> Floats:
+    """About the most that finishing the work in hand, each time that a server goes off duty, can add."""
+    added = np.zeros(len(network.stations))
+    for station, rules in enumerate(network.rules):
+        if rules.shifts and rules.shifts.at_end == "finish" and rules.discipline != "ps":
+            duty, here = rules.shifts.servers, network.station == station
+            leaving = np.maximum(np.subtract(duty.levels, np.roll(duty.levels, -1)), 0).sum()
+            in_hand = network.service_mean[here] * np.maximum((1 + network.service_scv[here]) / 2, 1)
+            if duty.period and leaving:
+                off_duty = network.servers[station] - duty.long_run_mean
+                added[station] = min(leaving * in_hand.max(initial=0) / duty.period, off_duty)
+                added[station] *= rules.batch.max if rules.batch else 1
+    return added
+
+
+def _lasting_work(network: Network) -> Network:
+    """Only the work that comes for sure and for ever: none where jobs can be lost, nor after that."""
+    thinned = reachable(network.routing, network.losing)
+    lasts = np.isinf(network.expected_jobs())[network.entry_source]
     return replace(
         network,
         service=tuple(
             Deterministic(0) if lost else law for law, lost in zip(network.service, thinned, strict=True)
         ),
+        entry_share=network.entry_share * lasts,
     )
 
 
+def _share_used(load: Floats, capacities: Floats) -> Floats:
+    return np.where(load > 0, ratio(load, capacities, math.inf), 0.0)
+
+
+def needs_overtime(network: Network) -> list[Hashable]:
+    """The stations whose work does not fit into their time on duty."""
+    if network.is_closed or network.runs_dry or not any(rules.shifts for rules in network.rules):
+        return []
+    lasting = _lasting_work(network)
+    used = _share_used(lasting.by_station(least_rates(lasting) * lasting.service_mean), capacity(network))
+    return list(itertools.compress(network.stations, used >= _FULL))
+
+
 def instability(network: Network) -> UnstableError | None:
-    if stable_for_sure(network.utilization):
+    if network.is_closed or network.runs_dry or stable_for_sure(_share_used(network.load, capacity(network))):
         return None
-    if network.loses_jobs:
-        network = _without_losses(network)
+    capacities, overtime = capacity(network), _overtime(network)
+    network = _lasting_work(network)
     load = network.by_station(least_rates(network) * network.service_mean)
-    utilization = load / network.servers
-    overloaded = [int(s) for s in np.argsort(-utilization, kind="stable") if utilization[s] >= _FULL]
+    used = _share_used(load, capacities + overtime)
+    overloaded = [int(s) for s in np.argsort(-used, kind="stable") if used[s] >= _FULL]
     if not overloaded:
         return None
+    utilization = _share_used(load, capacities)
 
     def enough(station: int) -> str:
-        return f"{fewest_servers(load)[station]:.0f} servers"
+        if network.rules[station].shifts:
+            return "more time on duty"
+        return f"{fewest_servers(utilization[station] * network.servers[station]):.0f} servers"
 
     worst, *others = overloaded
-    servers = int(network.servers[worst])
+    servers, rules = int(network.servers[worst]), network.rules[worst]
     cause = f"utilization is {utilization[worst]:.4g} with {servers} server{'s' * (servers > 1)}"
+    counted = {"downtime": rules.failures, "time off duty": rules.shifts, "full batches": rules.batch}
+    if any(counted.values()):
+        cause += ", counting " + " and ".join(name for name, setting in counted.items() if setting)
+    if not capacities[worst]:
+        cause = "its shifts end with no server on duty, and have no period"
     if not flows_are_known(network):
         cause += " even if jobs are routed as well as they can be"
     cause += f", so its queue grows without bound; {enough(worst)} would do"
@@ -107,7 +158,10 @@ def _best_rates(network: Network) -> Floats:
     balance = sparse.bmat(
         [[identity - by_chance, -into, sparse.csr_array((count, 1))], [identity[free], -out_of[free], None]]
     )
-    usage = network.arrival_rate * network.service_mean / network.servers[network.station]
+    capacities = capacity(network) + _overtime(network)
+    usage = network.arrival_rate * ratio(
+        network.service_mean, capacities[network.station], 1e9 / network.arrival_rate
+    )
     stations = len(network.stations)
     by_station = sparse.csr_array((usage, (network.station, np.arange(count))), (stations, count))
     ceiling = sparse.hstack([by_station, sparse.csr_array((stations, len(chosen))), -np.ones((stations, 1))])

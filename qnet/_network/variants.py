@@ -25,10 +25,19 @@ def side_by_side(network: Network, variants: Sequence[Variant]) -> Network:
 
     repeated: dict[str, Any] = {
         name: getattr(network, name) * count
-        for name in ("stations", "jobs", "step", "stream_name", "sources")
+        for name in ("stations", "rules", "jobs", "step", "stream_name", "sources", "patterns")
     }
-    for name in ("servers", "room", "number", "move_share", "entry_share"):
+    for name in ("servers", "priority", "number", "move_share", "entry_share"):
         repeated[name] = np.tile(getattr(network, name), count)
+    for name, size in [
+        ("due", len(network.jobs)),
+        ("travel", network.operations),
+        ("patience", network.operations),
+        ("arrival_batch", len(network.sources)),
+    ]:
+        repeated[name] = {
+            at + size * n: law for at, law in getattr(network, name).items() for n in range(count)
+        }
     return replace(
         network,
         **repeated,

@@ -12,6 +12,7 @@ from qnet._network.network import Floats, Network
 Columns = dict[str, NDArray[Any]]
 
 PERCENTILES = (50, 90, 95, 99)
+TIME_SPLIT = ("working", "setup", "down", "blocked", "idle")  # shares of the time on duty
 VISIT_COLUMNS = (
     "throughput",
     "utilization",
@@ -22,6 +23,8 @@ VISIT_COLUMNS = (
     "wait_probability",
     "wait_sd",
     "lost",
+    *TIME_SPLIT,
+    "overtime",
 )
 JOB_COLUMNS = (
     "throughput",
@@ -32,6 +35,11 @@ JOB_COLUMNS = (
     "flow_time_sd",
     *(f"flow_time_p{percent}" for percent in PERCENTILES),
     "lost",
+    "on_time",
+    "lateness",
+    "tardiness",
+    "backlog",
+    "backlog_wait",
 )
 
 

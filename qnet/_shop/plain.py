@@ -11,7 +11,8 @@ import networkx as nx
 from qnet import _checks
 from qnet._errors import ShopError, inside, listing, quote, unknown
 from qnet._shop import keys, storage
-from qnet._shop.routes import EXIT_NUMBER, RouteStep, Source, check_can_leave, interarrival_time
+from qnet._shop.arrivals import interarrival_time
+from qnet._shop.routes import EXIT_NUMBER, RouteStep, Source, check_can_leave
 from qnet._shop.routing import EXIT
 from qnet._shop.shop import Shop
 from qnet.dist import parse
@@ -36,7 +37,6 @@ def as_shop(graph: Any) -> nx.MultiDiGraph:
             raise ShopError(f'a plain graph has no "{key}" attribute; put interarrival and service on nodes')
     for station, attributes in graph.nodes.items():
         with inside("stations", station):
-            keys.refuse_reserved(attributes, "station")
             own = keys.own_attributes(attributes, keys.PLAIN_STATION)
         shop.add_node(station)
         shop.nodes[station].update(own | {key: attributes[key] for key in keys.STATION if key in attributes})

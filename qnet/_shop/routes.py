@@ -8,6 +8,7 @@ from typing import Any
 
 from qnet import _checks
 from qnet._errors import ShopError, inside, listing, quote, step_place, unknown
+from qnet._shop.arrivals import Timing
 from qnet._shop.routing import EXIT, Router
 from qnet.dist import Distribution, parse
 
@@ -22,6 +23,8 @@ class RouteStep:
     # Step number → probability. Under a router the keys follow its `among` and the shares are even.
     moves: dict[int, float]
     router: Router | None = None
+    travel: Distribution | None = None
+    patience: Distribution | None = None
 
     @property
     def name(self) -> str:
@@ -30,9 +33,34 @@ class RouteStep:
 
 @dataclass(frozen=True)
 class Source:
-    interarrival: Distribution
+    timing: Timing
     mix: dict[Hashable, float]
     entry: dict[Hashable, int]  # job type → the number of the step where it enters
+    batch: Distribution | None = None
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a job type has besides its route."""
+
+    priority: float | None = None
+    due: Distribution | None = None
+
+
+def read_terms(settings: Mapping[str, Any]) -> Terms:
+    priority = settings.get("priority")
+    return Terms(None if priority is None else _checks.number(priority, "priority"), time_at(settings, "due"))
+
+
+def time_at(settings: Mapping[str, Any], key: str) -> Distribution | None:
+    if settings.get(key) is None:
+        return None
+    with inside(key):
+        return parse(settings[key])
+
+
+def given_fields(part: Any, *names: str) -> dict[str, Any]:
+    return {name: getattr(part, name) for name in names if getattr(part, name) is not None}
 
 
 class StepFinder:
@@ -135,17 +163,10 @@ def check_can_leave(job: Hashable, route: Sequence[RouteStep]) -> None:
     if trapped:
         names = listing(route[number - 1].name for number in trapped)
         raise ShopError(
-            f'a job that reaches {names} can never leave; give one of these steps a way to "exit"',
+            f'a job that reaches {names} can never leave; give one of these steps a way to "exit" '
+            "(in a closed shop too, where a new job then takes its place)",
             (*step_place(job, trapped[-1]), "next"),
         )
-
-
-def interarrival_time(given: Any) -> Distribution:
-    with inside("interarrival"):
-        interarrival = parse(given)
-        if interarrival.mean == 0:
-            raise ShopError("every time between arrivals is 0, so the clock never advances; make it positive")
-    return interarrival
 
 
 def job_mix(given: Any, jobs: Mapping[Hashable, Any]) -> dict[Hashable, float]:

@@ -20,7 +20,8 @@ _registered: dict[str, RouterFunction] = {}
 
 
 def register_policy(name: str, function: RouterFunction) -> None:
-    """Let files say `{policy: name, among: [...]}` for the router `function(job, state)`.
+    """Let files say `{policy: name, among: [...]}` for the router `function(job, state)`, or
+    `discipline: {policy: name}` for the dispatch rule `function(queue, state)`.
 
     Registering a name again replaces it for shops loaded afterwards.
     """
@@ -62,8 +63,24 @@ class Router:
     @property
     def policy(self) -> str | None:
         """The name that a file would use, if the function has one."""
-        known = BUILT_IN | _registered
-        return next((name for name, function in known.items() if function == self.function), None)
+        return _name_of(self.function)
+
+
+def registered(name: str) -> RouterFunction | None:
+    return _registered.get(name)
+
+
+def saved_name(function: RouterFunction) -> str:
+    name = _name_of(function)
+    if name is None:
+        raise ShopError(
+            "a file cannot hold a Python function; name it first with qnet.register_policy(name, function)"
+        )
+    return name
+
+
+def _name_of(function: RouterFunction) -> str | None:
+    return next((name for name, known in (BUILT_IN | _registered).items() if known == function), None)
 
 
 def _policy(name: str) -> RouterFunction:

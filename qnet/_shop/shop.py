@@ -9,17 +9,21 @@ import networkx as nx
 from qnet import _checks
 from qnet._errors import ShopError, inside, quote, step_place, unknown
 from qnet._shop import keys, storage
+from qnet._shop.arrivals import TIMINGS, read_timing
 from qnet._shop.routes import (
     EXIT_NUMBER,
     RouteStep,
     Source,
     StepFinder,
     check_can_leave,
-    interarrival_time,
+    given_fields,
     job_mix,
+    read_terms,
     resolve_next,
+    time_at,
 )
 from qnet._shop.routing import EXIT, Router
+from qnet._shop.stations import read_station
 from qnet.dist import parse
 
 
@@ -29,12 +33,15 @@ class Step:
 
     `next` is a step name, "exit", `{name: probability}` or a `Router`; without it the job goes on to the
     following step. `step` (or `name`) names the step, which is otherwise known by its station.
+    `travel` is a delay on the way in, and `patience` the longest wait before the job gives up.
     """
 
     station: Hashable
     service: Any
     next: Any
     step: Hashable | None
+    travel: Any
+    patience: Any
 
     def __init__(
         self,
@@ -44,17 +51,26 @@ class Step:
         step: Hashable | None = None,
         *,
         name: Hashable | None = None,
+        travel: Any = None,
+        patience: Any = None,
         **others: Any,
     ) -> None:
-        keys.refuse_unknown(others, _STEP_FIELDS, "step")
+        _checks.known_keys(others, _STEP_FIELDS)
         if step is not None and name is not None:
             raise ShopError("step and name both name the step; give one")
-        values = (station, service, next, name if step is None else step)
+        values = (station, service, next, name if step is None else step, travel, patience)
         for field, value in zip(_STEP_FIELDS, values, strict=True):
             object.__setattr__(self, field, value)
 
 
-_STEP_FIELDS = ("station", "service", "next", "step")
+_STEP_FIELDS = ("station", "service", "next", "step", "travel", "patience")
+
+
+def _graph_attribute(key: str, meaning: str) -> Any:
+    def write(shop: "Shop", value: Any) -> None:
+        shop.graph[key] = value
+
+    return property(lambda shop: shop.graph.get(key), write, doc=meaning)
 
 
 class Shop(nx.MultiDiGraph):
@@ -68,6 +84,9 @@ class Shop(nx.MultiDiGraph):
     >>> shop.add_arrivals("door", {"dist": "exponential", "rate": 1}, job="customer")
     """
 
+    wip_limit = _graph_attribute("wip_limit", "The most jobs inside at once; others wait outside.")
+    population = _graph_attribute("population", "For a closed shop: job type → how many are inside.")
+
     @property
     def time_unit(self) -> str:
         """A label for printed results; qnet converts nothing."""
@@ -78,22 +97,32 @@ class Shop(nx.MultiDiGraph):
         self.graph["time_unit"] = unit
 
     def add_station(self, name: Hashable, servers: float = 1, **settings: Any) -> None:
-        """Add a first-come first-served station. `servers=math.inf` makes it a pure delay.
+        """Add a station. `servers=math.inf` makes it a pure delay.
 
-        `buffer` limits its waiting places, and with `when_full="reject"` a job that finds none is lost.
+        The settings are a shop file's: `discipline`, `preempt`, `buffer`, `when_full`, `failures`, `setup`,
+        `batch` and `shifts`. `discipline` may also be a function of (queue, state) that picks the next job.
         """
         with inside("stations", _checks.label(name, "a station")):
             if name in self:
                 raise ShopError(f"it exists already; change it through shop.nodes[{quote(name)}]")
-            keys.refuse_unknown([key for key in settings if key not in keys.DRAWING], keys.STATION, "station")
-            servers = keys.station_servers({"servers": servers, **settings})
+            _checks.known_keys([key for key in settings if key not in keys.DRAWING], keys.STATION)
+            count, rules = read_station({"servers": servers, **settings})
+        # Left at 1 under shifts, so that they can be edited alone.
+        servers = 1 if rules.shifts and servers == 1 else count
         self.add_node(name, servers=servers, **settings)
 
-    def add_job(self, name: Hashable, route: Iterable[Any], *, replace: bool = False, **others: Any) -> None:
-        """Add a job type. Each step of `route` is a `Step`, a `(station, service)` pair or a dict."""
+    def add_job(self, name: Hashable, route: Iterable[Any], *, replace: bool = False, **terms: Any) -> None:
+        """Add a job type. Each step of `route` is a `Step`, a `(station, service)` pair or a dict.
+
+        The terms are `priority` (lower goes first) and `due` (the time allowed from entry). A job type that
+        is replaced keeps those that are not given; None removes one.
+        """
         with inside("jobs", _checks.label(name, "a job type")):
-            keys.refuse_unknown(others, ["route", "replace"], "job")
+            _checks.known_keys(terms, ["route", "replace", "priority", "due"])
             self._check_new("jobs", name, replace)
+            terms = given_fields(
+                read_terms(self.graph.get("jobs", {}).get(name, {}) | terms), "priority", "due"
+            )
             given = [] if isinstance(route, str | Mapping) or not isinstance(route, Iterable) else list(route)
             if not given:
                 raise ShopError("the route must be a list of one or more steps", ("route",))
@@ -102,7 +131,7 @@ class Shop(nx.MultiDiGraph):
             entries = self._entries_after_change(name, checked)
             storage.erase_route(self, name)
             self.graph["arrivals"] = entries
-        storage.write_route(self, name, checked)
+        storage.write_route(self, name, checked, **terms)
 
     def add_arrivals(
         self,
@@ -114,16 +143,21 @@ class Shop(nx.MultiDiGraph):
         replace: bool = False,
         **others: Any,
     ) -> None:
-        """Add a stream of arrivals of one job type, or of a mix `{type: share}`, entering at step `at`."""
+        """Add a stream of arrivals of one job type, or of a mix `{type: share}`, entering at step `at`.
+
+        In place of `interarrival`, give `rates` by time of period, `mmpp`, recorded `times`, or `initial`:
+        a count of jobs that are there at time 0. `batch` is the number of jobs in each arrival.
+        """
         with inside("arrivals", _checks.label(name, "an arrival stream")):
-            keys.refuse_unknown(others, ["interarrival", "job", "at", "replace"], "arrivals")
+            _checks.known_keys(others, [*TIMINGS, "batch", "job", "at", "replace"])
             self._check_new("arrivals", name, replace)
-            times, mix = interarrival_time(interarrival), job_mix(job, self.graph.get("jobs", {}))
+            timing, batch = read_timing({"interarrival": interarrival, **others})
+            mix = job_mix(job, self.graph.get("jobs", {}))
             entry = dict.fromkeys(mix, 1)
             if at is not None:
                 with inside("at"):
                     entry = {job: StepFinder(storage.step_names(self, job)).entry(at) for job in mix}
-        storage.write_source(self, name, Source(times, mix, entry))
+        storage.write_source(self, name, Source(timing, mix, entry, batch))
 
     def route(self, job: Hashable) -> list[Step]:
         """A job type's steps as they stand, ready to edit and pass to `add_job(..., replace=True)`."""
@@ -165,7 +199,9 @@ class Shop(nx.MultiDiGraph):
             with inside(*step_place(job, number), "next"):
                 moves, router = resolve_next(step.next, _following(number, steps), finder)
             given_name = None if step.step is None else str(step.step)
-            route.append(RouteStep(step.station, service, given_name, moves, router))
+            with inside(*step_place(job, number)):
+                delays = time_at(vars(step), "travel"), time_at(vars(step), "patience")
+            route.append(RouteStep(step.station, service, given_name, moves, router, *delays))
         check_can_leave(job, route)
         return route
 
@@ -193,7 +229,8 @@ def as_steps(route: Sequence[RouteStep]) -> list[Step]:
             way_on = None
         elif list(step.moves.values()) == [1]:
             way_on = next(iter(way_on))
-        steps.append(Step(step.station, step.service, way_on, step.given_name))
+        delays = given_fields(step, "travel", "patience")
+        steps.append(Step(step.station, step.service, way_on, step.given_name, **delays))
     return steps
 
 
@@ -205,7 +242,7 @@ def _as_step(item: Any) -> Step:
     if isinstance(item, Step):
         return item
     if isinstance(item, Mapping):
-        keys.refuse_unknown(item, _STEP_FIELDS, "step")
+        _checks.known_keys(item, _STEP_FIELDS)
         return Step(**{"station": None, **item})
     if isinstance(item, tuple | list) and len(item) in (2, 3):
         return Step(*item)

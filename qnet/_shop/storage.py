@@ -12,25 +12,30 @@ from typing import Any
 import networkx as nx
 
 from qnet import _checks
-from qnet._errors import ShopError, inside, quote, step_place
+from qnet._errors import ShopError, inside, quote, step_place, unknown
 from qnet._shop import keys
+from qnet._shop.arrivals import MOST_AT_ONCE, TIMINGS, read_timing, timing_key
 from qnet._shop.routes import (
     EXIT_NUMBER,
     RouteStep,
     Source,
+    Terms,
     check_can_leave,
     even_moves,
-    interarrival_time,
+    given_fields,
     job_mix,
+    read_terms,
     share_leaving,
+    time_at,
 )
 from qnet._shop.routing import EXIT, Router
+from qnet._shop.stations import Rules, read_station
 from qnet.dist import parse
 
-GRAPH_KEYS = ("name", "time_unit", "jobs", "arrivals")
+GRAPH_KEYS = ("name", "time_unit", "jobs", "arrivals", "wip_limit", "population")
 STATION_KEYS = (*keys.STATION, "steps")
 EDGE_KEYS = ("job", "from_step", "to_step", "probability", "choice")
-_STEP_KEYS = ("service", "step", "exit", "router")
+_STEP_KEYS = ("service", "step", "exit", "router", "travel", "patience")
 
 _StoredStep = tuple[Hashable, Mapping[str, Any]]  # the station, and what it holds about the step
 _Edges = list[Mapping[str, Any]]
@@ -43,15 +48,18 @@ class Blueprint:
     name: str
     time_unit: str
     servers: dict[Hashable, float]
-    rooms: dict[Hashable, dict[str, Any]]  # `buffer` and `when_full`, where given
+    rules: dict[Hashable, Rules]
     routes: dict[Hashable, list[RouteStep]]
+    terms: dict[Hashable, Terms]
     sources: dict[Hashable, Source]
+    wip_limit: int | None
+    population: dict[Hashable, int]
 
 
-def write_route(graph: nx.MultiDiGraph, job: Hashable, route: Sequence[RouteStep]) -> None:
+def write_route(graph: nx.MultiDiGraph, job: Hashable, route: Sequence[RouteStep], **terms: Any) -> None:
     added: dict[Hashable, dict[tuple[Hashable, int], dict[str, Any]]] = defaultdict(dict)
     for number, step in enumerate(route, 1):
-        stored = added[step.station][job, number] = {"service": step.service}
+        stored = added[step.station][job, number] = given_fields(step, "service", "travel", "patience")
         if step.given_name:
             stored["step"] = step.given_name
         if step.router:
@@ -65,7 +73,7 @@ def write_route(graph: nx.MultiDiGraph, job: Hashable, route: Sequence[RouteStep
                 graph.add_edge(step.station, station, job=job, from_step=number, to_step=target, **rule)
     for station, steps in added.items():
         graph.nodes[station]["steps"] = graph.nodes[station].get("steps", {}) | steps
-    graph.graph["jobs"] = graph.graph.get("jobs", {}) | {job: {"steps": len(route)}}
+    graph.graph["jobs"] = graph.graph.get("jobs", {}) | {job: {"steps": len(route), **terms}}
 
 
 def erase_route(graph: nx.MultiDiGraph, job: Hashable) -> None:
@@ -76,7 +84,8 @@ def erase_route(graph: nx.MultiDiGraph, job: Hashable) -> None:
 
 
 def write_source(graph: nx.MultiDiGraph, name: Hashable, source: Source) -> None:
-    stored = {"interarrival": source.interarrival, "job": source.mix, "at": source.entry}
+    stored = {timing_key(source.timing): source.timing, "job": source.mix, "at": source.entry}
+    stored |= given_fields(source, "batch")
     graph.graph["arrivals"] = graph.graph.get("arrivals", {}) | {name: stored}
 
 
@@ -92,11 +101,10 @@ def step_names(graph: nx.MultiDiGraph, job: Hashable) -> list[str]:
 
 def read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
     """Check everything again: the modeler may have edited any attribute since it was written."""
-    keys.refuse_reserved(graph.graph, "shop")
-    servers, rooms = {}, {}
+    servers, rules, terms = {}, {}, {}
     for station, attributes in graph.nodes.items():
         with inside("stations", _checks.label(station, "a station")):
-            servers[station], rooms[station] = keys.station_servers(attributes), keys.waiting_room(attributes)
+            servers[station], rules[station] = read_station(attributes)
             for key in ("service", "interarrival"):
                 if key in attributes:
                     raise ShopError(f'"{key}" is for plain graphs; in a Shop use add_job and add_arrivals')
@@ -106,7 +114,8 @@ def read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
     routes: dict[Hashable, list[RouteStep]] = {}
     for job, settings in graph.graph.get("jobs", {}).items():
         with inside("jobs", job):
-            keys.refuse_unknown(settings, ["steps"], "job")
+            _checks.known_keys(settings, ["steps", "priority", "due"])
+            terms[job] = read_terms(settings)
         route = routes[job] = []
         for number, step in enumerate(_in_order(job, settings["steps"], stored[job]), 1):
             with inside(*step_place(job, number)):
@@ -119,7 +128,33 @@ def read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
         with inside("arrivals", name):
             sources[name] = _read_source(settings, routes)
     name, time_unit = (str(graph.graph.get(key) or "") for key in ("name", "time_unit"))
-    return Blueprint(name, time_unit, servers, rooms, routes, sources)
+    limit = graph.graph.get("wip_limit")
+    limit = None if limit is None else _checks.whole(limit, "wip_limit", 1, 10**9)
+    return Blueprint(
+        name, time_unit, servers, rules, routes, terms, sources, limit, _population(graph, routes)
+    )
+
+
+def _population(graph: nx.MultiDiGraph, routes: Mapping[Hashable, Any]) -> dict[Hashable, int]:
+    given = graph.graph.get("population")
+    if given is None:
+        return {}
+    if graph.graph.get("arrivals"):
+        raise ShopError("population stands in place of arrivals; keep one of them", ("population",))
+    if graph.graph.get("wip_limit") is not None:
+        raise ShopError("wip_limit does nothing in a closed shop; remove it", ("wip_limit",))
+    counts = {}
+    with inside("population"):
+        if not isinstance(given, Mapping):
+            raise ShopError(f"population must map job types to counts, as in {{A: 5}}, not {quote(given)}")
+        for job, count in given.items():
+            with inside(job):
+                if job not in routes:
+                    raise ShopError(unknown("population names no job type", job, routes))
+                counts[job] = _checks.whole(count, "population", 0, MOST_AT_ONCE)
+        if not any(counts.values()):
+            raise ShopError("the population is empty; give a job type a count of 1 or more")
+    return counts
 
 
 def _stored_steps(graph: nx.MultiDiGraph) -> dict[Hashable, dict[int, _StoredStep]]:
@@ -164,13 +199,14 @@ def _stored_edges(
 
 def _read_step(stored: _StoredStep, edges: _Edges) -> RouteStep:
     station, step = stored
-    keys.refuse_unknown(step, _STEP_KEYS, "step")
+    _checks.known_keys(step, _STEP_KEYS)
     with inside("service"):
         service = parse(step.get("service"))
     router = step.get("router")
     with inside("next"):
         moves = _chosen_moves(router, edges) if router else _random_moves(step.get("exit"), edges)
-    return RouteStep(station, service, step.get("step"), moves, router)
+    delays = time_at(step, "travel"), time_at(step, "patience")
+    return RouteStep(station, service, step.get("step"), moves, router, *delays)
 
 
 def _chosen_moves(router: Router, edges: _Edges) -> dict[int, float]:
@@ -195,10 +231,11 @@ def _random_moves(exit_share: Any, edges: _Edges) -> dict[int, float]:
 
 
 def _read_source(settings: Mapping[str, Any], routes: Mapping[Hashable, list[RouteStep]]) -> Source:
-    keys.refuse_unknown(settings, ["interarrival", "job", "at", "node"], "arrivals")
+    _checks.known_keys(settings, [*TIMINGS, "batch", "job", "at", "node"])
     mix = job_mix(settings.get("job"), routes)
     entries = settings.get("at", {})
     if not isinstance(entries, Mapping):
         raise ShopError('in the graph "at" maps job types to step numbers; use add_arrivals(replace=True)')
     entry = {job: _checks.whole(entries.get(job, 1), "at", 1, len(routes[job])) for job in mix}
-    return Source(interarrival_time(settings.get("interarrival")), mix, entry)
+    timing, batch = read_timing(settings)
+    return Source(timing, mix, entry, batch)

@@ -16,7 +16,7 @@ _EVENTS_PER_HEARTBEAT = 5000
 class SimPyEngine:
     title: ClassVar[str] = "the SimPy engine"
     # It is the statement of the rules, so every feature starts here.
-    supports: ClassVar[frozenset[Feature]] = frozenset(Feature)
+    supports: ClassVar[frozenset[Feature]] = frozenset(list(Feature)[:8])
 
     def __init__(self, setup: Setup, floor: SimPyFloor | None = None) -> None:
         self._setup = setup

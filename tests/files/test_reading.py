@@ -101,7 +101,7 @@ def test_names_that_look_like_numbers_or_booleans_are_names(load):
         ("interarrival: 1, ", "", ':17: arrivals "orders": the key "interarrival" is missing'),
         ("job: B", "job: C", ':17: arrivals "orders": no job type "C"'),
         ("{servers: 2}", "2", ':5: station "s2": "s2" must be a mapping'),
-        ("servers: 2", "setup: 2", ':5: station "s2": "setup" is not supported'),
+        ("servers: 2", "preempt: resume", ':5: station "s2": preempt does nothing'),
         ("format: 1", "format: 2", ":1: the file has format 2"),
         ("  s2: {", "\ts2: {", ":5: this is not valid YAML"),
         ("Fräserei", "!!python/object/apply:os.getcwd []", ":2: the tag"),

@@ -150,23 +150,6 @@ def test_a_fault_is_named_with_its_place(change, words):
         broken(change)
 
 
-@pytest.mark.parametrize(
-    ("change", "feature"),
-    [
-        (lambda s: s.add_station("s3", setup=2), "setup"),
-        (lambda s: s.nodes["s2"].update(buffer=2), "blocking"),
-        (lambda s: s.nodes["s1"].update(discipline="lifo"), "lifo"),
-        (lambda s: s.add_job("B", [qnet.Step("s1", 1, travel=1)]), "travel"),
-        (lambda s: s.add_job("B", [("s1", 1)], priority=1), "priority"),
-        (lambda s: s.add_arrivals("x", 9, batch=2), "batch"),
-        (lambda s: s.graph.update(wip_limit=5), "wip_limit"),
-    ],
-)
-def test_a_feature_that_nothing_models_is_refused_by_name(change, feature):
-    with pytest.raises(qnet.UnsupportedError, match=feature):
-        broken(change)
-
-
 def test_a_router_whose_edge_is_removed_is_an_error():
     shop = fork(less_busy)
     shop.remove_edge("gate", "mill")

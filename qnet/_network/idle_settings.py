@@ -1,0 +1,54 @@
+"""Settings that would do nothing in this shop. Each is an error, as the modeler expects it to matter."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+
+from qnet._errors import ShopError, quote, step_place, unknown
+from qnet._shop.stations import Rules
+from qnet._shop.storage import Blueprint
+
+
+def refuse_idle_settings(shop: Blueprint) -> None:
+    visitors: dict[Hashable, set[str]] = defaultdict(set)
+    for job, route in shop.routes.items():
+        for number, step in enumerate(route, 1):
+            visitors[step.station].add(str(job))
+            if step.patience and _never_waits(shop.servers[step.station], shop.rules[step.station]):
+                cause = f"patience does nothing, as no job waits to start at {quote(step.station)}; remove it"
+                raise ShopError(cause, (*step_place(job, number), "patience"))
+    priorities = {terms.priority or 0 for terms in shop.terms.values()}
+    has_due_dates = any(terms.due for terms in shop.terms.values())
+    for station, rules in shop.rules.items():
+        place = ("stations", station)
+        if rules.discipline == "priority" and len(priorities) == 1:
+            key = "preempt" if rules.preempt else "discipline"
+            cause = f"{key} does nothing, as all job types have one priority; give them different ones"
+            raise ShopError(cause, (*place, key))
+        if rules.discipline == "edd" and not has_due_dates:
+            raise ShopError('"edd" does nothing, as no job type has "due"; give it', (*place, "discipline"))
+        if rules.setup:
+            _check_setup(station, rules, visitors[station], [str(job) for job in shop.routes])
+    # A shop that names its disciplines, even as fifo, may be one of several that are being compared.
+    if all(rules.discipline is None for rules in shop.rules.values()):
+        for job, terms in shop.terms.items():
+            if terms.priority is not None:
+                cause = "priority does nothing, as no station goes by it; set discipline: priority at one"
+                raise ShopError(cause, ("jobs", job, "priority"))
+
+
+def _never_waits(servers: float, rules: Rules) -> bool:
+    return rules.discipline == "ps" or (math.isinf(servers) and not (rules.batch and rules.batch.min > 1))
+
+
+def _check_setup(station: Hashable, rules: Rules, visitors: set[str], jobs: list[str]) -> None:
+    place = ("stations", station, "setup")
+    for pair in rules.setup if isinstance(rules.setup, Mapping) else ():
+        for job in pair:
+            if job not in jobs:
+                raise ShopError(unknown("setup names no job type", job, jobs), (*place, *pair))
+    if not any(rules.setup_time(one, other) for one in visitors for other in visitors if one != other):
+        why = (
+            "one job type at most comes here" if len(visitors) < 2 else "it joins no job types that come here"
+        )
+        raise ShopError(f"setup does nothing, as {why}; remove it", place)

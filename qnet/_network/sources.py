@@ -1,0 +1,39 @@
+"""What every way of timing arrivals has in common: a rate, and a count up to a time."""
+
+import bisect
+import math
+from collections.abc import Sequence
+
+from qnet._shop.arrivals import Modulated, Pattern, Present, Recorded, Timing
+from qnet._shop.schedule import Schedule
+from qnet.dist import Distribution, Exponential
+
+
+def stand_ins(timings: Sequence[Timing]) -> tuple[Distribution, ...]:
+    """A time between arrivals for each source, so that the traffic equations say who goes where."""
+    laws = [None if isinstance(timing, Present) else _stand_in(timing) for timing in timings]
+    trickle = Exponential(1e12 * max(law.mean for law in laws if law)) if any(laws) else Exponential(1)
+    return tuple(law or trickle for law in laws)
+
+
+def _stand_in(timing: Distribution | Schedule | Modulated | Recorded) -> Distribution:
+    match timing:
+        case Schedule():
+            return Exponential(rate=timing.long_run_mean or timing.area(math.inf) / timing.times[-1])
+        case Modulated():
+            return timing.renewal
+        case Recorded():
+            return Exponential((timing.times[-1] or 1) / len(timing.times))
+    return timing
+
+
+def expected_arrivals(pattern: Pattern | None, rate: float, until: float) -> float:
+    """Up to a time, which may be infinite. `rate` is that of the stand-in."""
+    match pattern:
+        case Schedule():
+            return pattern.area(until)
+        case Recorded():
+            return bisect.bisect_right(pattern.times, until)
+        case Present():
+            return pattern.count + (rate * until if pattern.replaced else 0)
+    return rate * until

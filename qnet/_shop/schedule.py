@@ -1,0 +1,80 @@
+"""A level that changes at set times: the servers on duty, or a rate of arrivals."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qnet import _checks
+from qnet._errors import ShopError, inside, quote
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each level holds from its time to the next. The first time is 0."""
+
+    times: tuple[float, ...]
+    levels: tuple[float, ...]
+    period: float | None  # without one, the last level holds for ever
+
+    @property
+    def lengths(self) -> list[float]:
+        return [end - start for start, end in itertools.pairwise((*self.times, self.period or math.inf))]
+
+    @property
+    def long_run_mean(self) -> float:
+        return self.area(self.period) / self.period if self.period else self.levels[-1]
+
+    def area(self, until: float) -> float:
+        """The level integrated from 0 to a time, which may be infinite."""
+        if self.period and until > self.period:
+            if math.isinf(until):
+                return math.inf
+            cycles, rest = divmod(until, self.period)
+            return cycles * self.area(self.period) + self.area(rest)
+        spells = zip(self.times, self.lengths, self.levels, strict=True)
+        return math.fsum(
+            level * min(max(until - start, 0), length) for start, length, level in spells if level
+        )
+
+    def highest_from(self, time: float) -> float:
+        spells = zip(self.times, self.lengths, self.levels, strict=True)
+        return max(level for start, length, level in spells if self.period or start + length > time)
+
+    def changes(self) -> Iterator[tuple[float, float]]:
+        for cycle in itertools.count() if self.period else [0]:
+            for time, level in zip(self.times, self.levels, strict=True):
+                yield cycle * (self.period or 0.0) + time, level
+
+    def to_dict(self, key: str) -> dict[str, Any]:
+        levels = {repr(time).removesuffix(".0"): n for time, n in zip(self.times, self.levels, strict=True)}
+        return ({"period": self.period} if self.period else {}) | {key: levels}
+
+
+def read_schedule(settings: Mapping[Any, Any], key: str, level: Callable[[Any], float]) -> Schedule:
+    """From `{period: 24, key: {time: level}}`."""
+    period = None if settings.get("period") is None else _checks.positive(settings["period"], "period")
+    given = settings.get(key)
+    with inside(key):
+        if not isinstance(given, Mapping) or not given:
+            raise ShopError(
+                f"{key} must map times to levels, as in {{0: 0, 6: 3, 22: 0}}, not {quote(given)}"
+            )
+        levels: dict[float, float] = {}
+        for spelling, value in given.items():
+            with inside(spelling):
+                time = _checks.non_negative(spelling, f"each time in {key}")
+                if time in levels:
+                    raise ShopError(f"the time {quote(time)} is listed twice; keep one")
+                if period and time >= period:
+                    raise ShopError(f"the time {quote(time)} is not within the period; list times below it")
+                levels[time] = level(value)
+        if 0 not in levels:
+            if not period:
+                raise ShopError(f"{key} does not say what holds from time 0; add it, or give a period")
+            levels[0.0] = levels[max(levels)]  # the last spell runs on into the next period
+        if not any(levels.values()):
+            raise ShopError(f"every level in {key} is 0, so nothing ever happens; raise one")
+    times = tuple(sorted(levels))
+    return Schedule(times, tuple(levels[time] for time in times), period)
