@@ -15,6 +15,7 @@ import pandas as pd
 import qnet
 
 VARIANTS: list[tuple[str, dict[str, Any]]] = [
+    ("spectral", {}),
     ("qna", {}),
     ("qna", {"departures": "whitt"}),
     ("qna", {"departures": "bitran_tirupati"}),

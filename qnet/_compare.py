@@ -11,12 +11,13 @@ from qnet._analysis.analyze import (
     method_name,
     option_names,
 )
+from qnet._analysis.methods.spectral import is_quick
 from qnet._errors import ShopError, UnstableError, UnsupportedError, warn
 from qnet._network.compile import compile_shop
 from qnet._results.comparison import Comparison
 from qnet._simulation.simulate import check_keywords, simulate
 
-DEFAULT_METHODS = ("qna", "rqna")
+DEFAULT_METHODS = ("spectral", "qna", "rqna")
 
 _MOST_STATIONS_FOR_DEFAULT_RQNA = 300
 
@@ -31,8 +32,9 @@ _MEASURED_FLOWS = (
 def compare(shop: Any, methods: Methods = None, **simulate_options: Any) -> Comparison:
     """Simulate a shop, and put each method's wait beside the simulated one, station by station.
 
-    `methods` is a list of names, "all", or a dict from names to their options; by default QNA and RQNA. Other
-    keywords go to `simulate`. A method that does not apply is left out, with its reason in `.skipped`.
+    `methods` is a list of names, "all", or a dict from names to their options; by default spectral, qna and
+    rqna. Other keywords go to `simulate`. A method that does not apply is left out, with its reason in
+    `.skipped`.
 
     >>> import qnet
     >>> list(qnet.compare(qnet.example("law_job_shop"), methods=["qna"], seed=1).stations.columns)
@@ -47,6 +49,9 @@ def compare(shop: Any, methods: Methods = None, **simulate_options: Any) -> Comp
     if methods is None and len(network.stations) > _MOST_STATIONS_FOR_DEFAULT_RQNA:
         del chosen["rqna"]
         skipped["rqna"] = "it can take minutes on so many stations, so ask for it by name"
+    if methods is None and not is_quick(network):
+        del chosen["spectral"]
+        skipped["spectral"] = "it is slow on so large a shop, so ask for it by name"
     try:
         network = network.with_measured_routing(simulation._choices) if routed else network
     except ShopError as error:  # as measured, some job never leaves
@@ -63,7 +68,11 @@ def compare(shop: Any, methods: Methods = None, **simulate_options: Any) -> Comp
         warn(*result.warnings)
     notes += [f"{find_method(name).title} is left out: {reason}" for name, reason in skipped.items()]
     return Comparison(
-        simulation=simulation, analyses=analyses, skipped=skipped, notes=tuple(dict.fromkeys(notes))
+        simulation=simulation,
+        analyses=analyses,
+        skipped=skipped,
+        notes=tuple(dict.fromkeys(notes)),
+        _has_bands=not routed,
     )
 
 

@@ -33,6 +33,7 @@ METHODS = (
     "qnet",
     "sbd",
     "exact",
+    "spectral",
 )
 _BOUNDS = ("bounds", "daley", "lower", "chen_whitt", "li_goldberg", "goldberg")
 

@@ -13,6 +13,7 @@ from qnet._results.result import EXACT, SIMULATED, Result, SimulationResult
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 
 _EXACT_MARK = "="
+_BAND = ["wait_low", "wait_high"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,11 +25,18 @@ class Comparison(Printable):
     skipped: Mapping[str, str]
     """Each method that does not apply to this shop, with its reason."""
     notes: tuple[str, ...]
+    _has_bands: bool = True  # a band does not allow for what a router does to the queues
 
     @property
     def stations(self) -> pd.DataFrame:
-        """`servers`, `utilization`, `wait` per visit, `wait_ci`, then `<method>` and `<method>_error`."""
-        return self._beside("stations", "servers", "utilization")
+        """`servers`, `utilization`, `wait` per visit, `wait_ci`, then `<method>` and `<method>_error`.
+
+        A method that has a 90% band adds `<method>_low` and `<method>_high`.
+        """
+        table = self._beside("stations", "servers", "utilization")
+        for method, band in self._bands().items():
+            table[[f"{method}_low", f"{method}_high"]] = band.to_numpy()
+        return table
 
     @property
     def jobs(self) -> pd.DataFrame:
@@ -105,6 +113,13 @@ class Comparison(Printable):
             table[f"{method}_error"] = _relative(table[method].to_numpy() - simulated, simulated)
         return table
 
+    def _bands(self) -> dict[str, pd.DataFrame]:
+        return {
+            method: result.details[_BAND]
+            for method, result in self.analyses.items()
+            if self._has_bands and result.details is not None and _BAND[0] in result.details
+        }
+
     def _labelled(self, name: str) -> pd.DataFrame:
         labels = {f"{method}_label": r.labels[name]["wait"] for method, r in self.analyses.items()}
         return getattr(self, name).assign(label=SIMULATED, **labels)
@@ -132,17 +147,15 @@ class Comparison(Printable):
             Column("servers", counts(stations["servers"])),
             Column("util.", percents(stations["utilization"])),
         ]
-        # Two methods to a table keep within a terminal's width.
-        tables = [
-            Table(
-                "station",
-                list(stations.index),
-                ([] if first else loads)
-                + self._waits(stations, ["stations"], "wait", methods[first : first + 2]),
-                marked=self.bottleneck,
-            )
-            for first in range(0, max(len(methods), 1), 2)
-        ]
+        # Two methods to a table, or one with its band, keep within a terminal's width.
+        bands = self._bands()
+        plain = [method for method in methods if method not in bands]
+        groups = [[method] for method in bands] + [plain[n : n + 2] for n in range(0, len(plain), 2)]
+        tables: list[Table] = []
+        for group in groups or [[]]:
+            columns = ([] if tables else loads) + self._waits(stations, ["stations"], "wait", group)
+            columns += [_band_column(bands[method]) for method in group if method in bands]
+            tables.append(Table("station", list(stations.index), columns, marked=self.bottleneck))
         with_total = pd.concat([jobs, self._beside("total", "throughput")], ignore_index=True)
         totals = self._waits(with_total, ["jobs", "total"], "total wait", methods[:2])
         tables.append(Table("job", [*jobs.index, "all jobs"], totals))
@@ -165,6 +178,13 @@ class Comparison(Printable):
             Column("", [self.analyses[method].label for method in methods]),
         ]
         return Table("method", methods, columns)
+
+
+def _band_column(band: pd.DataFrame) -> Column:
+    lows, highs = (figures(band[end], digits=3) for end in _BAND)
+    is_exact = band[_BAND[0]] == band[_BAND[1]]
+    cells = ["" if same else f"{low} to {high}" for low, high, same in zip(lows, highs, is_exact, strict=True)]
+    return Column("90% band", cells)
 
 
 def _relative(difference: Any, simulated: Any) -> Any:

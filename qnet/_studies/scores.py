@@ -1,6 +1,6 @@
 """Scores that rank the plausible inputs of a shop from best to worst, without simulating."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from qnet._analysis.analyze import METHODS, find_method
 from qnet._analysis.flows import station_flows, without_immediate_feedback
 from qnet._analysis.method import CLASSICAL, Method, Waits, choice
+from qnet._analysis.methods.spectral import is_quick
 from qnet._analysis.variability import arrival_scvs
 from qnet._network.compile import compile_shop
 from qnet._network.features import require
@@ -20,6 +21,8 @@ from qnet._network.variants import Variant, side_by_side
 GOLDBERG = "li_goldberg"
 _EPSILON = 0.5  # the paper leaves it unstated
 _MOST_OPERATIONS_AT_ONCE = 200_000
+# The spectral method ranks only so many fits, and only those that QNA puts within this share of its worst.
+_SHORTLIST, _NEAR = 4, 0.1
 
 
 def score_name(given: object, others: Sequence[str] = ()) -> str:
@@ -31,6 +34,26 @@ def score(shop: Any, name: str) -> float:
     network = compile_shop(shop)
     require_stable(network)
     return float(station_scores(network, [(network.service, network.interarrival)], score_name(name)).sum())
+
+
+def default_score(networks: Iterable[Network], otherwise: str) -> str:
+    return "spectral" if all(map(is_quick, networks)) else otherwise
+
+
+def worst_variant(network: Network, variants: Sequence[Variant], name: str, added: Floats | float = 0) -> int:
+    """The variant with the highest score, once `added` is added to each."""
+    extra, rivals = np.broadcast_to(added, len(variants)), np.arange(len(variants))
+    if name == "spectral":
+        require(network, find_method(name).supports, find_method(name).title)
+        # QNA errs much alike on every fit of one shop, and scores them all in one call.
+        with_stand_ins = replace(network, patterns=(None,) * len(network.sources))
+        rough = station_scores(with_stand_ins, variants, "qna").sum(axis=1)
+        behind = (rough + extra).max() - rough - extra
+        rivals = np.argsort(behind, kind="stable")[: min(_SHORTLIST, (behind <= _NEAR * rough.max()).sum())]
+        if len(rivals) == 1:
+            return int(rivals[0])
+    totals = station_scores(network, [variants[rival] for rival in rivals], name).sum(axis=1)
+    return int(rivals[np.argmax(totals + extra[rivals])])
 
 
 def station_scores(network: Network, variants: Sequence[Variant], name: str) -> Floats:

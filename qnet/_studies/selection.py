@@ -1,7 +1,8 @@
 """Robust selection: Algorithm 1 of Eun, Shashaani and Barton (2025)."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,7 @@ from qnet._results.tables import names
 from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords, simulate
 from qnet._studies.inputs import NOMINAL, Inputs, UncertainShop, server_costs
-from qnet._studies.scores import score_name, station_scores
+from qnet._studies.scores import default_score, score_name, worst_variant
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -94,12 +95,9 @@ class _Candidate:
         if not self.stable or (self.unstable and unstable == "reject"):
             return None
         if score == "wasserstein":
-            scores = self._inputs.distances[self.stable]
-        else:
-            scores = station_scores(
-                self.shop.network, [self.shop.variants[f] for f in self.stable], score
-            ).sum(axis=1)
-        return self.stable[int(np.argmax(scores))]
+            return self.stable[int(np.argmax(self._inputs.distances[self.stable]))]
+        variants = [self.shop.variants[fit] for fit in self.stable]
+        return self.stable[worst_variant(self.shop.network, variants, score)]
 
     def row(self, fit: int | None) -> dict[str, Any]:
         wait, half_width = math.inf, math.nan
@@ -121,7 +119,7 @@ def select(
     data: Mapping[Any, Any],
     *,
     server_cost: float | Mapping[Hashable, float] = 0,
-    score: str | Sequence[str] = "whitt_heavy",
+    score: str | Sequence[str] | None = None,
     bootstraps: int = 100,
     family: str | Mapping[Any, str] = "gamma",
     unstable: str = "drop",
@@ -139,28 +137,28 @@ def select(
     data : observed times, by the name of an arrival stream or by a path such as "stations.s1.service".
     server_cost : what one server costs, in units of total wait; or a cost for each station.
     score : any analytic method, "li_goldberg", "wasserstein" or "nominal"; or a list, whose first decides.
+        By default "spectral", or "whitt_heavy" if a candidate is too large for that to be quick.
     family : as in `bootstrap`, for all the data or by name.
     unstable : "drop" leaves out the fits that overload a candidate, as the paper does, which flatters fragile
         candidates. "reject" gives such a candidate an infinite cost.
     """
     if not isinstance(candidates, Mapping) or not candidates:
         raise ShopError('candidates must map names to shops, as in {"two tills": shop}')
-    scores = [
-        score_name(name, ["wasserstein", "nominal"])
-        for name in ([score] if isinstance(score, str) else score)
-    ]
+    given = [score] if isinstance(score, str) else score
+    scores = [score_name(name, ["wasserstein", "nominal"]) for name in (() if given is None else given)]
     unstable, seed = choice(unstable, "unstable", ["drop", "reject"]), checked_seed(seed)
     check_keywords(simulate_options, select)
     inputs, entrants, fits = Inputs(data, bootstraps, family, seed), {}, {}
     for name, shop in candidates.items():
-        try:
+        with _in_candidate(name):
             entrants[name] = _Candidate(
                 UncertainShop(shop, inputs), inputs, server_cost, simulate_options | {"seed": seed}
             )
-            fits[name] = {each: entrants[name].worst_fit(each, unstable) for each in [*scores, "nominal"]}
-        except ShopError as error:
-            error.add_note(f"In candidate {quote(name)}.")
-            raise
+    if given is None:
+        scores = [default_score((entrant.shop.network for entrant in entrants.values()), "whitt_heavy")]
+    for name, entrant in entrants.items():
+        with _in_candidate(name):
+            fits[name] = {each: entrant.worst_fit(each, unstable) for each in [*scores, "nominal"]}
     first = [*scores, "nominal"][0]
     if all(worst[first] is None for worst in fits.values()):
         shares = ", ".join(
@@ -209,6 +207,15 @@ def select(
         notes=tuple(inputs.describe()),
         warnings=tuple(doubts),
     )
+
+
+@contextmanager
+def _in_candidate(name: Hashable) -> Iterator[None]:
+    try:
+        yield
+    except ShopError as error:
+        error.add_note(f"In candidate {quote(name)}.")
+        raise
 
 
 def difference_half_width(one: SimulationResult, other: SimulationResult) -> float:

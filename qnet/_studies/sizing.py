@@ -1,5 +1,6 @@
 """`qnet.robust.size`: how many servers each station should have."""
 
+import functools
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +21,7 @@ from qnet._shop.shop import Shop
 from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords, simulate
 from qnet._studies.inputs import Inputs, UncertainShop, server_costs
-from qnet._studies.scores import station_scores
+from qnet._studies.scores import default_score, station_scores, worst_variant
 from qnet._studies.selection import difference_half_width
 from qnet._studies.server_search import Design, Measured, Search
 
@@ -91,7 +92,7 @@ def size(
     server_cost: float | Mapping[Hashable, float] | None = None,
     flow_time: float | None = None,
     stations: Iterable[Hashable] | None = None,
-    method: str = "qna",
+    method: str | None = None,
     bootstraps: int = 100,
     family: str | Mapping[Any, str] = "gamma",
     designs: int = 20,
@@ -109,19 +110,21 @@ def size(
     flow_time : find the fewest servers, or with `server_cost` the cheapest, whose mean flow time is within
         this. The whole 95% interval must be.
     stations : those whose servers may change; by default all but pure delays.
+    method : the one that screens; by default "spectral", or "qna" on a shop too large for that to be quick.
     designs : the most designs to simulate.
     """
     if server_cost is None and flow_time is None:
         raise ShopError(
             "say what to aim for: server_cost, in units of total wait a server, or a flow_time target"
         )
-    seed, method, budget = checked_seed(seed), method_name(method), _checks.whole(designs, "designs", 1)
+    seed, budget = checked_seed(seed), _checks.whole(designs, "designs", 1)
     target = None if flow_time is None else _checks.positive(flow_time, "flow_time")
     check_keywords(simulate_options, size)
     inputs = None if data is None else Inputs(data, bootstraps, family, seed)
     uncertain = UncertainShop(shop, inputs)
     network = uncertain.network
-    require(network, find_method(method).supports, f"{find_method(method).title}, which screens the designs,")
+    screen = default_score([network], "qna") if method is None else method_name(method)
+    require(network, find_method(screen).supports, f"{find_method(screen).title}, which screens the designs,")
     free, costs = (
         _free_stations(network, stations),
         server_costs(network, 1 if server_cost is None else server_cost),
@@ -130,19 +133,18 @@ def size(
         raise ShopError("server_cost must be positive, or there is no reason to stop adding servers")
     fewest = _fewest(uncertain, free)
 
+    @functools.cache
     def searching(fit: int) -> Search:
         under = uncertain.network_under(fit)
         allowed = None if target is None else target - _service_time(under)
         if allowed is not None and allowed <= 0:
             cause = f"service alone takes {_service_time(under):.4g}" + " under the worst fit" * bool(inputs)
             raise ShopError(f"no number of servers gives a flow time of {target:g}: {cause}")
-        return Search(_curves(under, fewest, free, method), costs, free, allowed)
+        return Search(_curves(under, fewest, free, screen), costs, free, allowed)
 
     def worst_fit(design: Design) -> int:
-        waits = station_scores(replace(network, servers=fewest + design), uncertain.variants, method).sum(
-            axis=1
-        )
-        return int(np.argmax(waits + (0 if target is None else uncertain.service_times)))
+        service = 0 if target is None else uncertain.service_times
+        return worst_variant(replace(network, servers=fewest + design), uncertain.variants, screen, service)
 
     # Which fit is worst depends on the design, so settle the two against each other.
     fit = worst_fit((0,) * len(fewest))

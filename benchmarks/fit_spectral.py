@@ -1,0 +1,133 @@
+"""Regenerate the spectral method's correction and calibrate its bands: python fit_spectral.py
+
+It reads the simulated waits in `truth/`, making any that are missing, and rewrites `spectral/weights.py`.
+"""
+
+import textwrap
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from random_shops import random_shop
+from spectral_training import Example, Weights, fit
+from truth import SETS, truth
+
+from qnet._analysis.spectral import correction
+from qnet._analysis.spectral.decomposition import decompose
+from qnet._analysis.spectral.features import Features, describe
+from qnet._analysis.spectral.model import build
+from qnet._network.compile import compile_shop
+
+EPOCHS = 150
+OUTLIERS = 0.0002  # the share of stations at each end of a feature's range that count as beyond it
+STANDARD_ERRORS = 2.05  # in a 95% half-width from 30 batches
+
+
+class Run(NamedTuple):
+    """A shop's decomposition beside its simulation, by station."""
+
+    features: Features
+    uncorrected: np.ndarray
+    negligible: np.ndarray
+    simulated: np.ndarray
+    noise: np.ndarray  # the relative standard error that the run reported
+    visits: np.ndarray
+    luck: np.ndarray  # functions of how much busier than usual the run happened to be; their mean is 0
+
+
+def run(number: int, rows: pd.DataFrame, name: str) -> Run:
+    network = compile_shop(random_shop(number))
+    solved = decompose(build(network))
+    model, features = solved.model, describe(solved)
+    utilization, queues = model.utilization, model.utilization > 0
+    wait, half_width = rows[["wait", "half_width"]].to_numpy().T * network.arrival_rate
+    negligible = np.where(queues, model.negligible_wait, 1)
+    slopes = [1 / (1 - utilization), 1 / np.maximum(utilization, 0.01), np.sqrt(np.where(queues, model.servers, 0))]
+    slopes.append(slopes[0] * np.log(model.service_scv + 0.03))
+    return Run(
+        features._replace(inexact=features.inexact * queues),
+        solved.queues.wait,
+        negligible,
+        wait,
+        half_width / STANDARD_ERRORS / (wait + negligible),
+        model.rate * SETS[name].jobs(utilization.max()),
+        (slopes * rows["excess_utilization"].to_numpy()).T,
+    )
+
+
+def runs(name: str) -> list[Run]:
+    return [run(int(number), rows, name) for number, rows in truth(name).groupby("shop")]
+
+
+def ranges(shops: list[Run]) -> Weights:
+    found = {}
+    for name, part in zip(("station", "upstream", "source"), range(3), strict=True):
+        figures = np.concatenate([getattr(s.features[part], "figures", s.features[part]) for s in shops])
+        ends = np.quantile(figures, [OUTLIERS, 1 - OUTLIERS], axis=0)
+        found[f"{name}_range"] = np.array([figures.mean(axis=0), figures.std(axis=0), *ends])
+    return found
+
+
+def examples(shops: list[Run], scales: Weights) -> list[Example]:
+    """Each run with its luck taken out, as a control variate, and with its noise smoothed over all runs."""
+    inputs = [_single(correction.standardised(shop.features, scales)[0]) for shop in shops]
+    uncorrected, negligible, simulated, noise, visits, luck = map(np.concatenate, list(zip(*shops, strict=True))[1:])
+    clear = (np.minimum(simulated, uncorrected) > 10 * negligible) & (noise > 0) & (noise < 0.25)
+    misses = np.clip(np.log(simulated[clear] / uncorrected[clear]), -0.5, 0.5)
+    simulated = simulated / np.exp(np.clip(luck @ np.linalg.lstsq(luck[clear], misses)[0], -0.4, 0.4))
+    # A run that came out high also reports more noise, so weighting by that alone would bias the fit.
+    stations = np.concatenate([features.stations for features in inputs])
+    terms, seen = np.column_stack([stations, np.ones(len(stations))]), noise > 0
+    typical = np.exp(terms @ np.linalg.lstsq(terms[seen], np.log(noise[seen] * visits[seen] ** 0.5))[0])
+    typical /= visits**0.5
+    noise = 0.8 * np.sqrt(typical * np.maximum(noise, typical / 2)) + 1e-3
+    ends = np.cumsum([len(shop.simulated) for shop in shops])[:-1]
+    columns = [np.split(part.astype(np.float32), ends) for part in (uncorrected, negligible, simulated, noise)]
+    return [
+        Example(features, wait, *rest, wait / (wait.mean() + 1e-9) + 0.1)
+        for features, wait, *rest in zip(inputs, *columns, strict=True)
+    ]
+
+
+def _single(features: Features) -> Features:
+    stations, *feeders, inexact = features
+    upstream, sources = (
+        rows._replace(shares=np.float32(rows.shares), figures=np.float32(rows.figures)) for rows in feeders
+    )
+    return Features(np.float32(stations), upstream, sources, np.float32(inexact))
+
+
+def band_factor(shops: list[Run], weights: Weights) -> float:
+    """The factor on the fitted error that covers 90% of stations, allowing for the noise in their truth."""
+    needed = []
+    for shop in shops:
+        factor, error, _ = correction.correct(shop.features, weights | {"band": np.ones(1)})
+        miss = np.log((shop.simulated + shop.negligible) / (shop.uncorrected * factor + shop.negligible))
+        beyond_noise = np.sqrt(np.maximum(miss**2 - (1.645 * shop.noise) ** 2, 0))
+        least = correction.LEAST_ERROR
+        needed += list(((beyond_noise - least) / np.maximum(error - least, 1e-9))[shop.features.inexact > 0.5])
+    return float(np.quantile(needed, 0.9))
+
+
+def write(weights: Weights) -> None:
+    lines = ['"""The spectral correction. Generated by benchmarks/fit_spectral.py; do not edit."""', ""]
+    lines.append("WEIGHTS: dict[str, tuple[tuple[int, ...], str]] = {")
+    for name, values in weights.items():
+        style = ".5g" if name.endswith("range") else ".3f"
+        text = textwrap.fill(" ".join(f"{value:{style}}" for value in values.ravel()), 110, break_on_hyphens=False)
+        lines += [f'    "{name}": (', f"        {values.shape},", f'        """\n{text}\n""",', "    ),"]
+    Path(correction.__file__).with_name("weights.py").write_text("\n".join([*lines, "}", ""]))
+
+
+def regenerate(fitting: list[Run], calibration: list[Run], epochs: int = EPOCHS) -> None:
+    scales = ranges(fitting)
+    fitted = fit(examples(fitting, scales), epochs)
+    weights = scales | {name: values.astype(float).round(3) for name, values in fitted.items()}
+    band = band_factor(calibration, weights)
+    write(weights | {"band": np.array([band])})
+    print(f"{sum(v.size for v in fitted.values()):,} weights from {len(fitting):,} shops; band factor {band:.3f}")
+
+
+if __name__ == "__main__":
+    regenerate(runs("fit"), runs("calibration"))

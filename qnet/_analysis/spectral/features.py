@@ -1,0 +1,182 @@
+"""What the correction knows of each station, and of the stations and sources that feed it. All is unit-free."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qnet._analysis.spectral.decomposition import Decomposition
+from qnet._analysis.spectral.queues import window
+from qnet._network.linear import ratio
+from qnet._network.network import Floats, Ints
+
+_FAINTEST = 0.015  # a feeder's share of the variability that a station sees
+
+
+class Feeders(NamedTuple):
+    """A row for each pair of a station and something upstream that it feels, in order of station."""
+
+    station: Ints
+    feeder: Ints
+    shares: Floats  # of the slow and of the quick variability at the station
+    figures: Floats
+
+
+class Features(NamedTuple):
+    stations: Floats
+    upstream: Feeders
+    sources: Feeders
+    inexact: Floats  # 0 where the decomposition is exact, rising quickly to 1
+
+
+def describe(solved: Decomposition) -> Features:
+    model, seen, queues = solved
+    frequencies, rate, scv = model.frequencies, model.rate, model.service_scv
+    utilization = model.utilization
+    can_queue = utilization > 0
+    own_pace = ratio(np.ones(1), model.service_mean, frequencies[-1])
+    capacity = rate / np.where(can_queue, utilization, 1)
+    slow, quick = np.minimum(queues.pace, capacity), capacity
+    scales = [slow / 8, slow, np.sqrt(slow * quick), quick, 4 * quick, own_pace / 2]
+    windows = window(frequencies, np.array(scales))
+    arrivals = (windows * seen.spectrum.T).sum(axis=2)
+    service = (window(frequencies, np.outer([0.1, 0.4, 1.5, 5], own_pace)) * model.service_spectrum).sum(axis=2)
+    felt = windows[[1, 3]]
+    loops = (felt * seen.loop.T).sum(axis=2)
+
+    station_gain, source_gain = (
+        np.einsum("kjf,fij->kij", felt, gain, optimize=True)
+        for gain in (seen.station_gain * seen.renewed[:, :, None], seen.source_gain)
+    )
+    from_stations = np.maximum(station_gain, 0) * rate[:, None] / rate
+    from_sources = source_gain * model.source_rate[:, None] / rate
+    # Long jobs count for more than short ones, so the whole is more than 1.
+    whole = np.maximum(1 + scv - model.within_scv, from_stations.sum(axis=1) + from_sources.sum(axis=1))
+    from_stations, from_sources = from_stations / whole[:, None], from_sources / whole[:, None]
+    direct = _direct_flows(solved)
+    again = np.diagonal(direct, axis1=1, axis2=2)
+    direct_entries = model.source_rate[:, None] * (model.entries @ np.eye(len(rate))[model.station]) / rate
+
+    stations = np.column_stack(
+        [
+            utilization,
+            np.log(1 - utilization),
+            np.log(np.where(can_queue, utilization, 1) + 0.02),
+            1 / model.servers,
+            np.log(np.where(can_queue, model.servers, 1)),
+            queues.waiting,
+            _log(scv, 0.03),
+            _log(model.within_scv, 0.03),
+            _log(scv - model.within_scv, 0.1),
+            *(_log(service, 0.1) - _log(scv, 0.1)),
+            *_log(arrivals, 0.15),
+            _log(seen.spectrum[0], 0.15),
+            *(_log(arrivals[[1, 3]] + scv, 0.05) - _log(1 + scv, 0.05)),
+            _log(queues.bursts, 0.01),
+            np.log(queues.evenness),
+            np.log(queues.peakedness),
+            _log(queues.pooling, 0.003),
+            _log(queues.wait * capacity, 0.01),
+            1 - model.least_opening,
+            *loops,
+            *np.tanh(again[:3]),
+            *from_stations.sum(axis=1),
+            *from_sources.sum(axis=1),
+            (direct[0] ** 2).sum(axis=0) + (direct_entries**2).sum(axis=0),
+            direct_entries.sum(axis=0),
+        ]
+    )
+    upstream = _upstream(solved, from_stations, direct, capacity)
+    sources = _sources(solved, from_sources, felt, direct_entries)
+    return Features(stations, upstream, sources, _inexact(solved, direct_entries))
+
+
+def _direct_flows(solved: Decomposition) -> Floats:
+    """The share of a station's (column) visits that come straight from another (row).
+
+    Then the same, weighted by how much longer than usual the job is here, was there, and both.
+    """
+    model = solved.model
+    moves, count = model.routing, len(model.rate)
+    origin, target = model.station[moves.row], model.station[moves.col]
+    shares = model.share[moves.row] * moves.data * model.rate[origin] / model.rate[target]
+    there, here = (_log(model.length[end], 0.05) - _log(np.ones(1), 0.05) for end in (moves.row, moves.col))
+    sums = [np.bincount(origin * count + target, shares * w, count**2) for w in (1, here, there, here * there)]
+    return np.reshape(sums, (4, count, count)).astype(float)
+
+
+def _upstream(solved: Decomposition, shares: Floats, direct: Floats, capacity: Floats) -> Feeders:
+    model, _, queues = solved
+    station, feeder, weights = _felt(shares)
+    rates = model.rate[feeder] / model.rate[station]
+    brought = model.later_work[feeder, station] * model.least_opening[station]
+    brought = brought * model.least_opening[feeder]
+    here, there = model.utilization[station], model.utilization[feeder]
+    # How far the feeder, working flat out, would use up the station's spare capacity.
+    push = brought * rates * here * (1 - there) / (1 - here) / np.maximum(there, 1e-3)
+    straight = direct[0, feeder, station]
+    figures = [
+        *weights.T,
+        _log(rates, 0.03),
+        _log(brought, 0.03),
+        _log(brought * rates, 0.03),
+        push / (1 + push),
+        np.tanh(3 * (push - 1)),
+        straight,
+        straight / rates,
+        *np.tanh(direct[1:, feeder, station] / (straight + 0.05)),
+        _squashed(queues.pace[feeder] / queues.pace[station]),
+        _squashed(model.service_mean[feeder] * capacity[station]),
+        _squashed(queues.wait[feeder] * queues.pace[station]),
+        np.tanh(model.later_work[station, feeder]),
+    ]
+    return Feeders(station, feeder, weights, np.column_stack(figures))
+
+
+def _sources(solved: Decomposition, shares: Floats, felt: Floats, direct: Floats) -> Feeders:
+    model = solved.model
+    station, source, weights = _felt(shares)
+    rates = model.source_rate[source] / model.rate[station]
+    work = (model.entries @ model.work_ahead)[source, station] * rates
+    visits = (model.entries @ model.ahead(np.ones(1)))[source, station] * rates
+    shape = window(model.frequencies, np.outer([0.02, 0.2, 1, 4], model.source_rate)) * model.source_spectrum
+    levels, here = model.source_levels[source], model.utilization[station]
+    push = work * np.expm1(levels[:, 0]) * here / (1 - here)
+    figures = [
+        *weights.T,
+        _log(rates, 0.03),
+        work,
+        _log(work, 0.02) - _log(visits, 0.02),
+        direct[source, station],
+        _log(model.source_spectrum[source, 0], 0.05),
+        *_log(shape.sum(axis=2)[:, source], 0.05),
+        *_log((model.source_spectrum @ felt.transpose(0, 2, 1))[:, source, station], 0.05),
+        *levels.T,
+        push / (1 + push),
+    ]
+    return Feeders(station, source, weights, np.column_stack(figures))
+
+
+def _felt(shares: Floats) -> tuple[Ints, Ints, Floats]:
+    """Faint feeders are dropped, and those near the threshold fade in."""
+    strength = shares.mean(axis=0).T / _FAINTEST - 1
+    station, feeder = np.nonzero(strength > 0)
+    return station, feeder, (shares[:, feeder, station] * np.tanh(strength[station, feeder] ** 2)).T
+
+
+def _inexact(solved: Decomposition, direct_entries: Floats) -> Floats:
+    """Arrivals must be Poisson, or renewal at one server; service exponential, or one server with no loop."""
+    model, seen, _ = solved
+    single = model.servers == 1
+    renewal = (direct_entries * (model.source_levels[:, -1:] == 0)).max(axis=0)
+    arrivals = np.abs(seen.spectrum - 1).max(axis=0) * (1 - renewal * single)
+    service = np.abs(model.service_spectrum - 1).max(axis=1) + model.service_scv - model.within_scv
+    service *= 1 - model.least_opening * single
+    return np.tanh((arrivals + service) / 0.1)
+
+
+def _log(values: Floats, floor: float) -> Floats:
+    return np.log(np.maximum(values, 0) + floor)
+
+
+def _squashed(values: Floats) -> Floats:
+    return np.tanh(np.log(values + 1e-9) / 4)

@@ -1,0 +1,93 @@
+"""The spectrum and the transform of any law, from its limited means alone.
+
+A renewal stream of rate λ whose times have the transform f is known by ψ = (1 + f)/(1 − f) − 2λ/s. At s = iω the
+real part of ψ is its spectrum: its scv at ω = 0, and 1 throughout for a Poisson stream.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnet._network.network import Floats
+from qnet.dist import Distribution
+
+Complexes = NDArray[np.complexfloating[Any, Any]]
+
+# ψ is tabulated over the logarithm of frequency × mean.
+_LOWEST, _STEP, _POINTS = -22.0, 0.05, 580
+# A law is put on knots that thin out with time, in up to so many rings, each 8 times as wide as the last.
+_RINGS, _FINEST = 13, 2.0**-10
+_KNOTS = np.r_[0:32, 32:64:2, 64:129:4]
+_INNER = 16  # the knots that the ring before has covered
+# Regular times have lines in their spectrum, which a grid would hit or miss. They get this relative width.
+_LINE_WIDTH, _FIRST_LINE = 0.15, 4.5
+
+
+class Spectra:
+    """ψ for each of a list of laws."""
+
+    def __init__(self, laws: Sequence[Distribution]) -> None:
+        rows: dict[Distribution, int] = {}
+        self._row = np.array([rows.setdefault(law, len(rows)) for law in laws])
+        self._table = _tabulated(list(rows))
+        self._means = np.array([law.mean for law in laws])
+
+    def at(self, frequencies: Floats) -> Complexes:
+        """By law and frequency. Each law may have its own row of frequencies."""
+        scaled = np.maximum(frequencies * self._means[:, None], 1e-300)
+        place = np.clip((np.log(scaled) - _LOWEST) / _STEP, 0, _POINTS - 1)
+        below = np.minimum(place.astype(np.int64), _POINTS - 2)
+        lower, upper = (self._table[self._row[:, None], below + side] for side in (0, 1))
+        return lower + (place - below) * (upper - lower)
+
+    def complement(self, frequencies: Floats) -> Complexes:
+        """1 − E exp(−iωX), which keeps its digits at low frequencies."""
+        s = 1j * frequencies * self._means[:, None]
+        return 2 * s / (2 + s * (1 + self.at(frequencies)))
+
+
+def power(values: Complexes) -> Floats:
+    return values.real**2 + values.imag**2
+
+
+def _tabulated(laws: Sequence[Distribution]) -> Complexes:
+    table = np.ones((len(laws), _POINTS), dtype=complex)
+    rows = [row for row, law in enumerate(laws) if law.mean and not law._memoryless]
+    if not rows:
+        return table
+    # (1 − f)/s is the transform of the survival function, which is taken as level between knots.
+    mean, transform = np.zeros((len(rows), 1)), np.zeros((len(rows), _POINTS), dtype=complex)
+    unfinished = np.arange(len(rows))
+    for ring in range(_RINGS):
+        knots, step = _KNOTS[_INNER if ring else 0 :], _FINEST * 8**ring
+        within = [laws[rows[index]] for index in unfinished]
+        areas = np.diff([law._limited_means(step * law.mean, 128)[knots] / law.mean for law in within])
+        mean[unfinished, 0] += areas.sum(axis=1)
+        transform[unfinished] += (areas @ _ring_kernel(ring).view(float)).view(complex)
+        unfinished = unfinished[areas[:, -1] > 1e-13]
+        if not len(unfinished):
+            break
+    spectra = 2 * (-transform / (mean + transform)) / _ray() - 1
+    # The knots add a trace of variance, which would count in heavy traffic.
+    added = np.maximum(spectra[:, 0].real - [laws[row].scv for row in rows], 0)
+    spectra -= added[:, None] / (1 + _ray())
+    table[rows] = np.maximum(spectra.real, 0) + 1j * spectra.imag
+    return table
+
+
+@functools.cache
+def _ray() -> Complexes:
+    frequencies = np.exp(_LOWEST + _STEP * np.arange(_POINTS))
+    return frequencies * (1j + _LINE_WIDTH / (1 + (_FIRST_LINE / frequencies) ** 6))
+
+
+@functools.cache
+def _ring_kernel(ring: int) -> Complexes:
+    """The mean of exp(−st) − 1 over the times t between two knots."""
+    knots = _KNOTS[_INNER if ring else 0 :, None] * _FINEST * 8**ring
+    start, width = -knots[:-1] * _ray(), -np.diff(knots, axis=0) * _ray()
+    within = np.where(np.abs(width) < 1e-3, width / 2 + width**2 / 6, np.expm1(width) / width - 1)
+    return np.expm1(start) * (1 + within) + within
