@@ -11,6 +11,10 @@ CHECKED = os.environ.get("QNET_CHECKED") == "1"
 
 
 class BuildEngine(build_ext):
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        self.parallel = self.parallel or 2
+
     def build_extension(self, ext: Extension) -> None:
         if self.compiler.compiler_type == "unix":
             # A fused multiply-add rounds differently from Python, and the two engines must agree to the bit.
@@ -27,7 +31,10 @@ setup(
     include_package_data=False,
     cmdclass={"build_ext": BuildEngine},
     ext_modules=cythonize(
-        [Extension("qnet._fastsim", ["qnet/_fastsim.pyx"], depends=glob("qnet/_fast/*.pxd"))],
+        [
+            Extension(f"qnet.{name}", [f"qnet/{name}.pyx"], depends=glob("qnet/_fast/*.*"))
+            for name in ("_fastsim", "_fastfloor")
+        ],
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,

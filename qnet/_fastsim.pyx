@@ -1,10 +1,11 @@
-"""The compiled event loop. It follows the rules that qnet/_simulation/simpy_model.py states in SimPy.
+"""The compiled event loop. It keeps no queues, and follows the rules that qnet/_simpy/ states.
 
 It takes the GIL only to fetch a block of random numbers or to call a Python router.
 qnet/_simulation/fast.py owns the arrays that it adds to, and resumes it whenever it stops.
 """
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
 from libc.stdlib cimport calloc, free
 
@@ -12,18 +13,21 @@ from qnet._fast cimport routing
 from qnet._fast.calendar cimport Calendar, Event, drop_first, postpone_first, schedule, time_of
 from qnet._fast.jobs cimport Job, Pool, free_slot, take_slot
 from qnet._fast.routing cimport Operation, Rule
-from qnet._fast.station cimport Station, book, is_full, jobs_present, open_station, work_per_server
-from qnet._fast.sums cimport Bins, ExitSums, PeriodSums, VisitSums, add_exit, add_flow_time, add_visit
+from qnet._fast.bookings cimport Bookings, book, is_full, jobs_present, open_station, work_per_server
+from qnet._fast.stops cimport CIRCLING, CROWDED, DONE, GOING, SLICE_ENDS, STALLED, TIME_UP, TRACE_FULL
+from qnet._fast.stream cimport Stream, draw, open_streams
+from qnet._fast.sums cimport (
+    Bins,
+    ExitSums,
+    PeriodSums,
+    VisitSums,
+    add_exit,
+    add_flow_time,
+    add_period,
+    add_visit,
+    write_row,
+)
 
-
-cpdef enum Stop:
-    GOING       # the budget of events is spent
-    DONE
-    TIME_UP
-    SLICE_ENDS
-    TRACE_FULL
-    CROWDED
-    CIRCLING
 
 # A job's turn is its id above its slot, so the oldest moves first. Sources come after all jobs.
 cdef enum:
@@ -31,23 +35,18 @@ cdef enum:
     SLOT_MASK = (1 << 24) - 1
     SOURCE_BIT = 63
 
-cdef struct Stream:
-    const double* next
-    const double* end
-
 
 @cython.final
 cdef class EventLoop:
     cdef:
         Calendar calendar
         Pool pool
-        Station* stations
+        Bookings* stations
         Operation* operations
         Stream* streams
         Py_ssize_t station_count, operation_count, source_count, type_count
         const int64_t[::1] move_target, first_entry, entry_operation
-        object next_block, routers
-        list blocks
+        object plan, routers
 
         # The slice that arriving jobs join, and the period that the clock is in.
         double* cohort
@@ -63,20 +62,18 @@ cdef class EventLoop:
 
     cdef readonly double now
     cdef readonly int64_t arrived
-    cdef public Py_ssize_t traced
+    cdef Py_ssize_t traced
 
     def __cinit__(self, network, plan):
         self.station_count, self.operation_count = len(network.stations), network.operations
         self.source_count, self.type_count = len(network.sources), len(network.jobs)
-        stream_count = 2 * (self.operation_count + self.source_count)
-        self.stations = <Station*>calloc(self.station_count, sizeof(Station))
+        self.stations = <Bookings*>calloc(self.station_count, sizeof(Bookings))
         self.operations = <Operation*>calloc(self.operation_count, sizeof(Operation))
-        self.streams = <Stream*>calloc(stream_count, sizeof(Stream))
-        if self.stations == NULL or self.operations == NULL or self.streams == NULL:
+        self.streams = open_streams(plan.streams)
+        if self.stations == NULL or self.operations == NULL:
             raise MemoryError
         self.pool.first_free = -1
-        self.blocks = [None] * stream_count
-        self.next_block, self.routers = plan.next_block, plan.routers
+        self.plan, self.routers = plan, plan.routers
         self.bins = Bins(plan.bins.shift, plan.bins.first, plan.bins.count)
         self.max_wip, self.most_decisions = plan.max_wip, plan.most_decisions
         self.trace, self.trace_from = plan.trace, plan.trace_from
@@ -137,13 +134,14 @@ cdef class EventLoop:
                 self.outstanding += 1
 
     def advance(self, int64_t budget):
-        cdef Stop stop
+        cdef int stop
         with nogil:
-            stop = <Stop>self.run(budget)
+            stop = self.run(budget)
         return stop
 
-    def visits_in_hand(self, double now, double[:, ::1] so_far):
-        """Add, by operation: the visits under way, and their time waiting and in service up to `now`."""
+    def visits_in_hand(self, double[:, ::1] so_far):
+        """Add, by operation: the visits under way, and their time waiting and in service so far."""
+        cdef double now = self.now
         cdef Py_ssize_t index
         cdef Job* job
         for index in range(self.calendar.size):
@@ -153,12 +151,24 @@ cdef class EventLoop:
                 so_far[job.operation, 1] += min(job.start, now) - job.arrival
                 so_far[job.operation, 2] += max(now - job.start, 0.0)
 
-    def operation_in_hand(self):
+    def take_trace(self):
+        """How many rows were written since the last call."""
+        rows, self.traced = self.traced, 0
+        return rows
+
+    @property
+    def culprit(self):
         """After CIRCLING: the operation whose router was about to decide."""
         return self.pool.jobs[self.calendar.events[0].turn & SLOT_MASK].operation
 
-    def present(self, Py_ssize_t station):
-        return jobs_present(&self.stations[station], self.now)
+    def busy(self, Py_ssize_t station):
+        return <int64_t>min(jobs_present(&self.stations[station], self.now), self.stations[station].servers)
+
+    def waiting(self, Py_ssize_t station):
+        return <int64_t>max(jobs_present(&self.stations[station], self.now) - self.stations[station].servers, 0)
+
+    def free(self, Py_ssize_t station):
+        return max(self.stations[station].servers - jobs_present(&self.stations[station], self.now), 0)
 
     def work(self, Py_ssize_t station):
         return work_per_server(&self.stations[station], self.now)
@@ -173,6 +183,8 @@ cdef class EventLoop:
             if time_of(event) > self.until:
                 self.now = self.until
                 return TIME_UP
+            if time_of(event) == INFINITY:
+                return STALLED
             self.now = time_of(event)
             if event.turn >> SOURCE_BIT:
                 stop = self.admit(event.turn - (<uint64_t>1 << SOURCE_BIT))
@@ -190,7 +202,7 @@ cdef class EventLoop:
             return CROWDED
         if self.first_entry[source + 1] - entry > 1:
             entry += <int64_t>self.draw(stream + self.source_count)
-        postpone_first(&self.calendar, self.now + self.draw(stream))
+        postpone_first(&self.calendar, self.draw(stream))
         cdef int32_t slot = take_slot(&self.pool), first = <int32_t>self.entry_operation[entry]
         cdef Job* job = &self.pool.jobs[slot]
         job.entered, job.waited, job.decisions, job.has_attributes = self.now, 0, 0, False
@@ -230,7 +242,8 @@ cdef class EventLoop:
             if self.is_circling(job):
                 return CIRCLING
             target = <int32_t>operation.targets[self.decide(job_id, job, operation)]
-        add_visit(<VisitSums*>job.cohort + done, self.period + done, wait, self.now - job.start)
+        add_visit(<VisitSums*>job.cohort + done, wait, self.now - job.start)
+        add_period(self.period + done, wait, self.now - job.start)
         job.waited += wait
         if job_id >= self.trace_from:
             stop = self.write_trace(job_id, job)
@@ -291,20 +304,10 @@ cdef class EventLoop:
         return 0
 
     cdef int write_trace(self, int64_t job_id, Job* job) except -1 nogil:
-        cdef double* row = &self.trace[self.traced, 0]
-        row[0], row[1], row[2], row[3], row[4] = job_id, job.operation, job.arrival, job.start, self.now
+        cdef double end = self.now, wait = job.start - job.arrival
+        write_row(&self.trace[0, 0], self.traced, job_id, job.operation, job.arrival, job.start, end, end, wait)
         self.traced += 1
         return TRACE_FULL if self.traced == self.trace.shape[0] else GOING
 
     cdef inline double draw(self, Py_ssize_t index) except -1 nogil:
-        cdef Stream* stream = &self.streams[index]
-        if stream.next == stream.end:
-            self.refill(index)
-        stream.next += 1
-        return (stream.next - 1)[0]
-
-    cdef int refill(self, Py_ssize_t index) except -1 with gil:
-        cdef const double[::1] values
-        values = self.blocks[index] = self.next_block(index)
-        self.streams[index] = Stream(&values[0], &values[0] + values.shape[0])
-        return 0
+        return draw(&self.streams[index])

@@ -24,8 +24,7 @@ def modulated(rates: Sequence[float], generator: Sequence[Sequence[float]]) -> D
     scale = np.abs(switching).max() or 1.0
     if np.linalg.matrix_rank(switching / scale) < len(levels) - 1:
         raise ShopError("the chain splits into parts that never meet, so its long-run rate is not fixed")
-    balance = np.vstack([switching.T / scale, np.ones(len(levels))])
-    shares = np.linalg.lstsq(balance, np.append(np.zeros(len(levels)), 1), rcond=None)[0]
+    shares = stationary_shares(switching)
     rate = float(shares @ levels)
     if rate <= 1e-12 * levels.max():
         raise ShopError("no event occurs in the long run; give a positive rate to a state that recurs")
@@ -34,6 +33,12 @@ def modulated(rates: Sequence[float], generator: Sequence[Sequence[float]]) -> D
     decay = (switching - scale * shares) / rate
     limit = 1 - 2 * float(shares * deviation @ np.linalg.solve(decay, deviation))
     return Dispersion(rate, limit, partial(_curve, shares * deviation, decay, deviation))
+
+
+def stationary_shares(generator: Floats) -> Floats:
+    balance = np.vstack([generator.T / (np.abs(generator).max() or 1.0), np.ones(len(generator))])
+    shares = np.maximum(np.linalg.lstsq(balance, np.append(np.zeros(len(generator)), 1), rcond=None)[0], 0)
+    return shares / shares.sum()
 
 
 def _curve(weights: Floats, decay: Floats, deviation: Floats, counts: Floats) -> Floats:

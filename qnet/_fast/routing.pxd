@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
-from qnet._fast.station cimport Station, jobs_present, work_per_server
+from qnet._fast.bookings cimport Bookings, jobs_present, work_per_server
 
 
 # In the order of RULES in qnet/_simulation/fast.py.
@@ -16,7 +16,7 @@ cdef enum Rule:
     PYTHON
 
 cdef struct Operation:
-    Station* station
+    Bookings* station
     int32_t job_type
     Rule rule
     int32_t moves
@@ -29,7 +29,7 @@ cdef struct Operation:
 cdef inline int shortest_queue(Operation* operations, Operation* origin, double now) noexcept nogil:
     cdef int move, best = 0
     cdef double present, ahead, fewest_present = INFINITY, fewest_ahead = INFINITY
-    cdef Station* station
+    cdef Bookings* station
     for move in range(origin.moves):
         station = operations[origin.targets[move]].station
         present = jobs_present(station, now)

@@ -19,6 +19,20 @@ cdef struct ExitSums:
     double flow_time
     double flow_time_squared
 
+cdef struct PromiseSums:
+    double on_time
+    double lateness
+    double tardiness
+    double backlog_wait
+
+cdef struct WindowSums:
+    double arrivals
+    double served
+    double wait
+    double delayed
+    double lost
+    double finished
+
 cdef struct PeriodSums:
     double finished
     double waiting
@@ -30,12 +44,15 @@ cdef struct Bins:
     int64_t count
 
 
-cdef inline void add_visit(VisitSums* visits, PeriodSums* period, double wait, double service) noexcept nogil:
+cdef inline void add_visit(VisitSums* visits, double wait, double service) noexcept nogil:
     visits.count += 1
     visits.wait += wait
     visits.wait_squared += wait * wait
-    visits.delayed += <int>(bits_of(wait) != 0)
+    visits.delayed += <int>(wait > 0)
     visits.service += service
+
+
+cdef inline void add_period(PeriodSums* period, double wait, double service) noexcept nogil:
     period.finished += 1
     period.waiting += wait
     period.working += service
@@ -46,6 +63,28 @@ cdef inline void add_exit(ExitSums* exits, double wait, double flow_time) noexce
     exits.wait += wait
     exits.flow_time += flow_time
     exits.flow_time_squared += flow_time * flow_time
+
+
+cdef inline void add_promise(PromiseSums* promises, double lateness, double backlog_wait) noexcept nogil:
+    promises.on_time += lateness <= 0
+    promises.lateness += lateness
+    promises.tardiness += max(lateness, 0.0)
+    promises.backlog_wait += backlog_wait
+
+
+cdef inline void write_row(
+    double* trace,
+    Py_ssize_t position,
+    int64_t job,
+    int operation,
+    double arrival,
+    double start,
+    double end,
+    double left,
+    double wait,
+) noexcept nogil:
+    cdef double* row = trace + 7 * position
+    row[0], row[1], row[2], row[3], row[4], row[5], row[6] = job, operation, arrival, start, end, left, wait
 
 
 cdef inline void add_flow_time(double* histogram, Bins bins, int job_type, double flow_time) noexcept nogil:

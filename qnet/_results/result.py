@@ -1,17 +1,19 @@
 """What `simulate` and `analyze` return."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
+from qnet._errors import ShopError
 from qnet._network.network import Floats
 from qnet._results import export
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._results.tables import Tables
 
 SIMULATED, EXACT, APPROXIMATE = "simulated", "exact", "approximate"
+_MOST_WINDOWS_SHOWN = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,8 +64,10 @@ class Result(Printable):
 
     @property
     def bottleneck(self) -> Hashable | None:
-        """The station with the highest utilization, if any has one above 0."""
-        return export.bottleneck(self._tables.stations)
+        """The station with the highest utilization, counting setups and downtime, if any is above 0."""
+        stations = self._tables.stations
+        occupied = stations["utilization"] + stations.get("setup", 0) + stations.get("down", 0)
+        return export.bottleneck(occupied.to_frame("utilization"))
 
     @property
     def labels(self) -> dict[str, pd.DataFrame]:
@@ -113,6 +117,11 @@ class Result(Printable):
             Column("servers", counts(stations["servers"])),
             Column("throughput", figures(stations["throughput"])),
             Column("utilization", percents(stations["utilization"])),
+            *(
+                Column(name, percents(stations[name]))
+                for name in ("setup", "down", "blocked", "overtime")
+                if name in stations and stations[name].max() > 1e-9
+            ),
             *_with_interval(stations, "wait", "wait"),
             Column("queue", figures(stations["queue_length"])),
             Column("WIP", figures(stations["wip"])),
@@ -127,6 +136,13 @@ class Result(Printable):
         if "lost" in stations:
             station_columns.append(Column("lost", percents(stations["lost"])))
             job_columns.append(Column("lost", percents(jobs["lost"])))
+        if "on_time" in jobs:
+            job_columns += [
+                Column("on time", percents(jobs["on_time"])),
+                Column("tardiness", figures(jobs["tardiness"])),
+            ]
+        if "backlog_wait" in jobs:
+            job_columns.append(Column("wait outside", figures(jobs["backlog_wait"])))
         notes = list(self.notes)
         if self._labels:
             station_columns.append(Column("", list(self._labels.stations["wait"])))
@@ -161,10 +177,12 @@ class SimulationResult(Result):
     finished: int
     """How many of those reached the end of their route."""
     lost: int
-    """How many were turned away at a full station. Any others were still inside at `until`."""
+    """How many were turned away or gave up. Any others were still inside at `until`."""
     visits: int
     duration: float
     trace: pd.DataFrame | None
+    windows: pd.DataFrame | None = None
+    """With `window`: a row for each window's start and each station."""
     _batch_waits: Floats
     _choices: Floats
 
@@ -189,6 +207,35 @@ class SimulationResult(Result):
             "visits",
         ]
         return [*super()._facts(), "wait_ci", "flow_time_ci", *run, "duration"]
+
+    def to_dict(self) -> dict[str, Any]:
+        windows = {} if self.windows is None else {"windows": export.rows(self.windows)}
+        return super().to_dict() | export.plain(windows)
+
+    def _labelled(self, name: str) -> pd.DataFrame:
+        if name != "windows":
+            return super()._labelled(name)
+        if self.windows is None:
+            raise ShopError("the run kept no windows; give window, their width")
+        return self.windows.assign(label=self.label)
+
+    def _sheet(self) -> Sheet:
+        sheet = super()._sheet()
+        if self.windows is None:
+            return sheet
+        shown = self.windows.head(_MOST_WINDOWS_SHOWN)
+        columns = [
+            Column("station", [str(station) for station in shown.index.get_level_values("station")]),
+            Column("on duty", figures(shown["servers"])),
+            Column("arrivals", figures(shown["arrival_rate"])),
+            Column("utilization", percents(shown["utilization"])),
+            *_with_interval(shown, "wait", "wait"),
+            Column("queue", figures(shown["queue_length"])),
+        ]
+        table = Table("from", [f"{start:g}" for start in shown.index.get_level_values("start")], columns)
+        cut = f"Of {len(self.windows):,} rows by window, the first are shown; CSV and JSON hold them all."
+        notes = [*sheet.notes, *[cut] * (len(shown) < len(self.windows))]
+        return replace(sheet, tables=[*sheet.tables, table], notes=notes)
 
     def _heading(self) -> list[str]:
         engine = {"fast": "fast (Cython)", "simpy": "SimPy"}.get(self.engine, self.engine)

@@ -11,8 +11,7 @@ def shortest_queue(job: Any, state: Any) -> str:
 
     def crowding(step: str) -> tuple[float, int]:
         station = state.station_of(step)
-        present = station.queue_length + station.busy
-        return max(present + 1 - station.servers, 0), present
+        return max(station.queue_length + 1 - station.free, 0), station.queue_length + station.busy
 
     return min(state.among, key=crowding)
 

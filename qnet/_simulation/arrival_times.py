@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from qnet._errors import ShopError
-from qnet._network.features import require
 from qnet._network.network import Floats, Network
 from qnet._network.stability import least_rates, require_stable
 from qnet._simulation.engine import Setup
-from qnet._simulation.fast import FastEngine
+from qnet._simulation.fast import fast_engine
 from qnet._simulation.options import checked_options, checked_seed
 from qnet._simulation.slices import plan_slices
 from qnet._simulation.streams import Streams
@@ -21,7 +20,6 @@ _WARMUP_SHARE = 0.05
 
 def arrival_times(network: Network, jobs: Any, seed: Any) -> list[Floats]:
     """By station, unsorted: every arrival from the end of the warm-up until the last job has entered."""
-    require(network, FastEngine.supports, FastEngine.title)
     require_stable(network)
     visits_a_job = least_rates(network).sum() / network.arrival_rate
     # Rounded, so that the length of the run does not turn on the last digit of a rate.
@@ -44,7 +42,9 @@ def arrival_times(network: Network, jobs: Any, seed: Any) -> list[Floats]:
             entered[job] = visits[visits[:, 0] == job, 2].min(initial=entered[job])
 
     streams = Streams(network, checked_seed(seed))
-    engine = FastEngine(Setup(network, streams, plan_slices(network, options), options, lambda _: None), keep)
+    engine = fast_engine(
+        Setup(network, streams, plan_slices(network, options), options, lambda _: None), keep
+    )
     engine.run(last + 1)
     engine.flush_trace()
     kept = []

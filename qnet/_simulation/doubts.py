@@ -3,17 +3,30 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from qnet._errors import ShopError, describe_place, listing
 from qnet._network.linear import ratio
-from qnet._network.network import Network
-from qnet._network.stability import flows_are_known
+from qnet._network.network import Flags, Floats, Network
+from qnet._network.stability import capacity, flows_are_known, needs_overtime
 from qnet._simulation import intervals
 from qnet._simulation.options import Options
 from qnet._simulation.run import MOST_JOBS_FOR_PRECISION, Outcome, growth_needed, total_wait
-from qnet._simulation.tally import COUNT, DELAYED, WAIT, WORKING, Tally
+from qnet._simulation.tally import (
+    BACKLOG,
+    BLOCKED,
+    BUSY,
+    COUNT,
+    DELAYED,
+    DOWN,
+    SETUP,
+    WAIT,
+    WAITING,
+    Tally,
+    time_on_duty,
+)
 
 _FEWEST_JOBS = 1000
 _FEWEST_WAITS = 200
@@ -23,12 +36,19 @@ _LONGER = "Run more jobs, or set precision."
 def doubts(
     network: Network, options: Options, outcomes: Sequence[Outcome], independent: Tally
 ) -> Iterator[str]:
+    yield from dict.fromkeys(remark for outcome in outcomes for remark in outcome.remarks[-1:])
+    if network.runs_dry:  # no longer run can be had
+        return
+    if late := listing(needs_overtime(network), 5):
+        yield f"Station {late} has more work than time on duty, and can keep up only through overtime."
     overloaded = _overloaded(network, independent)
     if overloaded:
         yield (
             f"Station {overloaded} was sent as much work as it can do, or more, so its queue may grow "
             "without bound and these figures would not settle. Add servers, or route jobs elsewhere."
         )
+    elif _backlog_grows(outcomes[0].tally):
+        yield "The backlog grew through the run, so the shop may not keep up under its wip_limit. Raise it."
     else:
         too_short = _short_run(network, outcomes[0]) if len(outcomes) == 1 else _short_runs(options, outcomes)
         if too_short:
@@ -81,22 +101,45 @@ def starts_dominate(outcomes: Sequence[Outcome]) -> bool:
 
 
 def _overloaded(network: Network, tally: Tally) -> str:
-    """Stations that the check before the run could not judge, as routers or losses set their load."""
-    if (flows_are_known(network) and not network.loses_jobs) or tally.arrivals.sum() < _FEWEST_JOBS:
+    """Stations that the check before the run could not judge, as the run itself sets their load."""
+    if tally.arrivals.sum() < _FEWEST_JOBS or network.is_closed or math.isfinite(network.wip_limit):
         return ""
-    working = network.by_station(tally.period[:, :, WORKING].sum(axis=0))
-    busy = ratio(working, tally.duration.sum() * network.servers)
-    # Utilization cannot pass 1, so ask also what the measured routing would offer.
-    try:
-        offered = network.with_measured_routing(tally.choices.sum(axis=0)).utilization
-    except ShopError:
-        return ""
-    overloaded = (offered >= 1) & (busy > (0.995 if network.loses_jobs else 0.98)) & np.isinf(network.room)
-    return listing(itertools.compress(network.stations, overloaded), 5)
+    duty = time_on_duty(network, tally.duration, tally.station_time).sum(axis=0)
+    busy = ratio(network.by_station(tally.area(BUSY).sum(axis=0)), duty)
+    overloaded = np.zeros(len(duty), dtype=bool)
+    if network.splits_time:
+        setup, down, blocked = tally.station_time.sum(axis=0)[:, [SETUP, DOWN, BLOCKED]].T
+        busy += ratio(setup + down + blocked, duty)
+        # A station that serves batches, or sets up less when busy, may never idle and yet keep up.
+        overloaded = (
+            (busy > 0.995) & (setup + blocked > 0) & _grows(network.by_station(tally.period[:, :, WAITING]))
+        )
+    if not flows_are_known(network) or network.loses_jobs:
+        # Utilization cannot pass 1, so ask also what the measured routing would offer.
+        with suppress(ShopError):
+            offered = network.with_measured_routing(tally.choices.sum(axis=0)).load >= capacity(network)
+            overloaded |= offered & (busy > (0.995 if network.loses_jobs else 0.98))
+    patient = network.by_station(1.0 * ~network.losing) > 0
+    return listing(itertools.compress(network.stations, overloaded & np.isinf(network.room) & patient), 5)
+
+
+def _grows(areas: Floats) -> Flags:
+    """Whether each column's last quarter is well above its first, as it is when a queue has no bound."""
+    quarter = max(len(areas) // 4, 1)
+    return areas[-quarter:].sum(axis=0) > 1.5 * areas[:quarter].sum(axis=0)
+
+
+def _backlog_grows(tally: Tally) -> bool:
+    backlog = tally.area(BACKLOG).sum(axis=1, keepdims=True)
+    is_large = backlog[-1, 0] > 0.005 * tally.arrivals.sum() * tally.duration[-1]
+    return bool(
+        tally.arrivals.sum() >= _FEWEST_JOBS and is_large and backlog.min() > 0 and _grows(backlog)[0]
+    )
 
 
 def _heavy_tails(network: Network) -> Iterator[str]:
     queues = (np.isfinite(network.servers) & np.isinf(network.room))[network.station] & (network.rate > 0)
+    queues &= np.array([rules.discipline != "ps" for rules in network.rules])[network.station]
     for operation in np.flatnonzero(queues):
         if math.isinf(network.service[operation].moment(3)):
             effect = "mean" if math.isinf(network.service_scv[operation]) else "variance"

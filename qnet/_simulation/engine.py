@@ -3,20 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 from qnet._errors import ShopError, unknown
-from qnet._network.features import Feature
 from qnet._network.network import Floats, Network
 from qnet._simulation.options import Options
 from qnet._simulation.slices import Slices
+from qnet._simulation.standstill import Watch
 from qnet._simulation.streams import Streams
 from qnet._simulation.tally import Tally
+from qnet._simulation.windows import WindowSums
 
 # Imported when chosen, so that one engine works without the other.
 ENGINES = {
-    "fast": ("qnet._simulation.fast", "FastEngine"),
-    "simpy": ("qnet._simulation.simpy_engine", "SimPyEngine"),
+    "fast": ("qnet._simulation.fast", "fast_engine"),
+    "simpy": ("qnet._simpy.engine", "SimPyEngine"),
 }
 
 # Called many times a second with the share done of the present stretch; it may raise to stop the run.
@@ -33,13 +34,10 @@ class Setup:
 
 
 class Engine(Protocol):
-    title: ClassVar[str]
-    supports: ClassVar[frozenset[Feature]]
-
-    def __init__(self, setup: Setup) -> None: ...
+    watch: Watch
 
     def run(self, last_job: int) -> bool:
-        """Go on until job `last_job` has arrived and all before it have left; False if `until` came first."""
+        """Go on until job `last_job` has arrived and all before it have left; False if the run ends first."""
 
     def slices_begun(self) -> int: ...
 
@@ -50,10 +48,14 @@ class Engine(Protocol):
         """Their histogram. Each bound is a cut, or the end of the run."""
 
     def visits(self) -> Floats:
-        """A row for each finished visit, in order of finishing: job id, operation, arrival, start, end."""
+        """A row for each finished visit, in order of leaving: job id, operation, arrival, start, end,
+        the time that it left, and its wait.
+        """
+
+    def windows(self, width: float) -> WindowSums: ...
 
 
-def find_engine(name: object) -> tuple[str, type[Engine]]:
+def find_engine(name: object) -> tuple[str, Callable[[Setup], Engine]]:
     chosen = str(name).lower()
     chosen = "fast" if chosen == "auto" else chosen
     if chosen not in ENGINES:

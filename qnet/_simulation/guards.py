@@ -4,18 +4,38 @@ import numpy as np
 
 from qnet._errors import ShopError, UnstableError
 from qnet._network.network import Floats, Network
+from qnet._simulation import standstill
+from qnet._simulation.floor_plan import State
 
 MOST_DECISIONS = 1_000_000  # for one job, or for all jobs together while none leaves
+MOST_REPLACEMENTS = 3_000_000  # at one instant, in a closed shop
 
 
-def crowded(network: Network, jobs_by_operation: Floats, now: float) -> UnstableError:
-    present = network.by_station(jobs_by_operation)
+def crowded(network: Network, jobs: Floats, now: float) -> ShopError:
+    """From a census of the jobs."""
+    standstill.refuse_deadlock(network, jobs, now)
+    outside = np.count_nonzero(jobs[:, standstill.STATE] == State.OUTSIDE)
+    if outside > len(jobs) / 2:
+        return UnstableError(
+            f"the backlog grows without bound: at time {now:.6g}, {outside:,} jobs waited outside"
+            f"{standstill.why_waiting(network, jobs, now, ', and ')}; raise wip_limit, or add servers",
+            ("wip_limit",),
+        )
+    present = np.bincount(network.station[jobs[:, standstill.OPERATION].astype(np.int64)])
     worst = int(np.argmax(present))
     fix = "add servers" + (" or route jobs elsewhere" if network.decisions else "")
     return UnstableError(
         f"its queue grows without bound: at time {now:.6g} it held {present[worst]:,.0f} of the "
         f"{present.sum():,.0f} jobs in the shop; {fix}, or raise max_wip if that many are expected",
         ("stations", network.stations[worst]),
+    )
+
+
+def spinning(network: Network, operation: int, now: float) -> ShopError:
+    return ShopError(
+        f"jobs leave here the moment that they enter, and are replaced, so the clock stands at {now:.6g}; "
+        "give them time to wait, or a place",
+        network.place(operation),
     )
 
 

@@ -35,6 +35,13 @@ def estimate(top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
     return mean, np.where((bottom > 0).sum(axis=0) > 1, half_width, np.nan)
 
 
+def estimates(**ratios: tuple[Floats, Floats]) -> dict[str, Floats]:
+    columns = {}
+    for name, (top, bottom) in ratios.items():
+        columns[name], columns[f"{name}_ci"] = estimate(top, bottom)
+    return columns
+
+
 def neighbour_correlation(top: Floats, bottom: Floats) -> Floats:
     """The lag-1 autocorrelation of each column's ratios; 0 where they are constant but for rounding."""
     residuals = top - ratio(top.sum(axis=0), bottom.sum(axis=0)) * bottom

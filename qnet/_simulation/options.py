@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from qnet import _checks
 from qnet._errors import ShopError
 from qnet._network.network import Network
+from qnet._simulation.windows import check_window_count
 
 DEFAULT_JOBS = 100_000
 MOST_JOBS = 10**11  # the fast engine keeps a job's id in 39 bits
@@ -27,12 +28,14 @@ class Options:
     warmup: int | None  # None: found by MSER
     trace: bool
     max_wip: int | None = None
+    window: float | None = None
+    period: float | None = None
 
 
 def checked_options(
     network: Network, jobs: Any, until: Any, precision: Any, warmup: Any, trace: Any, max_wip: Any = None
 ) -> Options:
-    if jobs is None and until is None and precision is None:
+    if jobs is None and until is None and precision is None and not network.runs_dry:
         jobs = DEFAULT_JOBS
     if not isinstance(trace, int | np.bool_ | None):
         raise ShopError("trace must be True or False; save it afterwards with result.trace.to_csv(path)")
@@ -46,12 +49,29 @@ def checked_options(
     )
     if options.precision is not None and options.precision >= 1:
         raise ShopError("precision is a share of the total wait, so it must be below 1; ±1% is 0.01")
-    if options.jobs is None and until is not None and options.until * network.arrival_rate > MOST_JOBS:
+    expected = network.expected_jobs(options.until).sum()
+    if options.jobs is None and MOST_JOBS < expected < math.inf:
         raise ShopError(
-            f"about {options.until * network.arrival_rate:.3g} jobs arrive before time {options.until:g}, so "
+            f"about {expected:.3g} jobs arrive before time {options.until:g}, so "
             f"the clock would never get there (the limit is {MOST_JOBS:.0e}); check the interarrival times"
         )
     return options
+
+
+def with_windows(network: Network, options: Options, window: Any, period: Any) -> Options:
+    if window is None:
+        if period is not None:
+            raise ShopError("period does nothing without window; give the width of one")
+        return options
+    width = _checks.positive(window, "window")
+    period = None if period is None else _checks.positive(period, "period")
+    if period and not math.isclose(period, width * round(period / width)):
+        raise ShopError(f"period, {period:g}, must be a whole number of windows of {width:g}")
+    check_window_count(
+        network,
+        max(period or 0, options.until if options.jobs is None and options.until < math.inf else 0) / width,
+    )
+    return replace(options, window=width, period=period)
 
 
 def checked_seed(seed: Any, key: str = "seed") -> int:

@@ -3,15 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from qnet._errors import ShopError, warn
 from qnet._network.network import Floats, Network
 from qnet._network.stability import instability
+from qnet._shop.schedule import Schedule
 from qnet._simulation import intervals
 from qnet._simulation.engine import Engine, Setup
 from qnet._simulation.options import MOST_JOBS, Options
 from qnet._simulation.slices import SLICES
 from qnet._simulation.tally import COUNT, WAIT, Tally
 from qnet._simulation.warmup import choose_warmup
+from qnet._simulation.windows import WindowSums
 
 MOST_JOBS_FOR_PRECISION = 10**9  # unless `jobs` says otherwise
 
@@ -23,11 +27,16 @@ class Outcome:
     visits: Floats | None
     warmup: int
     settled: bool
+    start: float  # when measuring began
+    windows: WindowSums | None
+    remarks: list[str]
 
 
 def steady_options(network: Network, options: Options) -> tuple[Options, str | None]:
     """Refuse an overloaded shop, unless the clock ends the run: then warn, and look for no steady state."""
     error = instability(network)
+    if options.warmup is None and is_transient(network, options):
+        options = replace(options, warmup=0)
     if error is None:
         return options, None
     if options.until == math.inf:
@@ -35,6 +44,17 @@ def steady_options(network: Network, options: Options) -> tuple[Options, str | N
     overload = f"{error}. There is no steady state: the figures describe this run only."
     warn(overload)
     return replace(options, warmup=options.warmup or 0), overload
+
+
+def is_transient(network: Network, options: Options) -> bool:
+    """Whether the start of the run is part of the question, and so is no warm-up."""
+    shifts = [rules.shifts.servers for rules in network.rules if rules.shifts]
+    schedules = [*shifts, *(pattern for pattern in network.patterns if isinstance(pattern, Schedule))]
+    return bool(
+        (options.window and not options.period)
+        or np.isfinite(network.expected_jobs()).any()
+        or any(options.until < SLICES * (schedule.period or math.inf) for schedule in schedules)
+    )
 
 
 def measure(setup: Setup, engine: Engine) -> Outcome:
@@ -46,9 +66,14 @@ def measure(setup: Setup, engine: Engine) -> Outcome:
         reached = engine.run(slices.first_job(stop))
         stop = min(stop, engine.slices_begun())
         if stop == 0:
+            ending = (
+                "the arrivals ran out"
+                if options.until == math.inf
+                else f"the clock reached until={options.until:g}"
+            )
             raise ShopError(
-                f"the clock reached until={options.until:g} before the warm-up of {slices.offset:,} jobs was "
-                "over, so nothing was measured; raise until or lower warmup"
+                f"{ending} before the warm-up of {slices.offset:,} jobs was over, so nothing was measured; "
+                f"{'raise until or ' * (options.until < math.inf)}lower warmup"
             )
         first, settled = choose_warmup(engine.tally(0, stop), slices) if options.warmup is None else (0, True)
         if not (options.precision and reached and stop < goal):
@@ -67,7 +92,15 @@ def measure(setup: Setup, engine: Engine) -> Outcome:
         visits = engine.visits()
         visits = visits[(visits[:, 0] >= slices.first_job(first)) & (visits[:, 0] < slices.first_job(stop))]
     tally = engine.tally(first, stop).grouped(SLICES)
-    return Outcome(tally, engine.flow_times(first, stop), visits, slices.first_job(first), settled)
+    warmup, windows = slices.first_job(first), engine.windows(options.window) if options.window else None
+    start = (
+        windows.duration.sum() - engine.tally(first, engine.slices_begun()).duration.sum()
+        if windows and warmup
+        else 0
+    )
+    return Outcome(
+        tally, engine.flow_times(first, stop), visits, warmup, settled, start, windows, engine.watch.remarks
+    )
 
 
 def total_wait(tally: Tally) -> tuple[Floats, Floats]:

@@ -10,16 +10,17 @@ import simpy
 
 from qnet._errors import ShopError, unknown
 from qnet._network.compile import compile_shop
-from qnet._network.features import require
 from qnet._results.result import SimulationResult
 from qnet._shop.routes import StepFinder
+from qnet._simpy.engine import SimPyEngine
+from qnet._simpy.floor import SimPyFloor
+from qnet._simpy.parts import Event, Job
+from qnet._simpy.station import Station
 from qnet._simulation.engine import Setup
 from qnet._simulation.options import checked_max_wip, checked_options, checked_seed
 from qnet._simulation.run import measure, steady_options
-from qnet._simulation.simpy_engine import SimPyEngine
-from qnet._simulation.simpy_floor import SimPyFloor
-from qnet._simulation.simpy_parts import Event, Job, Station
 from qnet._simulation.slices import plan_slices
+from qnet._simulation.standstill import refuse_deadlock
 from qnet._simulation.streams import Streams
 from qnet._simulation.summary import summarise
 
@@ -36,7 +37,6 @@ class SimPyModel:
         self, shop: Any, seed: int | None = None, *, replication: int = 0, max_wip: int | None = None
     ) -> None:
         self._network = compile_shop(shop)
-        require(self._network, SimPyEngine.supports, SimPyEngine.title)
         self._seed = checked_seed(seed)
         self._streams = Streams(self._network, self._seed, checked_seed(replication, "replication"))
         self._floor = SimPyFloor(self._network, self._streams, checked_max_wip(max_wip))
@@ -78,11 +78,11 @@ class SimPyModel:
         return self._on("exit", hook)
 
     def on_lost(self, hook: Hook) -> Hook:
-        """Call `hook(job, station)` whenever a full station turns a job away."""
-        return self._on("lost", hook)
+        """Call `hook(job, station)` whenever a full station turns a job away, or a job gives up."""
+        return self._on("lost", self._on("gave up", hook))
 
     def print_events(self, file: TextIO | None = None) -> None:
-        """From now on, print a line for each arrival, start, finish, exit and loss."""
+        """From now on, print a line for all that happens to each job."""
         self._floor.listeners.append(lambda *what: print(self._event(*what), file=file or sys.stdout))
 
     def release(self, job: Hashable, at: Hashable | None = None) -> Job:
@@ -92,10 +92,13 @@ class SimPyModel:
             raise ShopError(unknown("no job type", job, network.jobs))
         operations = np.flatnonzero(network.job == network.jobs.index(job)).tolist()
         number = 1 if at is None else StepFinder([network.step[index] for index in operations]).entry(at)
-        return self._floor.admit(operations[number - 1])
+        return self._floor.release(operations[number - 1])
 
     def step(self) -> list[Event]:
-        """Go on to the next instant at which something happens to a job, and return all that does."""
+        """Go on to the next instant at which something happens to a job, and return all that does.
+
+        The list is empty if nothing more can happen.
+        """
         env, events = self._floor.env, []
 
         def note(kind: str, job: Job, station: Station) -> None:
@@ -104,10 +107,12 @@ class SimPyModel:
         env.raise_failure()
         self._floor.listeners.append(note)
         try:
-            while not events or env.peek() == env.now:
+            while env.peek() == env.now or not (events or self._floor.is_stalled()):
                 env.step()
         finally:
             self._floor.listeners.remove(note)
+        if not events or any(event.kind == "blocked" for event in events):
+            refuse_deadlock(self._network, self._floor.census(), self._floor.now)
         return events
 
     def run(

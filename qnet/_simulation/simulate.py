@@ -10,11 +10,10 @@ from typing import Any
 from qnet import _checks
 from qnet._errors import ShopError, quote, warn
 from qnet._network.compile import compile_shop
-from qnet._network.features import require
 from qnet._results.result import SimulationResult
 from qnet._simulation.doubts import starts_dominate
 from qnet._simulation.engine import find_engine
-from qnet._simulation.options import check_trace_size, checked_options, checked_seed
+from qnet._simulation.options import check_trace_size, checked_options, checked_seed, with_windows
 from qnet._simulation.replications import Task, replicate
 from qnet._simulation.run import (
     MOST_JOBS_FOR_PRECISION,
@@ -43,6 +42,8 @@ def simulate(
     trace: bool = False,
     max_wip: int | None = None,
     progress: Callable[[float], None] | None = None,
+    window: float | None = None,
+    period: float | None = None,
 ) -> SimulationResult:
     """Simulate a Shop or a plain graph. The run stops at the first of `jobs`, `until` and `precision`.
 
@@ -61,6 +62,8 @@ def simulate(
     trace : keep a row for each visit of the measured jobs.
     max_wip : stop with an UnstableError if this many jobs are in the shop at once.
     progress : called now and then with the share of the run that is done.
+    window : also give `result.windows`, the stations' figures for each stretch of time of this width.
+    period : pool the windows that lie this far apart, such as the same hour of every day.
 
     Examples
     --------
@@ -71,15 +74,15 @@ def simulate(
     """
     network = compile_shop(shop)
     options = checked_options(network, jobs, until, precision, warmup, trace, max_wip)
-    seed, (engine, engine_class) = checked_seed(seed), find_engine(engine)
+    options = with_windows(network, options, window, period)
+    seed, (engine, _) = checked_seed(seed), find_engine(engine)
     count = 1 if replications is None else _checks.whole(replications, "replications", 1, 10**6)
     workers = 1 if workers is None else _checks.whole(workers, "workers", 1, 1024)
     if executor is not None and not hasattr(executor, "submit"):
         raise ShopError(f"executor must be a concurrent.futures executor, not {quote(executor)}")
-    require(network, engine_class.supports, engine_class.title)
     options, overload = steady_options(network, options)
     if options.trace and not options.precision and not network.decisions:
-        followed = min(options.jobs or math.inf, options.until * network.arrival_rate)
+        followed = min(options.jobs or math.inf, network.expected_jobs(options.until).sum())
         check_trace_size(count * followed * network.rate.sum() / network.arrival_rate)
 
     def run(task: Task) -> list[Outcome]:

@@ -49,7 +49,7 @@ class Slices:
 
 def plan_slices(network: Network, options: Options) -> Slices:
     offset = options.warmup or 0
-    by_clock = max(options.until * network.arrival_rate - offset, 1)
+    by_clock = max(network.expected_jobs(options.until).sum() - offset, 1)
     if options.jobs is not None:
         length = Fraction(options.jobs)
         # Halving keeps `jobs` on a cut, and slices short enough for a run that stops sooner.
@@ -59,4 +59,6 @@ def plan_slices(network: Network, options: Options) -> Slices:
     else:
         length = Fraction(math.ceil(min(by_clock, _FIRST_LOOK if options.precision else math.inf)))
     count = min(SLICES, math.floor(length))
-    return Slices(offset, length, count, from_time_zero=offset == 0 and options.until < math.inf)
+    return Slices(
+        offset, length, count, from_time_zero=offset == 0 and (options.until < math.inf or network.runs_dry)
+    )

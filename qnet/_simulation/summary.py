@@ -1,6 +1,7 @@
 """From the sums of one or more runs to a result."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,13 @@ from qnet._simulation import intervals
 from qnet._simulation import tally as sums
 from qnet._simulation.doubts import doubts
 from qnet._simulation.flow_times import Bins
+from qnet._simulation.intervals import estimates
 from qnet._simulation.options import Options
 from qnet._simulation.run import Outcome, total_wait
 from qnet._simulation.tally import Tally
+from qnet._simulation.windows import window_table
+
+_ONE_RUN = "The figures are of this one run, to its last job; for intervals to trust, ask for replications."
 
 
 def independent_rows(outcomes: Sequence[Outcome]) -> Tally:
@@ -43,15 +48,19 @@ def summarise(
     def at_stations(by_operation: Floats) -> Floats:
         return np.moveaxis(network.by_station(np.moveaxis(by_operation, 1, -1)), -1, 1)
 
-    present = period[:, :, sums.WAITING], period[:, :, sums.WAITING] + period[:, :, sums.WORKING]
-    by_type = (rows.exits, rows.left, *(network.by_job(area) for area in present))
+    inside = period[:, :, sums.WAITING] + period[:, :, sums.WORKING] + rows.area(sums.MOVING)
+    by_type = (rows.exits, rows.left, network.by_job(period[:, :, sums.WAITING]), network.by_job(inside))
     jobs = _job_columns(time, *by_type)
     total = _job_columns(time, *(part.sum(axis=1, keepdims=True) for part in by_type))
     percents = np.array(tables.PERCENTILES, dtype=float)
     jobs |= tables.percentile_columns(np.array([bins.percentiles(row[None], percents) for row in flow_times]))
     total |= tables.percentile_columns(bins.percentiles(flow_times, percents)[None])
-    stations = _visit_columns(time, at_stations(rows.visits), at_stations(period), network.servers)
-    steps = _visit_columns(time, rows.visits, period, network.servers[network.station])
+    duty, busy = sums.time_on_duty(network, rows.duration, rows.station_time), rows.area(sums.BUSY)
+    stations = _visit_columns(time, at_stations(rows.visits), at_stations(period))
+    stations |= _time_split(network, rows, network.by_station(busy), duty)
+    steps = _visit_columns(time, rows.visits, period) | _shares(duty[:, network.station], utilization=busy)
+    jobs |= _promise_columns(network, rows, lambda by_type: by_type)
+    total |= _promise_columns(network, rows, lambda by_type: by_type.sum(axis=1, keepdims=True))
     lost = rows.visits[:, :, sums.LOST]
     if network.loses_jobs:
         served, finished = rows.visits[:, :, sums.COUNT], rows.exits[:, :, sums.COUNT]
@@ -61,14 +70,14 @@ def summarise(
             (jobs, network.by_job(lost), finished),
             (total, lost.sum(axis=1, keepdims=True), finished.sum(axis=1, keepdims=True)),
         ]:
-            columns |= _estimates(lost=(turned_away, turned_away + kept))
+            columns |= estimates(lost=(turned_away, turned_away + kept))
     return SimulationResult(
         _tables=tables.assemble(network, stations, jobs, steps, total),
         name=network.name,
         time_unit=network.time_unit,
         method="simulation",
         label=SIMULATED,
-        notes=tuple(unused_parts(network)),
+        notes=(*unused_parts(network), *[_ONE_RUN] * (network.runs_dry and len(outcomes) == 1)),
         warnings=(overload,) if overload else tuple(doubts(network, options, outcomes, rows)),
         engine=engine,
         seed=seed,
@@ -81,16 +90,52 @@ def summarise(
         visits=int(rows.visits[:, :, sums.COUNT].sum()),
         duration=float(rows.duration.sum()),
         trace=_trace(network, outcomes) if options.trace else None,
+        windows=_windows(network, options, outcomes),
         _batch_waits=ratio(*total_wait(rows), np.nan)[:, 0],
         _choices=rows.choices.sum(axis=0),
     )
 
 
-def _estimates(**ratios: tuple[Floats, Floats]) -> Columns:
-    columns = {}
-    for name, (top, bottom) in ratios.items():
-        columns[name], columns[f"{name}_ci"] = intervals.estimate(top, bottom)
+def _shares(duty: Floats, **spent: Floats) -> Columns:
+    """Of the time on duty. Where there is none, or no end of servers, each share is 0."""
+    columns = estimates(**{name: (np.maximum(time, 0), duty) for name, time in spent.items()})
+    return {name: np.where(duty.any(axis=0), column, 0.0) for name, column in columns.items()} | {
+        name: np.minimum(np.nan_to_num(columns[name]), 1)
+        for name in spent
+        if name != "overtime"  # rounding
+    }
+
+
+def _time_split(network: Network, rows: Tally, working: Floats, duty: Floats) -> Columns:
+    spent = {"utilization": working}
+    if network.splits_time:
+        meters = {"setup": sums.SETUP, "down": sums.DOWN, "blocked": sums.BLOCKED}
+        split = {"working": working} | {
+            name: rows.station_time[:, :, meter] for name, meter in meters.items()
+        }
+        spent |= split | {"idle": duty - sum(split.values())}
+    if any(rules.shifts for rules in network.rules):
+        spent["overtime"] = rows.station_time[:, :, sums.OVERTIME]
+    columns = _shares(duty, **spent)
+    if "idle" in columns:
+        columns["idle"][~duty.any(axis=0)] = 1
     return columns
+
+
+def _promise_columns(network: Network, rows: Tally, pooled: Callable[[Floats], Floats]) -> Columns:
+    count, ratios = rows.exits[:, :, sums.COUNT], {}
+    if network.due:
+        is_due = np.isin(np.arange(len(network.jobs)), list(network.due))
+        for name, column in [
+            ("on_time", sums.ON_TIME),
+            ("lateness", sums.LATENESS),
+            ("tardiness", sums.TARDINESS),
+        ]:
+            ratios[name] = pooled(rows.promises[:, :, column] * is_due), pooled(count * is_due)
+    if math.isfinite(network.wip_limit):
+        ratios["backlog"] = pooled(network.by_job(rows.area(sums.BACKLOG))), rows.duration[:, None]
+        ratios["backlog_wait"] = pooled(rows.promises[:, :, sums.BACKLOG_WAIT]), pooled(count)
+    return estimates(**ratios)
 
 
 def _sd(total: Floats, squares: Floats, count: Floats) -> Floats:
@@ -98,25 +143,23 @@ def _sd(total: Floats, squares: Floats, count: Floats) -> Floats:
     return np.sqrt(np.maximum(mean_square - mean**2, 0))
 
 
-def _visit_columns(time: Floats, visits: Floats, period: Floats, servers: Floats) -> Columns:
+def _visit_columns(time: Floats, visits: Floats, period: Floats) -> Columns:
     count, wait = visits[:, :, sums.COUNT], visits[:, :, sums.WAIT]
     waiting, working = np.maximum(period[:, :, sums.WAITING], 0), np.maximum(period[:, :, sums.WORKING], 0)
-    columns = _estimates(
+    columns = estimates(
         throughput=(period[:, :, sums.FINISHED], time),
-        utilization=(working / servers, time),
         wait=(wait, count),
         wait_probability=(visits[:, :, sums.DELAYED], count),
         queue_length=(waiting, time),
         wip=(waiting + working, time),
         flow_time=(wait + visits[:, :, sums.SERVICE], count),
     )
-    columns["utilization"] = np.minimum(columns["utilization"], 1)  # rounding
     return columns | {"wait_sd": _sd(wait, visits[:, :, sums.WAIT_SQUARED], count)}
 
 
 def _job_columns(time: Floats, exits: Floats, left: Floats, waiting: Floats, present: Floats) -> Columns:
     count, flow_time = exits[:, :, sums.COUNT], exits[:, :, sums.FLOW_TIME]
-    columns = _estimates(
+    columns = estimates(
         throughput=(left, time),
         wait=(exits[:, :, sums.WAIT], count),
         flow_time=(flow_time, count),
@@ -126,9 +169,18 @@ def _job_columns(time: Floats, exits: Floats, left: Floats, waiting: Floats, pre
     return columns | {"flow_time_sd": _sd(flow_time, exits[:, :, sums.FLOW_TIME_SQUARED], count)}
 
 
+def _windows(network: Network, options: Options, outcomes: Sequence[Outcome]) -> pd.DataFrame | None:
+    if options.window is None:
+        return None
+    runs = [outcome.windows for outcome in outcomes if outcome.windows]
+    return window_table(
+        network, runs, options.window, options.period, [outcome.start for outcome in outcomes]
+    )
+
+
 def _trace(network: Network, outcomes: Sequence[Outcome]) -> pd.DataFrame:
     runs = [outcome.visits for outcome in outcomes if outcome.visits is not None]
-    ids, operation, arrival, start, end = np.concatenate(
+    ids, operation, arrival, start, end, left, wait = np.concatenate(
         [v[np.argsort(v[:, 0], kind="stable")] for v in runs]
     ).T
     operation = operation.astype(np.int64)
@@ -143,6 +195,10 @@ def _trace(network: Network, outcomes: Sequence[Outcome]) -> pd.DataFrame:
             "end": end,
         }
     )
+    if network.blockable.any():
+        trace["left"] = left
+    if any(rules.preempt or rules.discipline == "ps" for rules in network.rules):
+        trace["wait"] = wait
     if len(runs) > 1:
         trace["replication"] = np.repeat(np.arange(len(runs)), [len(visits) for visits in runs])
     return trace

@@ -5,7 +5,7 @@ import numpy as np
 from qnet._network.linear import ratio
 from qnet._network.network import Floats
 from qnet._simulation.slices import SLICES, Slices
-from qnet._simulation.tally import WAIT, WAITING, WORKING, Tally
+from qnet._simulation.tally import BACKLOG, MOVING, WAIT, WAITING, WORKING, Tally
 
 
 def choose_warmup(tally: Tally, slices: Slices) -> tuple[int, bool]:
@@ -15,7 +15,8 @@ def choose_warmup(tally: Tally, slices: Slices) -> tuple[int, bool]:
     even = tally.grouped(SLICES)
     wait = ratio(even.visits[:, :, WAIT].sum(axis=1), even.arrivals)
     # Work in process shows the filling of a shop even where nothing waits.
-    wip = ratio((even.period[:, :, WAITING] + even.period[:, :, WORKING]).sum(axis=1), even.duration)
+    present = even.period[:, :, WAITING] + even.period[:, :, WORKING] + even.area(MOVING) + even.area(BACKLOG)
+    wip = ratio(present.sum(axis=1), even.duration)
     dropped = max(mser(wait), mser(wip))
     jobs_before = np.cumsum(tally.arrivals) - tally.arrivals
     # The shop starts empty, so the first slice always goes.

@@ -66,10 +66,3 @@ def test_only_what_losses_cannot_relieve_is_refused_as_unstable():
         qnet.simulate(limited(line(gaps, [work(0.5), work(2)]), "s1", 5), jobs=5000, seed=1)
     with pytest.raises(qnet.UnstableError, match='station "s1"'):
         qnet.simulate(limited(line(gaps, [work(2), work(0.5)]), "s2", 1))
-
-
-def test_analysis_refuses_a_buffer_by_name():
-    shop = limited(queue(2, 1), "s1", 3)
-    with pytest.raises(qnet.UnsupportedError, match="a finite buffer"):
-        qnet.analyze(shop)
-    assert list(qnet.compare(shop, jobs=100).skipped) == ["qna", "rqna"]

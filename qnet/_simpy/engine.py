@@ -1,40 +1,46 @@
 """Runs the SimPy floor as an engine."""
 
-from typing import ClassVar
+import math
 
 import numpy as np
 
-from qnet._network.features import Feature
 from qnet._network.network import Floats
+from qnet._simpy.floor import SimPyFloor
 from qnet._simulation.engine import Setup, share_done
-from qnet._simulation.simpy_floor import SimPyFloor
+from qnet._simulation.standstill import Watch
 from qnet._simulation.tally import Tally
+from qnet._simulation.windows import WindowSums, check_window_count
 
 _EVENTS_PER_HEARTBEAT = 5000
 
 
 class SimPyEngine:
-    title: ClassVar[str] = "the SimPy engine"
-    # It is the statement of the rules, so every feature starts here.
-    supports: ClassVar[frozenset[Feature]] = frozenset(list(Feature)[:8])
-
     def __init__(self, setup: Setup, floor: SimPyFloor | None = None) -> None:
         self._setup = setup
         self._floor = floor or SimPyFloor(setup.network, setup.streams, setup.options.max_wip)
+        self.watch = Watch(setup.network, self._floor.census)
 
     def run(self, last_job: int) -> bool:
         floor, env, until = self._floor, self._floor.env, self._setup.options.until
         floor.last_job = last_job
         floor.outstanding = max(last_job + 1 - floor.log.arrived, 0) + sum(id < last_job for id in floor.jobs)
+        env.raise_failure()
+        pending, step, is_endless = env._queue, env.step, until == math.inf
         while True:
-            env.raise_failure()
             for _ in range(_EVENTS_PER_HEARTBEAT):
-                if not floor.outstanding or env.peek() > until:
-                    env.raise_failure()
-                    if floor.outstanding:
-                        env.skip_to(until)
-                    return not floor.outstanding
-                env.step()
+                if not floor.outstanding:
+                    self.watch.check(floor.now)
+                    return True
+                if is_endless:
+                    if len(pending) == env.idle_timers and floor.is_stalled():
+                        self.watch.stalled(floor.now)
+                        return False
+                elif not pending or pending[0][0] > until:
+                    env.skip_to(until)
+                    self.watch.check(until)
+                    return False
+                step()
+            self.watch.look_now_and_then(floor.now, last_job, floor.log.arrived)
             self._setup.heartbeat(share_done(floor.log.arrived, last_job, floor.now, until))
 
     def slices_begun(self) -> int:
@@ -56,3 +62,7 @@ class SimPyEngine:
 
     def visits(self) -> Floats:
         return self._floor.log.visits()
+
+    def windows(self, width: float) -> WindowSums:
+        check_window_count(self._setup.network, self._floor.now / width)
+        return self._floor.log.windows(width, self._floor.now, self._floor.jobs.values())

@@ -11,7 +11,7 @@ from qnet._fast.times cimport Times, add_time, forget_up_to, replace_earliest, s
 cdef enum:
     FEW = 4
 
-cdef struct Station:
+cdef struct Bookings:
     double servers
     double room              # the most jobs that it holds
     uint64_t few_free_at[FEW]  # up to FEW servers: sorted, and padded with infinity
@@ -21,7 +21,7 @@ cdef struct Station:
     Times ends               # if watched: when each job here finishes
 
 
-cdef inline void open_station(Station* station, double servers, double room, bint watched) noexcept nogil:
+cdef inline void open_station(Bookings* station, double servers, double room, bint watched) noexcept nogil:
     cdef int server
     station.servers, station.room = servers, room
     station.has_few = servers <= <int>FEW
@@ -30,7 +30,7 @@ cdef inline void open_station(Station* station, double servers, double room, bin
         station.few_free_at[server] = bits_of(0 if server < servers else INFINITY)
 
 
-cdef inline double book(Station* station, double now, double service) except -1 nogil:
+cdef inline double book(Bookings* station, double now, double service) except -1 nogil:
     """Give a job that arrives now the server that is free first, and return when it starts."""
     cdef uint64_t* free_at = station.few_free_at
     cdef Times* many = &station.many_free_at
@@ -56,16 +56,16 @@ cdef inline double book(Station* station, double now, double service) except -1 
     return start
 
 
-cdef inline Py_ssize_t jobs_present(Station* station, double now) noexcept nogil:
+cdef inline Py_ssize_t jobs_present(Bookings* station, double now) noexcept nogil:
     forget_up_to(&station.ends, now)
     return station.ends.size
 
 
-cdef inline bint is_full(Station* station, double now) noexcept nogil:
+cdef inline bint is_full(Bookings* station, double now) noexcept nogil:
     return station.watched and jobs_present(station, now) >= station.room
 
 
-cdef inline double work_per_server(Station* station, double now) noexcept nogil:
+cdef inline double work_per_server(Bookings* station, double now) noexcept nogil:
     """Summed from the earliest up, as the SimPy engine sums it, so that both break ties alike."""
     cdef Py_ssize_t server
     cdef double work = 0

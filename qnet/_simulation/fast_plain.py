@@ -1,0 +1,62 @@
+"""Runs the loop in which a visit is one event."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qnet._network.network import Floats
+from qnet._simulation import standstill
+from qnet._simulation.engine import Setup
+from qnet._simulation.fast import FastEngine, TakeVisits, compiled, make_plan
+from qnet._simulation.floor_plan import State
+from qnet._simulation.tally import FINISHED, Tally
+
+if TYPE_CHECKING:
+    from qnet._fastsim import EventLoop
+
+
+class PlainEngine(FastEngine):
+    """A period holds three sums for each operation, and then the jobs that left, by type."""
+
+    _loop: "EventLoop"
+
+    def __init__(self, setup: Setup, take_visits: TakeVisits | None) -> None:
+        plan = make_plan(setup, None)
+        self._loop = compiled("_fastsim").EventLoop(setup.network, plan)
+        super().__init__(setup, take_visits, plan, 3 * setup.network.operations + len(setup.network.jobs))
+
+    def _in_hand(self) -> Floats:
+        so_far = np.zeros((self._network.operations, 3))
+        self._loop.visits_in_hand(so_far)
+        return so_far
+
+    def _time_in_hand(self) -> Floats:
+        so_far = self._in_hand()
+        so_far[:, FINISHED] = 0
+        return so_far
+
+    def _census(self) -> Floats:
+        operations = np.repeat(np.arange(self._network.operations), self._in_hand()[:, 0].astype(np.int64))
+        jobs = np.zeros((len(operations), 6))
+        jobs[:, standstill.STATE], jobs[:, standstill.OPERATION] = State.SERVING, operations
+        return jobs
+
+    def _cut_period(self, closing: Floats, opening: Floats) -> None:
+        # A visit is added when it ends, so the part that is already past moves to the period that closes.
+        past = self._time_in_hand().ravel()
+        closing[: len(past)] += past
+        opening[: len(past)] -= past
+
+    def _with_periods(self, periods: Floats, is_open: bool, **cohorts: Floats) -> Tally:
+        operations = self._network.operations
+        period = periods[:, : 3 * operations].reshape(len(periods), operations, 3)
+        if is_open:
+            period[-1] += self._time_in_hand()
+        nothing = np.zeros((len(periods), 0, 0))
+        return Tally(
+            period=period,
+            elsewhere=nothing,
+            station_time=nothing,
+            left=periods[:, 3 * operations :],
+            **cohorts,
+        )

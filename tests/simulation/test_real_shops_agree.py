@@ -1,0 +1,116 @@
+"""Properties of random shops with the features mixed."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+from real_shops import real_shop
+from shops import random_shops
+
+import qnet
+from qnet._errors import DeadlockError
+
+SEEDS = st.integers(0, 2**40)
+
+
+def outcome(shop, **options):
+    try:
+        return qnet.simulate(shop, trace=True, **options)
+    except qnet.ShopError as error:
+        return error
+
+
+def assert_engines_agree(shop, **options):
+    fast, slow = (outcome(shop, engine=engine, **options) for engine in ("fast", "simpy"))
+    if isinstance(fast, Exception) or isinstance(slow, Exception):
+        assert (type(fast), str(fast)) == (type(slow), str(slow))
+        return None
+    assert_frame_equal(fast.trace, slow.trace, check_exact=True)
+    for count in ("warmup", "arrived", "finished", "lost", "warnings"):
+        assert getattr(fast, count) == getattr(slow, count), count
+    for table in ("stations", "jobs", "steps", "windows")[: 3 + ("window" in options)]:
+        one, other = getattr(fast, table), getattr(slow, table)
+        assert (list(one), list(one.index)) == (list(other), list(other.index))
+        one, other = one.select_dtypes("number"), other.select_dtypes("number")
+        differs = ~np.isclose(one, other, rtol=1e-5, atol=1e-6, equal_nan=True)
+        assert list(one.columns[differs.any(axis=0)]) == [], table
+    return fast
+
+
+@given(SEEDS, st.sampled_from([15, 60, 120.5]))
+def test_runs_by_the_clock_agree_and_their_shares_add_up(seed, until):
+    result = assert_engines_agree(real_shop(seed), seed=seed, until=until, window=7.5)
+    if result and "idle" in result.stations:
+        shares = result.stations[["working", "setup", "down", "blocked", "idle"]]
+        assert (shares >= 0).all(axis=None)
+        assert list(shares.sum(axis=1)) == pytest.approx([1] * len(shares))
+
+
+@given(SEEDS, st.sampled_from([None, 0, 17]))
+def test_runs_by_job_count_agree(seed, warmup):
+    assert_engines_agree(real_shop(seed), seed=seed, jobs=150, until=1000, warmup=warmup)
+
+
+@given(SEEDS)
+def test_jobs_are_conserved_and_no_station_holds_more_than_its_room(seed):
+    shop = real_shop(seed)
+    model = qnet.SimPyModel(shop, seed=seed)
+
+    @model.on_arrival
+    def has_room(job, station):
+        settings = shop.nodes[station.name]
+        most = station.servers * settings.get("batch", {"max": 1})["max"] + settings.get("buffer", np.inf)
+        assert station.busy + station.queue_length <= most
+
+    try:
+        model.run(until=50, warmup=0)
+    except DeadlockError:
+        assume(False)
+    result = qnet.simulate(shop, seed=seed, until=50, warmup=0)
+    assert result.arrived == result.finished + result.lost + len(model.jobs)
+
+
+def draining(shop):
+    """With a finite list of arrivals, and nobody lost midway, every job is followed to its end."""
+    shop.population = None
+    shop.graph["arrivals"] = {}
+    for job in shop.graph["jobs"]:
+        shop.add_arrivals(job, times=[0, 1, 1, 2.5, 4, 4, 4, 7, 9, 12, 12.25], job=job)
+    for settings in shop.nodes.values():
+        if "buffer" in settings:
+            settings.update(when_full="block")
+        for step in settings.get("steps", {}).values():
+            step.pop("patience", None)
+    return shop
+
+
+@given(SEEDS)
+def test_littles_law_holds_exactly_once_the_shop_has_drained(seed):
+    result = assert_engines_agree(draining(real_shop(seed)), seed=seed)
+    assume(result and result.finished and result.arrived == result.finished + result.lost)
+    stations = result.stations[result.stations["throughput"] > 0]
+    for level, time in [("queue_length", "wait"), ("wip", "flow_time")]:
+        assert list(stations[level]) == pytest.approx(list(stations["throughput"] * stations[time]), abs=1e-9)
+    total = result.total
+    if not result.lost:
+        assert total["wip"] == pytest.approx(total["throughput"] * total["flow_time"])
+        assert total.get("backlog", 0) == pytest.approx(total["throughput"] * total.get("backlog_wait", 0))
+
+
+@given(random_shops(buffers=True), SEEDS)
+def test_the_two_compiled_loops_take_one_path_through_a_plain_shop(shop, seed):
+    without_queues, with_queues = (outcome(shop, seed=seed, until=60, warmup=0, window=w) for w in (None, 20))
+    assert_frame_equal(without_queues.trace, with_queues.trace, check_exact=True)
+    assert_frame_equal(without_queues.stations, with_queues.stations, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("suffix", ["yaml", "json", "graphml"])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_saved_shop_takes_the_same_path(tmp_path, suffix, seed):
+    shop = real_shop(seed)
+    qnet.save(shop, tmp_path / f"shop.{suffix}")
+    before, after = (outcome(s, seed=1, until=30) for s in (shop, qnet.load(tmp_path / f"shop.{suffix}")))
+    assert str(before) == str(after)
+    if not isinstance(before, Exception):
+        assert_frame_equal(before.trace, after.trace, check_exact=True)
