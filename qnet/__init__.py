@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from qnet._errors import EngineMissingError, ShopError, ShopWarning, UnstableError, UnsupportedError
 
 if _TYPE_CHECKING:
-    from qnet import bandi, bounds, dist, idc, robust
+    from qnet import bandi, bounds, dist, idc, plot, robust
     from qnet._analysis.analyze import analyze
     from qnet._analysis.check import check
     from qnet._compare import compare
     from qnet._examples import example
     from qnet._files.io import load, save
+    from qnet._files.json_schema import json_schema
+    from qnet._logs.fit import fit
+    from qnet._logs.result import LogFit
+    from qnet._report.report import Report, report
     from qnet._results.comparison import Comparison
     from qnet._results.result import Result, SimulationResult
     from qnet._shop.routing import Router, register_policy
@@ -25,6 +29,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Comparison",
     "EngineMissingError",
+    "LogFit",
+    "Report",
     "Result",
     "Router",
     "Shop",
@@ -42,9 +48,13 @@ __all__ = [
     "compare",
     "dist",
     "example",
+    "fit",
     "idc",
+    "json_schema",
     "load",
+    "plot",
     "register_policy",
+    "report",
     "robust",
     "save",
     "simulate",
@@ -54,6 +64,8 @@ __all__ = [
 # Loaded on first use, so that `import qnet` does not wait for pandas, scipy or networkx.
 _HOMES = {
     "Comparison": "_results.comparison",
+    "LogFit": "_logs.result",
+    "Report": "_report.report",
     "Result": "_results.result",
     "Router": "_shop.routing",
     "Shop": "_shop.shop",
@@ -64,8 +76,11 @@ _HOMES = {
     "check": "_analysis.check",
     "compare": "_compare",
     "example": "_examples",
+    "fit": "_logs.fit",
+    "json_schema": "_files.json_schema",
     "load": "_files.io",
     "register_policy": "_shop.routing",
+    "report": "_report.report",
     "save": "_files.io",
     "simulate": "_simulation.simulate",
     "sweep": "_studies.sweep",
@@ -73,7 +88,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name in ("bandi", "bounds", "dist", "idc", "robust"):
+    if name in ("bandi", "bounds", "dist", "idc", "plot", "robust"):
         return _import_module(f"qnet.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'qnet' has no attribute {name!r}")

@@ -1,6 +1,5 @@
-"""One column of observed times, from a text file as people save it."""
+"""One column of observed times, from a table as people save it."""
 
-import csv
 import math
 import os
 import re
@@ -8,49 +7,49 @@ import unicodedata
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from qnet._errors import ShopError, listing, quote, unknown
 from qnet._files import disk
 from qnet._files.io import naming
+from qnet._tables import delimited, workbook
+from qnet._tables.numbers import is_number, read_numbers
+from qnet._tables.read import read_content
+from qnet._tables.table import Reading, Row
 from qnet.dist._base import Floats
 
-_PLAIN = r"(\d+{mark}?\d*|{mark}\d+)([eE][-+]?\d+)?"
-_GROUPED = r"[1-9]\d{{0,2}}([{other} ']\d{{3}})+({mark}\d*)?"
-# By decimal mark.
-_NUMBER = {
-    mark: re.compile(f"[-+]?({_PLAIN}|{_GROUPED})".format(mark=re.escape(mark), other=other))
-    for mark, other in (".,", ",.")
-}
 _SHEET_ERROR = r"#([A-Z/0]+[!?]|N/A)"
 _FAILED_NUMBER = re.compile(rf"{_SHEET_ERROR}|.*\d[.,]\d.*|(?i:nan|n/?a|null|none|inf)|\?")
-_Row = tuple[int, list[str]]  # its line, and its cells
 
 
-def read_times(path: str | os.PathLike[str], column: str | None = None) -> Floats:
-    """The numbers in one column of a CSV or text file of up to 16 MB.
+def read_times(
+    path: str | os.PathLike[str],
+    column: str | None = None,
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Floats:
+    """The numbers in one column of a CSV, text or XLSX file of up to 16 MB.
 
     Titles, blank rows, `#` comments, semicolons, tabs and decimal commas are understood. `column` is a header
     in any letter case, or a position from 1; it is needed when several columns hold numbers. A cell that is
-    not a number is an error, never skipped.
+    not a number is an error, never skipped. The keywords are those of `qnet.load`.
     """
     with naming(path):
-        if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods"):
-            raise ShopError("times are read from text; save the sheet as CSV")
-        rows = _rows(unicodedata.normalize("NFKC", disk.read_text(Path(path))).replace("\u2212", "-"))
+        rows = _rows(Path(path), Reading(disk.MOST_BYTES, encoding, sheet))
         # Judged at the end, where no title can be.
-        numeric = sorted({i for _, cells in rows[-3:] for i, cell in enumerate(cells) if _is_number(cell)})
+        numeric = sorted({i for _, cells in rows[-3:] for i, cell in enumerate(cells) if is_number(cell)})
         if not numeric:
             raise ShopError("the file has no column of numbers; write each time as a number, such as 1.25")
         start = _first_data_row(rows, numeric)
         index = _column([cells for _, cells in rows[:start]], column, numeric, len(rows[-1][1]))
-        times = _numbers([(line, _cell(cells, index)) for line, cells in rows[start:]])
+        times = positive_numbers(
+            pd.Series({n: _cell(cells, index) for n, cells in rows[start:]}, dtype=object), decimal
+        )
         if len(times) > 5 and math.isclose(times[-1], times[:-1].sum(), rel_tol=1e-3):
             raise ShopError("the last row is the total of those above it; remove it", line=rows[-1][0])
         return times
-
-
-def _is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
 def _is_comment(start: str) -> bool:
@@ -62,25 +61,39 @@ def _cell(cells: list[str], index: int) -> str:
     return cells[index] if index < len(cells) else ""
 
 
-def _rows(text: str) -> list[_Row]:
-    lines = text.split("\n")
-    filled = [line for line in lines if line.strip(" \t;,|") and not _is_comment(line)]
-    tail = [re.sub(r'"[^"]*"', "", line) for line in filled[-20:]]
-    delimiter = next((mark for mark in "\t;|" if 2 * sum(mark in line for line in tail) > len(tail)), ",")
-    first = next((index for index, line in enumerate(filled) if _is_number(line.strip())), 0)
-    if delimiter == "," and first and "," not in filled[first - 1] and _is_number(filled[-1].strip()):
-        delimiter = "\t"  # one header over one column, so its commas are within numbers
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise ShopError(f"this is not a table: {error}", line=reader.line_num) from None
+def _rows(path: Path, reading: Reading) -> list[Row]:
+    content = read_content(path, reading)
+    if isinstance(content, bytes):
+        with workbook.sheets(content, reading) as sheets:
+            filled = {name: rows for name in sheets if (rows := list(sheets[name]))}
+        if len(filled) > 1:
+            raise ShopError(f"the workbook has the sheets {listing(filled)}; choose one with --sheet")
+        # With an exponent, no number can be taken for one with a mark between its thousands.
+        rows = [
+            (line, [f"{cell:.17e}" if isinstance(cell, float) else str(cell) for cell in cells])
+            for line, cells in next(iter(filled.values()), [])
+        ]
+    else:
+        lines = unicodedata.normalize("NFKC", content).replace("\u2212", "-").split("\n")
+        rows = list(delimited.split(lines, _separator(lines)))
+    rows = [(line, [cell.strip() for cell in cells]) for line, cells in rows]
     return [(line, cells) for line, cells in rows if "".join(cells).strip(",;") and not _is_comment(cells[0])]
 
 
-def _first_data_row(rows: list[_Row], numeric: list[int]) -> int:
+def _separator(lines: list[str]) -> str:
+    """A column of times need have no header, so the last lines decide."""
+    filled = [line for line in lines if line.strip(" \t;,|") and not _is_comment(line)]
+    tail = [re.sub(r'"[^"]*"', "", line) for line in filled[-20:]]
+    separator = next((mark for mark in "\t;|" if 2 * sum(mark in line for line in tail) > len(tail)), ",")
+    first = next((index for index, line in enumerate(filled) if is_number(line.strip())), 0)
+    if separator == "," and first and "," not in filled[first - 1] and is_number(filled[-1].strip()):
+        return "\t"  # one header over one column, so its commas are within numbers
+    return separator
+
+
+def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
     cells = [[_cell(row, index) for index in numeric] for _, row in rows]
-    start = next(position for position, row in enumerate(cells) if any(map(_is_number, row)))
+    start = next(position for position, row in enumerate(cells) if any(map(is_number, row)))
 
     def is_spoilt(position: int) -> bool:
         """A bad first value must not pass for the header."""
@@ -115,20 +128,9 @@ def _column(above: list[list[str]], wanted: str | None, numeric: list[int], widt
     raise ShopError(unknown("no column", wanted, header) if header else "there is no header; give a position")
 
 
-def _numbers(cells: list[tuple[int, str]]) -> Floats:
-    misfits = {mark: [item for item in cells if not _NUMBER[mark].fullmatch(item[1])] for mark in ".,"}
-    mark = min(misfits, key=lambda mark: len(misfits[mark]))
-    if not misfits["."] and not misfits[","]:
-        for line, cell in cells:
-            if "," in cell:
-                raise ShopError(
-                    f"the comma in {quote(cell)} could mark decimals or thousands; use a point", line=line
-                )
-    times = []
-    for line, cell in cells:
-        digits = re.sub(f"[^-+eE\\d{mark}]", "", cell).replace(",", ".")
-        times.append(float(digits) if _NUMBER[mark].fullmatch(cell) else math.nan)
-        if not 0 < times[-1] < math.inf:
-            fault = f"{quote(cell)} is not a positive number" if cell else "the time is missing"
-            raise ShopError(f"{fault}; correct the row or remove it", line=line)
-    return np.array(times)
+def positive_numbers(cells: pd.Series, decimal: str | None) -> Floats:
+    (times,) = read_numbers([cells], decimal)
+    for line, cell in cells[~((times > 0) & np.isfinite(times))].items():
+        fault = f"{quote(cell)} is not a positive number" if cell != "" else "the time is missing"
+        raise ShopError(f"{fault}; correct the row or remove it", line=line)
+    return times

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import networkx as nx
@@ -17,23 +16,31 @@ from qnet._shop.shop import Shop
 from qnet._shop.storage import read_blueprint
 
 _FORMATS = {".yaml": yaml_text, ".yml": yaml_text, ".json": json_text, ".graphml": graphml}
+_SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 
 
-def load(path: str | os.PathLike[str]) -> Shop:
-    """Read a shop from a .yaml, .yml, .json or .graphml file. Loading never runs code from the file.
+def load(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Shop:
+    """Read a shop from a .yaml, .json or .graphml file, or from a route sheet in .csv or .xlsx.
 
-    A fault raises a ShopError that gives the file, the line and the cause.
+    Loading never runs code from the file. A fault raises a ShopError that gives the file, the line and the
+    cause. The keywords settle what a file leaves open: its code page, which sheet of a workbook to read, and
+    whether the decimal mark of a route sheet is a "point" or a "comma".
     """
-    with opened(path) as shop:
+    with opened(path, encoding=encoding, sheet=sheet, decimal=decimal) as shop:
         return shop
 
 
 @contextmanager
-def opened(path: str | os.PathLike[str]) -> Iterator[Shop]:
+def opened(path: str | os.PathLike[str], **reading: str | None) -> Iterator[Shop]:
     """Load a shop, and give a file and line to errors about its parts for as long as the block lasts."""
     with naming(path):
-        text = disk.read_text(Path(path))
-        file = _format(path).parse(text)
+        file = _read(Path(path), **reading)
     with naming(path, file):
         shop = _shop(file)
     try:
@@ -44,14 +51,44 @@ def opened(path: str | os.PathLike[str]) -> Iterator[Shop]:
         raise
 
 
+def _read(
+    path: Path, encoding: str | None = None, sheet: str | None = None, decimal: str | None = None
+) -> Document:
+    if path.suffix.lower() in _SHEETS:
+        from qnet._sheets.reading import read
+        from qnet._tables.table import Reading
+
+        return read(path, Reading(disk.MOST_BYTES, encoding, sheet), decimal)
+    data = disk.read_bytes(path)
+    file_format = _FORMATS[_suffix(path)]
+    if sheet is not None or decimal is not None:
+        raise ShopError("--sheet and --decimal are for route sheets; remove them")
+    return file_format.parse(disk.decode(data, path, encoding))
+
+
 def save(shop: Any, path: str | os.PathLike[str]) -> None:
-    """Write a Shop or a plain graph, in the format of the suffix. If that fails, an existing file is kept."""
+    """Write a Shop or a plain graph, in the format of the suffix. If that fails, an existing file is kept.
+
+    A route sheet (.csv or .xlsx) holds routes, times, servers and demand; a shop with more is refused.
+    """
     if isinstance(shop, str | os.PathLike):
         raise ShopError("save takes the shop first and then the path")
+    save_with_comment(shop, path, "")
+
+
+def save_with_comment(shop: Any, path: str | os.PathLike[str], comment: str) -> None:
+    """Only YAML has a place for the comment."""
     with naming(path):
-        file_format = _format(path)
-        text = file_format.write(document.to_data(as_shop(shop)))
-        data = text.encode(errors="backslashreplace")
+        suffix, plain = _suffix(path), document.to_data(as_shop(shop))
+        if suffix in _SHEETS:
+            from qnet._results.export import table_bytes
+            from qnet._sheets.writing import table
+
+            disk.write_atomically(Path(path), table_bytes({"routes": table(plain)}, suffix))
+            return
+        file_format = _FORMATS[suffix]
+        heading = "".join(f"# {line}\n" for line in comment.splitlines()) if file_format is yaml_text else ""
+        data = (heading + file_format.write(plain)).encode(errors="backslashreplace")
         try:  # never write what could not be read back
             disk.check_size(data)
             _shop(file_format.parse(data.decode()))
@@ -77,8 +114,11 @@ def _shop(file: Document) -> Shop:
     return shop
 
 
-def _format(path: str | os.PathLike[str]) -> ModuleType:
+def _suffix(path: str | os.PathLike[str]) -> str:
     suffix = Path(path).suffix.lower()
-    if suffix not in _FORMATS:
-        raise ShopError(f"the suffix {quote(suffix)} names no shop format; use .yaml, .json or .graphml")
-    return _FORMATS[suffix]
+    if suffix not in (*_FORMATS, *_SHEETS):
+        raise ShopError(
+            f"the suffix {quote(suffix)} names no shop format; use .yaml, .json or .graphml, "
+            "or .csv or .xlsx for a route sheet"
+        )
+    return suffix

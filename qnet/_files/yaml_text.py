@@ -18,6 +18,7 @@ _REAL = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _WORDS = {"true": True, "false": False, ".inf": float("inf"), "+.inf": float("inf"), "-.inf": -float("inf")}
 _WORDS[".nan"] = float("nan")
 _NOTHING = ("", "~", "null", "Null", "NULL")
+_WIDTH = 110
 _CORE = "tag:yaml.org,2002:"
 _TAGS = (None, "!", *(_CORE + name for name in ("str", "int", "float", "bool", "null", "map", "seq")))
 
@@ -109,7 +110,26 @@ def _write_text(writer: _Writer, text: str) -> yaml.ScalarNode:
 _Writer.add_representer(str, _write_text)
 
 
+class _OnOneLine(dict[str, Any]):
+    pass
+
+
+_Writer.add_representer(
+    _OnOneLine, lambda writer, part: writer.represent_mapping(_CORE + "map", part, flow_style=True)
+)
+
+
 def write(data: dict[str, Any]) -> str:
+    def compact(step: dict[str, Any]) -> dict[str, Any]:
+        """A short step stands on one line, as people write it."""
+        return _OnOneLine(step) if len(repr(step).replace("'", "")) <= _WIDTH - 12 else step
+
+    jobs = {name: job | {"route": list(map(compact, job["route"]))} for name, job in data["jobs"].items()}
     return yaml.dump(
-        data, Dumper=_Writer, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
+        data | {"jobs": jobs},
+        Dumper=_Writer,
+        sort_keys=False,
+        default_flow_style=None,
+        allow_unicode=True,
+        width=_WIDTH,
     )

@@ -1,11 +1,19 @@
-"""Tables as JSON rows and as CSV."""
+"""Tables as JSON rows, CSV and XLSX."""
 
+import json
 import math
+import os
 from collections.abc import Hashable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from qnet._errors import ShopError, quote, unknown
+
+SUFFIXES = (".csv", ".xlsx", ".json")
+_TABLES = ("stations", "jobs", "steps", "windows", "table", "left_out", "trace")
 
 
 def bottleneck(stations: pd.DataFrame) -> Hashable | None:
@@ -14,7 +22,11 @@ def bottleneck(stations: pd.DataFrame) -> Hashable | None:
 
 
 def rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return table.reset_index(drop=table.index.names == [None]).to_dict("records")
+    return _flat(table).to_dict("records")
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    return table.reset_index(drop=table.index.names == [None])
 
 
 def plain(value: Any) -> Any:
@@ -30,13 +42,68 @@ def plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
-def csv_text(table: pd.DataFrame) -> str:
-    flat = table.reset_index(drop=table.index.names == [None])
+def csv_text(table: pd.DataFrame, separator: str = ",") -> str:
+    flat = _flat(table)
     for column in flat.select_dtypes(exclude="number"):
-        flat[column] = flat[column].map({name: _as_text(name) for name in flat[column].unique()}.get)
-    return flat.to_csv(index=False, lineterminator="\n")
+        flat[column] = pd.Series(list(map(_as_text, flat[column].tolist())), flat.index, dtype=object)
+    return flat.rename(columns=_as_text).to_csv(index=False, sep=separator, lineterminator="\n")
 
 
 def _as_text(name: Any) -> Any:
     """A spreadsheet would run a name such as =SUM(A1); after an apostrophe it shows it instead."""
     return f"'{name}" if isinstance(name, str) and name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def table_bytes(tables: Mapping[str, pd.DataFrame], suffix: str) -> bytes:
+    """A workbook holds all the tables, and a text file the first."""
+    if suffix == ".xlsm":
+        raise ShopError("a workbook is written as .xlsx; change the suffix")
+    if suffix == ".xlsx":
+        from qnet._tables import workbook
+
+        return workbook.write({name: _flat(table) for name, table in tables.items()})
+    text = csv_text(next(iter(tables.values())), "\t" if suffix == ".tsv" else ",")
+    # Without a byte-order mark Excel reads UTF-8 as a Windows code page.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="backslashreplace")
+
+
+def table_names(result: Any) -> list[str]:
+    return [name for name in _TABLES if isinstance(getattr(result, name, None), pd.DataFrame)]
+
+
+def one_table(result: Any, name: str | None) -> pd.DataFrame:
+    """By default the first. A table of waits gets a column that says what they are."""
+    known = table_names(result)
+    wanted = known[0] if name is None else str(name).strip().lower()
+    if wanted not in known:
+        hint = {"windows": "give window, as in --window 8", "trace": "simulate with trace=True"}.get(wanted)
+        raise ShopError(f"this result has no {wanted}; {hint}" if hint else unknown("no table", name, known))
+    is_labelled = hasattr(result, "_labelled") and (wanted in _TABLES[:3] or known == ["table"])
+    return result._labelled(wanted) if is_labelled else getattr(result, wanted)
+
+
+def checked_suffix(path: str | os.PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise ShopError(f"the suffix {quote(suffix)} names no format for results; use .csv, .xlsx or .json")
+    return suffix
+
+
+def write(result: Any, path: str | os.PathLike[str], table: str | None) -> None:
+    from qnet._files.disk import write_atomically
+    from qnet._files.io import naming
+
+    with naming(path):
+        suffix, sheet = checked_suffix(path), result._sheet()
+        names: list[Any] = [table] if table is not None or suffix == ".csv" else table_names(result)
+        if suffix == ".json":
+            if table is None and hasattr(result, "to_dict"):
+                data = result.to_dict()
+            else:
+                data = {name: rows(one_table(result, name)) for name in names}
+                data |= {"heading": sheet.heading, "notes": sheet.notes, "warnings": sheet.warnings}
+            content = (json.dumps(plain(data), indent=2, allow_nan=False) + "\n").encode()
+        else:
+            tables = {name: one_table(result, name) for name in names}
+            content = table_bytes(tables | {"about": pd.DataFrame({"about": sheet.words()})}, suffix)
+        write_atomically(Path(path), content)

@@ -3,6 +3,7 @@
 import html
 import io
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -55,6 +56,11 @@ class Sheet:
             t.marked is not None for t in self.tables
         )
         return [*marks, *self.notes, *(f"Warning: {warning}" for warning in self.warnings if with_warnings)]
+
+    def words(self) -> list[str]:
+        """All that the sheet says beside its tables."""
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return [line for line in (self.title, *self._opening(), *self.notes, *warnings) if line]
 
     def draw(self, console: "Console", with_warnings: bool = True) -> None:
         from rich import box, cells
@@ -127,6 +133,15 @@ class Sheet:
 class Printable(ABC):
     @abstractmethod
     def _sheet(self) -> Sheet: ...
+
+    def export(self, path: str | os.PathLike[str], table: str | None = None) -> None:
+        """Write this result to a .csv, .xlsx or .json file. If that fails, an existing file is kept.
+
+        XLSX and JSON hold every table, or only `table`. CSV holds one: `table`, or else the first.
+        """
+        from qnet._results.export import write
+
+        write(self, path, table)
 
     def __repr__(self) -> str:
         return self._sheet().text()

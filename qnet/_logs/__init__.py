@@ -1,0 +1,1 @@
+"""Fitting a shop to an event log."""

@@ -1,0 +1,1 @@
+"""The one reader of tables: delimited text, XLSX, XES and DataFrames."""

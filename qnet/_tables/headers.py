@@ -1,0 +1,89 @@
+"""Recognising columns by their usual names, and finding the header among titles."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from qnet._errors import ShopError, quote, unknown
+from qnet._tables import units
+from qnet._tables.table import HEADER_WITHIN, Row, is_blank
+
+_REMARK = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\W*$")
+
+
+def folded(name: object) -> str:
+    """A column's name without its letter case, accents, spaces and punctuation."""
+    text = unicodedata.normalize("NFKD", str(name)[:200]).casefold().replace("#", "no")
+    return "".join(character for character in text if character.isalnum())
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    usual: Mapping[str, str]
+    """For each role, its usual names with commas between, the likeliest first."""
+    given: Mapping[str, Any] = field(default_factory=dict)
+    """The column that the modeler chose for a role, by name or by position from 1; "" for none."""
+
+    def score(self, cells: Sequence[Any]) -> int:
+        wanted = {folded(name) for names in self.usual.values() for name in names.split(",")}
+        wanted |= {folded(name) for name in self.given.values() if not str(name).isdecimal()}
+        return len({spelling for cell in cells for spelling in _spellings(cell) if spelling} & wanted)
+
+    def match(self, header: Sequence[str], line: int | None) -> dict[str, int]:
+        found = {role: position(header, name, line) for role, name in self.given.items() if name != ""}
+        spellings = [_spellings(name) for name in header]
+        for role, names in self.usual.items():
+            for name in [] if role in self.given else map(folded, names.split(",")):
+                fitting = [
+                    i for i, known in enumerate(spellings) if name in known and i not in found.values()
+                ]
+                fitting = [i for i in fitting if folded(header[i]) == name] or fitting
+                if len(fitting) > 1:
+                    first, second = (f"{i + 1} ({quote(header[i])})" for i in fitting[:2])
+                    raise ShopError(f"columns {first} and {second} have the same name; rename one", line=line)
+                if fitting:
+                    found[role] = fitting[0]
+                    break
+        return found
+
+    def find_header(self, rows: Sequence[Row]) -> tuple[tuple[int, int], int]:
+        """How good the best header among these rows is, and its position."""
+        top = rows[:HEADER_WITHIN]
+        widths = [sum(not is_blank(cell) for cell in cells) for _, cells in top]
+        if not any(widths):
+            return (0, 0), 0
+        scores = [self.score(cells) for _, cells in top]
+        if max(scores) > 1:
+            best = scores.index(max(scores))
+        else:  # unknown names: the first row that is as wide as most
+            usual = sorted(filter(None, widths))[sum(map(bool, widths)) // 2]
+            best = next(index for index, width in enumerate(widths) if width >= usual)
+        return (scores[best], widths[best]), best
+
+
+def _spellings(cell: Any) -> set[str]:
+    """With and without a remark or a unit, as in "Mean time (min)" and "demand_per_week"."""
+    if not isinstance(cell, str):
+        return set()
+    bare = _REMARK.sub("", cell[:200])
+    return {folded(cell), folded(bare), folded(units.without_unit(bare))}
+
+
+def position(header: Sequence[str], wanted: Any, line: int | None) -> int:
+    for spelt in (lambda name: str(name).strip(), folded):
+        fitting = [index for index, name in enumerate(header) if spelt(name) == spelt(wanted)]
+        if len(fitting) > 1:
+            raise ShopError(
+                f"two columns are called {quote(wanted)}; give the position of one, from 1", line=line
+            )
+        if fitting:
+            return fitting[0]
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= len(header):
+        return int(wanted) - 1
+    raise ShopError(unknown("no column", wanted, filter(None, header)), line=line)
+
+
+def as_header(cells: Sequence[Any]) -> list[str]:
+    return ["" if is_blank(cell) else " ".join(str(cell).split()) for cell in cells]
