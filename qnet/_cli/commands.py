@@ -1,14 +1,17 @@
 """The `qnet` command and its flags. Heavy imports wait until a command needs them."""
 
-from enum import StrEnum
+import json
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import qnet
-from qnet._cli import output
-from qnet._examples import example_file, example_files
+from qnet._cli import flags, output
+from qnet._cli.fit import fit
+from qnet._cli.flags import Format, flag
+from qnet._examples import example_names, example_text, write_example
 
 app = typer.Typer(
     help="Describe a job shop once; simulate it, analyze it, and compare the two by station.",
@@ -19,105 +22,84 @@ app = typer.Typer(
 )
 
 
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-
-
-class Rows(StrEnum):
-    stations = "stations"
-    jobs = "jobs"
-    steps = "steps"
-
-
-def _flag(help: str, metavar: str) -> Any:
-    return typer.Option(help=help, metavar=metavar, show_default=False)
-
-
-# Numbers are taken as text, so that 1e6 is a count and a bad one gets the message that Python would give.
-File = Annotated[Path, typer.Argument(help="A shop file: .yaml, .json or .graphml.", show_default=False)]
-Jobs = Annotated[str | None, _flag("Jobs to measure after the warm-up; 1e5 if no stop is given.", "N")]
-Until = Annotated[str | None, _flag("Stop at this time.", "TIME")]
-Precision = Annotated[str | None, _flag("Run until the total wait is known to this share: 0.01.", "SHARE")]
-Warmup = Annotated[str | None, _flag("Jobs to drop at the start; by default MSER chooses.", "N")]
-Seed = Annotated[str | None, _flag("Fixes the run; by default a fresh one, which is printed.", "N")]
-Engine = Annotated[str, _flag("auto (the default), fast or simpy.", "NAME")]
-Replications = Annotated[str | None, _flag("Independent runs; by default one.", "N")]
-Workers = Annotated[str | None, _flag("Threads for the replications.", "N")]
-MaxWip = Annotated[str | None, _flag("Give up when this many jobs are in the shop.", "N")]
-Trace = Annotated[Path | None, _flag("Write a row for each visit to this CSV file.", "FILE")]
-FormatFlag = Annotated[
-    Format, typer.Option("--format", case_sensitive=False, help="How to print the result.")
-]
-RowsFlag = Annotated[Rows, typer.Option("--table", case_sensitive=False, help="Which table CSV holds.")]
-
-
 @app.command()
 def compare(
     context: typer.Context,
-    file: File,
-    methods: Annotated[
-        list[str] | None, _flag("Methods, with commas between, or all; by default qna,rqna.", "NAMES")
-    ] = None,
-    jobs: Jobs = None,
-    until: Until = None,
-    precision: Precision = None,
-    warmup: Warmup = None,
-    seed: Seed = None,
-    engine: Engine = "auto",
-    replications: Replications = None,
-    workers: Workers = None,
-    max_wip: MaxWip = None,
-    trace: Trace = None,
-    format: FormatFlag = Format.table,
-    table: RowsFlag = Rows.stations,
+    file: flags.File,
+    methods: flags.Methods = None,
+    jobs: flags.Jobs = None,
+    until: flags.Until = None,
+    precision: flags.Precision = None,
+    warmup: flags.Warmup = None,
+    seed: flags.Seed = None,
+    engine: flags.Engine = "auto",
+    replications: flags.Replications = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    max_wip: flags.MaxWip = None,
+    window: flags.Window = None,
+    trace: flags.Trace = None,
+    format: flags.FormatFlag = Format.table,
+    table: flags.RowsFlag = None,
+    out: flags.Export = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
 ) -> None:
     """Simulate a shop, and put each approximation beside it, station by station."""
-    with output.shop_from(file) as shop, output.simulating(context.params) as options:
+    with output.shop_from(context.params) as shop, output.simulating(context.params) as options:
         result = qnet.compare(shop, methods or None, **options)
-        output.write_trace(result.trace, trace)
-    output.show(result, format, table)
+    output.deliver(result, context.params)
 
 
 @app.command()
 def simulate(
     context: typer.Context,
-    file: File,
-    jobs: Jobs = None,
-    until: Until = None,
-    precision: Precision = None,
-    warmup: Warmup = None,
-    seed: Seed = None,
-    engine: Engine = "auto",
-    replications: Replications = None,
-    workers: Workers = None,
-    max_wip: MaxWip = None,
-    trace: Trace = None,
-    format: FormatFlag = Format.table,
-    table: RowsFlag = Rows.stations,
+    file: flags.File,
+    jobs: flags.Jobs = None,
+    until: flags.Until = None,
+    precision: flags.Precision = None,
+    warmup: flags.Warmup = None,
+    seed: flags.Seed = None,
+    engine: flags.Engine = "auto",
+    replications: flags.Replications = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    max_wip: flags.MaxWip = None,
+    window: flags.Window = None,
+    trace: flags.Trace = None,
+    format: flags.FormatFlag = Format.table,
+    table: flags.RowsFlag = None,
+    out: flags.Export = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
 ) -> None:
     """Simulate a shop."""
-    with output.shop_from(file) as shop, output.simulating(context.params) as options:
+    with output.shop_from(context.params) as shop, output.simulating(context.params) as options:
         result = qnet.simulate(shop, **options)
-        output.write_trace(result.trace, trace)
-    output.show(result, format, table)
+    output.deliver(result, context.params)
 
 
 @app.command()
 def analyze(
-    file: File,
+    context: typer.Context,
+    file: flags.File,
     method: Annotated[str, typer.Option(help="The analytic method.", metavar="NAME")] = "qna",
     option: Annotated[
-        list[str] | None, _flag("An option of the method; may be repeated.", "KEY=VALUE")
+        list[str] | None, flag("An option of the method; may be repeated.", "KEY=VALUE")
     ] = None,
-    format: FormatFlag = Format.table,
-    table: RowsFlag = Rows.stations,
+    format: flags.FormatFlag = Format.table,
+    table: flags.RowsFlag = None,
+    out: flags.Export = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
 ) -> None:
     """Analyze a shop by formula, without simulating."""
-    with output.shop_from(file) as shop:
+    with output.shop_from(context.params) as shop:
         result = qnet.analyze(shop, method, **_method_options(option or []))
-    output.show(result, format, table)
+    output.deliver(result, context.params)
 
 
 def _method_options(pairs: list[str]) -> dict[str, Any]:
@@ -135,70 +117,134 @@ def _method_options(pairs: list[str]) -> dict[str, Any]:
 @app.command()
 def size(
     context: typer.Context,
-    file: File,
+    file: flags.File,
     data: Annotated[
         list[str] | None,
-        _flag("Observed times for a stream or a service; may be repeated.", "[NAME=]FILE[:COLUMN]"),
+        flag("Observed times, or the --samples of qnet fit; may be repeated.", "[NAME=]FILE[:COLUMN]"),
     ] = None,
-    server_cost: Annotated[str | None, _flag("What a server costs, in units of total wait.", "COST")] = None,
-    flow_time: Annotated[str | None, _flag("The longest mean flow time allowed.", "TIME")] = None,
+    server_cost: Annotated[str | None, flag("What a server costs, in units of total wait.", "COST")] = None,
+    flow_time: Annotated[str | None, flag("The longest mean flow time allowed.", "TIME")] = None,
     stations: Annotated[
-        str | None, _flag("The stations that may change, with commas between.", "NAMES")
+        str | None, flag("The stations that may change, with commas between.", "NAMES")
     ] = None,
-    method: Annotated[str | None, _flag("The analytic method that screens; by default qna.", "NAME")] = None,
-    bootstraps: Annotated[str | None, _flag("Resamples of the data; by default 100.", "N")] = None,
+    method: Annotated[str | None, flag("The analytic method that screens; by default qna.", "NAME")] = None,
+    bootstraps: Annotated[str | None, flag("Resamples of the data; by default 100.", "N")] = None,
     family: Annotated[
-        str | None, _flag("The law to fit: gamma (the default), best, and others.", "NAME")
+        str | None, flag("The law to fit: gamma (the default), best, and others.", "NAME")
     ] = None,
-    designs: Annotated[str | None, _flag("The most designs to simulate; by default 20.", "N")] = None,
-    jobs: Jobs = None,
-    precision: Precision = None,
-    warmup: Warmup = None,
-    seed: Seed = None,
-    engine: Engine = "auto",
-    replications: Replications = None,
-    workers: Workers = None,
-    format: FormatFlag = Format.table,
+    designs: Annotated[str | None, flag("The most designs to simulate; by default 20.", "N")] = None,
+    jobs: flags.Jobs = None,
+    precision: flags.Precision = None,
+    warmup: flags.Warmup = None,
+    seed: flags.Seed = None,
+    engine: flags.Engine = "auto",
+    replications: flags.Replications = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    format: flags.FormatFlag = Format.table,
+    out: flags.Export = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
 ) -> None:
     """Find the server counts of least cost, or the fewest that meet a flow-time target."""
     own = ("server_cost", "flow_time", "method", "bootstraps", "family", "designs")
-    with output.shop_from(file) as shop, output.simulating(context.params) as options:
+    with output.shop_from(context.params) as shop, output.simulating(context.params) as options:
         from qnet._cli.data import read_data
 
-        options |= {flag: context.params[flag] for flag in own if context.params[flag] is not None}
+        options |= {name: context.params[name] for name in own if context.params[name] is not None}
         free = None if stations is None else [name.strip() for name in stations.split(",")]
         result = qnet.robust.size(shop, read_data(shop, data) if data else None, stations=free, **options)
-    output.show(result, format, Rows.stations)
+    output.deliver(result, context.params)
 
 
 @app.command()
 def bounds(
-    file: File,
-    station: Annotated[str | None, _flag("Which station, if the shop has several.", "NAME")] = None,
-    format: FormatFlag = Format.table,
+    context: typer.Context,
+    file: flags.File,
+    station: Annotated[str | None, flag("Which station, if the shop has several.", "NAME")] = None,
+    format: flags.FormatFlag = Format.table,
+    out: flags.Export = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
 ) -> None:
     """Show bounds on the wait at a station that only outside arrivals feed."""
-    with output.shop_from(file) as shop:
+    with output.shop_from(context.params) as shop:
         result = qnet.bounds.for_station(shop, station)
-    output.show(result, format, Rows.stations)
+    output.deliver(result, context.params)
 
 
 @app.command()
-def check(file: File, format: FormatFlag = Format.table) -> None:
+def check(
+    context: typer.Context,
+    file: flags.File,
+    format: flags.FormatFlag = Format.table,
+    out: flags.Export = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
+) -> None:
     """Check a shop file, and show each station's load."""
-    with output.shop_from(file) as shop:
+    with output.shop_from(context.params) as shop:
         result = qnet.check(shop)
-    output.show(result, format, Rows.stations)
+    output.deliver(result, context.params)
+
+
+app.command()(fit)
+
+
+@app.command()
+def report(
+    context: typer.Context,
+    file: flags.File,
+    page: Annotated[
+        Path | None, flags.output_flag("Where to write it; by default beside the shop, as .html.")
+    ] = None,
+    methods: flags.Methods = None,
+    jobs: flags.JobsByVisits = None,
+    until: flags.Until = None,
+    precision: flags.Precision = None,
+    warmup: flags.Warmup = None,
+    seed: flags.Seed = None,
+    engine: flags.Engine = "auto",
+    replications: flags.Replications = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    max_wip: flags.MaxWip = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+    decimal: flags.Decimal = None,
+) -> None:
+    """Write one page of HTML with the findings in words, the shop's graph and the comparison."""
+    with output.shop_from(context.params) as shop, output.simulating(context.params) as options:
+        page = page or file.with_suffix(".html")
+        result = qnet.report(shop, page, title=shop.name or file.stem, methods=methods or None, **options)
+    print(result)
+    print(f"\nThe report is in {page}", file=sys.stderr)
 
 
 @app.command()
 def example(
     name: Annotated[str | None, typer.Argument(help="Leave it out to list the names.")] = None,
+    out: Annotated[Path | None, flags.output_flag("Write it here, in the format of the suffix.")] = None,
 ) -> None:
-    """Print a bundled shop, to save and edit."""
+    """Print a bundled shop, to save and edit. route_sheet is a template for a spreadsheet."""
     with output.reporting():
-        text = example_file(name).read_text("utf-8") if name else "\n".join([*example_files(), ""])
-    typer.echo(text, nl=False)
+        if out is None:
+            typer.echo(example_text(name)[0] if name else "\n".join([*example_names(), ""]), nl=False)
+        elif name is None:
+            raise qnet.ShopError(f"say which example to write: {', '.join(example_names())}")
+        elif out.exists():  # it may be the modeler's own by now
+            raise qnet.ShopError(f"{out} exists already; choose another name, or remove it")
+        else:
+            write_example(name, out)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of shop files, which gives editors completion."""
+    print(json.dumps(qnet.json_schema(), indent=2))
 
 
 def _print_version(wanted: bool) -> None:

@@ -2,11 +2,12 @@
 
 import io
 import json
+import os
 import sys
 import time
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,19 @@ from qnet._errors import ShopError, ShopWarning
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _QUIET_SECONDS = 0.5  # a run shorter than this shows no bar
-_RUN_FLAGS = ("jobs", "until", "precision", "warmup", "seed", "engine", "replications", "workers", "max_wip")
+_RUN_FLAGS = (
+    "jobs",
+    "until",
+    "precision",
+    "warmup",
+    "seed",
+    "engine",
+    "replications",
+    "workers",
+    "max_wip",
+    "window",
+)
+_READING_FLAGS = ("encoding", "sheet", "decimal")
 
 
 def tolerate_any_encoding() -> None:
@@ -44,24 +57,62 @@ def reporting() -> Iterator[None]:
         raise typer.Exit(failure[1])
 
 
-@contextmanager
-def shop_from(file: Path) -> Iterator[Any]:
-    with reporting():
-        from qnet._files.io import opened
+def check_outputs(source: Path, *outputs: Path | None) -> None:
+    """Before any work is done: no output may replace the input or another output."""
+    from qnet._files.disk import check_writable
+    from qnet._files.io import naming
 
-        with opened(file) as shop:
+    taken = [source]
+    for path in filter(None, outputs):
+        with naming(path):
+            for other in taken:
+                exist = os.path.exists(path) and os.path.exists(other)
+                if (
+                    os.path.samefile(path, other)
+                    if exist
+                    else os.path.realpath(path) == os.path.realpath(other)
+                ):
+                    raise ShopError("this command already reads or writes that file; choose another name")
+            check_writable(Path(path))
+        taken.append(path)
+
+
+@contextmanager
+def shop_from(flags: Mapping[str, Any]) -> Iterator[Any]:
+    with reporting():
+        from qnet._files.io import naming, opened
+
+        check_outputs(flags["file"], flags.get("out"), flags.get("trace"))
+        if flags.get("out") is not None:
+            from qnet._results.export import checked_suffix
+
+            with naming(flags["out"]):
+                checked_suffix(flags["out"])
+        if flags.get("table") == "windows" and flags.get("window") is None:
+            raise ShopError("--table windows needs a simulation with --window WIDTH")
+        with opened(flags["file"], **{name: flags[name] for name in _READING_FLAGS}) as shop:
             yield shop
 
 
 @contextmanager
 def simulating(flags: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    """The keywords for `simulate`, with a progress bar if someone is watching."""
+    """The keywords for `simulate`."""
+    from qnet._cli.cluster import connected
+
     options = {flag: flags[flag] for flag in _RUN_FLAGS if flags.get(flag) is not None}
     options["trace"] = flags.get("trace") is not None
     if options["trace"] and Path(flags["trace"]).suffix.lower() != ".csv":
         raise ShopError("--trace writes CSV, so give it a file name that ends in .csv")
+    cluster = nullcontext() if flags.get("scheduler") is None else connected(flags["scheduler"])
+    with cluster as client, _progress_bar() as progress:
+        yield options | progress | ({} if client is None else {"executor": client})
+
+
+@contextmanager
+def _progress_bar() -> Iterator[dict[str, Any]]:
+    """Only if someone is watching."""
     if not sys.stderr.isatty():
-        yield options
+        yield {}
         return
     from rich.console import Console
     from rich.progress import Progress
@@ -75,31 +126,39 @@ def simulating(flags: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
             bar.start()
 
     try:
-        yield options | {"progress": progress}
+        yield {"progress": progress}
     finally:
         if bar.live.is_started:
             bar.stop()
 
 
-def write_trace(trace: Any, path: Path | None) -> None:
-    if path is not None:
-        from qnet._files.disk import write_atomically
-        from qnet._files.io import naming
-        from qnet._results.export import csv_text
+def deliver(result: Any, flags: Mapping[str, Any]) -> None:
+    """Print the result, and write the files that were asked for."""
+    with reporting():
+        table = flags.get("table")
+        show(result, flags["format"], rendered(result, flags["format"], table))
+        if flags.get("trace") is not None:
+            result.export(flags["trace"], "trace")
+        if flags.get("out") is not None:
+            result.export(flags["out"], table)
 
-        with naming(path):
-            write_atomically(path, csv_text(trace).encode())
 
+def rendered(result: Any, format: str, table: str | None) -> str:
+    """CSV or JSON. A table for people is drawn only when it is shown."""
+    from qnet._results.export import csv_text, one_table
 
-def show(result: Any, format: str, table: str) -> None:
     if format == "json":
-        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-    elif format == "csv":
-        from qnet._results.export import csv_text
+        return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"
+    return csv_text(one_table(result, table)) if format == "csv" else ""
 
-        sys.stdout.write(csv_text(result._labelled(table)))
+
+def show(result: Any, format: str, text: str) -> None:
+    if format == "json":
+        sys.stdout.write(text)
+    elif format == "csv":
+        sys.stdout.write(text)
         # CSV has no room for the seed, nor for what the figures rest on.
-        for line in (*result._sheet().heading, *result.notes):
+        for line in (*result._sheet().heading, *getattr(result, "findings", ()), *result.notes):
             print(line, file=sys.stderr)
     elif sys.stdout.isatty():
         from rich.console import Console

@@ -29,12 +29,14 @@ def read_times(
     encoding: str | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    moments: bool = False,
 ) -> Floats:
     """The numbers in one column of a CSV, text or XLSX file of up to 16 MB.
 
     Titles, blank rows, `#` comments, semicolons, tabs and decimal commas are understood. `column` is a header
     in any letter case, or a position from 1; it is needed when several columns hold numbers. A cell that is
-    not a number is an error, never skipped. The keywords are those of `qnet.load`.
+    not a number is an error, never skipped. `moments` says that the numbers are times of day or of a
+    run, and so may be 0. The other keywords are those of `qnet.load`.
     """
     with naming(path):
         rows = _rows(Path(path), Reading(disk.MOST_BYTES, encoding, sheet))
@@ -45,9 +47,11 @@ def read_times(
         start = _first_data_row(rows, numeric)
         index = _column([cells for _, cells in rows[:start]], column, numeric, len(rows[-1][1]))
         times = positive_numbers(
-            pd.Series({n: _cell(cells, index) for n, cells in rows[start:]}, dtype=object), decimal
+            pd.Series({n: _cell(cells, index) for n, cells in rows[start:]}, dtype=object),
+            decimal,
+            or_zero=moments,
         )
-        if len(times) > 5 and math.isclose(times[-1], times[:-1].sum(), rel_tol=1e-3):
+        if not moments and len(times) > 5 and math.isclose(times[-1], times[:-1].sum(), rel_tol=1e-3):
             raise ShopError("the last row is the total of those above it; remove it", line=rows[-1][0])
         return times
 
@@ -128,9 +132,9 @@ def _column(above: list[list[str]], wanted: str | None, numeric: list[int], widt
     raise ShopError(unknown("no column", wanted, header) if header else "there is no header; give a position")
 
 
-def positive_numbers(cells: pd.Series, decimal: str | None) -> Floats:
+def positive_numbers(cells: pd.Series, decimal: str | None, *, or_zero: bool = False) -> Floats:
     (times,) = read_numbers([cells], decimal)
-    for line, cell in cells[~((times > 0) & np.isfinite(times))].items():
+    for line, cell in cells[~((times >= 0 if or_zero else times > 0) & np.isfinite(times))].items():
         fault = f"{quote(cell)} is not a positive number" if cell != "" else "the time is missing"
         raise ShopError(f"{fault}; correct the row or remove it", line=line)
     return times

@@ -92,6 +92,12 @@ def _looks_western(data: bytes) -> bool:
     return not re.search(rb"\0|[\x80-\xff]{3}", data) and data.decode("utf-8", "ignore").isascii()
 
 
+def check_writable(path: Path) -> None:
+    """So that a slip in the name of an output is found before a long run, not after it."""
+    if not Path(os.path.realpath(path)).parent.is_dir():
+        raise ShopError("the file cannot be written: there is no such folder")
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     """Whatever goes wrong, `path` holds either its old content or all of the new."""
     target = Path(os.path.realpath(path))  # write through a link, not over it

@@ -42,7 +42,7 @@ def opened(path: str | os.PathLike[str], **reading: str | None) -> Iterator[Shop
     with naming(path):
         file = _read(Path(path), **reading)
     with naming(path, file):
-        shop = _shop(file)
+        shop = _shop(file, Path(path).parent)
     try:
         yield shop
     except ShopError as error:
@@ -60,7 +60,7 @@ def _read(
 
         return read(path, Reading(disk.MOST_BYTES, encoding, sheet), decimal)
     data = disk.read_bytes(path)
-    file_format = _FORMATS[_suffix(path)]
+    file_format = _FORMATS[shop_suffix(path)]
     if sheet is not None or decimal is not None:
         raise ShopError("--sheet and --decimal are for route sheets; remove them")
     return file_format.parse(disk.decode(data, path, encoding))
@@ -79,7 +79,7 @@ def save(shop: Any, path: str | os.PathLike[str]) -> None:
 def save_with_comment(shop: Any, path: str | os.PathLike[str], comment: str) -> None:
     """Only YAML has a place for the comment."""
     with naming(path):
-        suffix, plain = _suffix(path), document.to_data(as_shop(shop))
+        suffix, plain = shop_suffix(path), document.to_data(as_shop(shop))
         if suffix in _SHEETS:
             from qnet._results.export import table_bytes
             from qnet._sheets.writing import table
@@ -108,13 +108,13 @@ def naming(path: str | os.PathLike[str], file: Document | None = None) -> Iterat
         raise
 
 
-def _shop(file: Document) -> Shop:
-    shop = as_shop(file.data) if isinstance(file.data, nx.Graph) else document.to_shop(file.data)
+def _shop(file: Document, folder: Path = Path()) -> Shop:
+    shop = as_shop(file.data) if isinstance(file.data, nx.Graph) else document.to_shop(file.data, folder)
     read_blueprint(shop)
     return shop
 
 
-def _suffix(path: str | os.PathLike[str]) -> str:
+def shop_suffix(path: str | os.PathLike[str]) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in (*_FORMATS, *_SHEETS):
         raise ShopError(

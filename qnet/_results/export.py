@@ -95,7 +95,9 @@ def write(result: Any, path: str | os.PathLike[str], table: str | None) -> None:
 
     with naming(path):
         suffix, sheet = checked_suffix(path), result._sheet()
-        names: list[Any] = [table] if table is not None or suffix == ".csv" else table_names(result)
+        # A trace can have millions of rows, so it is written only when it is asked for.
+        every = [name for name in table_names(result) if name != "trace"]
+        names = [str(table)] if table is not None else every[:1] if suffix == ".csv" else every
         if suffix == ".json":
             if table is None and hasattr(result, "to_dict"):
                 data = result.to_dict()

@@ -105,7 +105,7 @@ class Sheet:
         )
         return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
 
-    def html(self) -> str:
+    def html(self, with_title: bool = True) -> str:
         def row(tag: str, cells: list[str], bold: bool = False) -> str:
             style = ' style="font-weight:bold"' if bold else ""
             return (
@@ -117,7 +117,8 @@ class Sheet:
         def paragraph(lines: Sequence[str]) -> str:
             return "<p>" + "<br>".join(map(html.escape, lines)) + "</p>" if lines else ""
 
-        parts = [f"<p><b>{html.escape(self.title)}</b></p>" if self.title else "", paragraph(self._opening())]
+        title = f"<p><b>{html.escape(self.title)}</b></p>" if self.title and with_title else ""
+        parts = [title, paragraph(self._opening())]
         for table in self.tables:
             body = "".join(row("td", cells, is_marked) for cells, is_marked in table.rows())
             parts.append(f"<table><thead>{row('th', table.header())}</thead><tbody>{body}</tbody></table>")

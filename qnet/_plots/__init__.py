@@ -1,0 +1,1 @@
+"""What `qnet.plot` exports."""

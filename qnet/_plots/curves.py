@@ -1,0 +1,106 @@
+"""Sweeps and dispersion curves."""
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from qnet._dispersion.curve import Dispersion
+from qnet._errors import ShopError, listing, unknown
+from qnet._plots.canvas import FAINT, GREY, INK, axes_for, colour, expect, label_axes, legend, short
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CURVES = 24
+_DASHES = ("-", "--", ":", "-.")
+
+
+def sweep(table: pd.DataFrame, x: str | None = None, y: str = "wait", *, ax: "Axes | None" = None) -> "Axes":
+    """A figure against a parameter: simulation as points with 95% intervals, and each method as a line.
+
+    `table` is from `qnet.sweep`, or some of its rows. `x` is by default its first parameter that varies. Other
+    parameters, and stations or job types, get curves of their own. Overloaded points are left blank.
+    """
+    expect(table, pd.DataFrame, "the table that sweep returns")
+    if "method" not in table or table.empty:
+        raise ShopError('this plot takes the rows of a sweep, which have the column "method"')
+    parameters = list(table.columns[: table.columns.get_loc("method")])
+    keys = [
+        key
+        for key in (*parameters, "station", "job", "number")
+        if key in table and table[key].dropna().astype(str).nunique() > 1
+    ]
+    x = next(iter(keys + parameters), "") if x is None else x
+    for column in (x, y):
+        if column not in table:
+            raise ShopError(unknown("the sweep has no column", column, table.columns))
+    keys = [key for key in keys if key != x]
+    is_numeric = pd.api.types.is_numeric_dtype(table[x])
+    places, ticks = (table[x].to_numpy(), None) if is_numeric else pd.factorize(table[x].astype(str))
+    table = table.assign(_place=places, _value=table[y].replace(np.inf, np.nan)).dropna(subset=keys)
+    groups = (
+        list(table.groupby([table[key].astype(str) for key in keys], sort=False)) if keys else [((), table)]
+    )
+    methods = list(dict.fromkeys(table["method"]))
+    lines = [method for method in methods if method != "simulation"]
+    if len(groups) * len(methods) > _MOST_CURVES:
+        raise ShopError(
+            f"that is more than {_MOST_CURVES} curves; first select rows by {listing([*keys, 'method'])}"
+        )
+    ax, entries = axes_for(ax), []
+    for index, (values, group) in enumerate(groups):
+        for method, rows in group.sort_values("_place", kind="stable").groupby("method", sort=False):
+            if method == "simulation":
+                tint = colour(index) if keys else INK
+                drawn: Any = ax.errorbar(
+                    rows["_place"],
+                    rows["_value"],
+                    rows.get(f"{y}_ci"),
+                    fmt="o",
+                    color=tint,
+                    markersize=4,
+                    capsize=2,
+                    zorder=3,
+                )
+            else:
+                rank = lines.index(method)
+                style: dict[str, Any] = {
+                    "color": colour(index if keys else rank),
+                    "linestyle": _DASHES[rank % 4],
+                }
+                (drawn,) = ax.plot(rows["_place"], rows["_value"], marker=".", **style)
+            names = [
+                value if key in ("station", "job") else f"{short(key, 20)} = {value}"
+                for key, value in zip(keys, values, strict=True)
+            ]
+            entries.append((drawn, ", ".join([*names, str(method)])))
+    if ticks is not None:
+        ax.set_xticks(range(len(ticks)), list(map(short, ticks)), parse_math=False)
+    elif pd.api.types.is_integer_dtype(table[x]):
+        ax.locator_params(axis="x", integer=True)
+    label_axes(ax, str(x), y.replace("_", " "))
+    ax.grid(color=FAINT)
+    legend(ax, sorted(entries, key=lambda entry: not keys and entry[1] != "simulation"))
+    return ax
+
+
+def dispersion(curves: Dispersion | Mapping[Hashable, Dispersion], *, ax: "Axes | None" = None) -> "Axes":
+    """The index of dispersion against the length of the window, for a curve from `qnet.idc` or several by name."""
+    named = curves if isinstance(curves, Mapping) else {"": curves}
+    for curve in named.values() or [None]:
+        expect(curve, Dispersion, "curves from qnet.idc")
+    rates = [curve.rate for curve in named.values()]
+    ax, windows = axes_for(ax), np.geomspace(0.01 / max(rates), 1e4 / min(rates), 300)
+    entries = [
+        (ax.plot(windows, curve(windows), color=colour(index), linestyle=_DASHES[index // 8 % 4])[0], name)
+        for index, (name, curve) in enumerate(named.items())
+    ]
+    poisson = ax.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
+    ax.set_xscale("log")
+    ax.set_ylim(bottom=0)
+    label_axes(ax, "length of the window", "variance / mean of the count")
+    ax.grid(color=FAINT)
+    legend(ax, [*(entries[:_MOST_CURVES] if named is curves else []), (poisson, "Poisson")])
+    return ax

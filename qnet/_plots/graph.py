@@ -1,0 +1,158 @@
+"""The shop as a column of stations, with flows as arcs: onwards on the right, and back on the left.
+
+A job shop's flows run every way, and in this layout no arc or name ever crosses a station.
+"""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qnet._network.compile import compile_shop
+from qnet._plots.canvas import BLUE, FAINT, GREY, INK, RED, axes_for, expect, short
+from qnet._plots.flows import flows_of
+from qnet._results.comparison import Comparison
+from qnet._results.result import Result
+from qnet._results.sheet import figures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_STATIONS = 40
+_MOST_ARCS, _MOST_LABELLED = 120, 24
+_HALF_HEIGHT = 0.3  # of a box, where rows are 1 apart
+
+
+def height_for(stations: int) -> float:
+    return 0.72 * (min(stations, MOST_STATIONS) + 1.9)
+
+
+def shop(shop: Any, result: Result | Comparison | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """The stations with their servers and loads, and the flows between them in jobs per unit of time.
+
+    The figures are those of `result`, or else those that the arrivals offer, with a router's jobs split
+    evenly. The busiest station is marked. Of a large shop, the 40 busiest stations are drawn.
+    """
+    expect(result, Result | Comparison | None, "a shop and, if you like, a result of it")
+    network = compile_shop(shop)
+    flows = flows_of(network, getattr(result, "simulation", result), MOST_STATIONS)
+    ax = axes_for(ax, 7, height_for(len(flows.stations)))
+    last, inches = len(flows.stations) + 1, ax.get_window_extent().size / ax.figure.dpi
+    font = min(10.0, 17.5 * inches[1] / (last + 0.9))
+    longest = max(len(str(network.stations[station])) for station in flows.stations)
+    box_inches = min(max(longest, 19) * font / 125, 0.52 * inches[0])
+    half, letters = box_inches / inches[0], max(int(box_inches * 130 / font), 9)
+    for row, station in enumerate(flows.stations, 1):
+        load, servers = flows.load[station], network.servers[station]
+        staff = (
+            "no queue"
+            if math.isinf(servers)
+            else f"{servers:,.0f} server{'s' * bool(servers > 1)} · {load:.0%}"
+        )
+        tint = RED if load >= 1 or load == flows.load.max() > 0 else BLUE
+        _box(ax, row, half, load, tint)
+        name = short(network.stations[station], letters)
+        ax.text(
+            0,
+            row - 0.02,
+            name,
+            ha="center",
+            va="bottom",
+            size=font,
+            weight="bold",
+            color=INK,
+            parse_math=False,
+        )
+        ax.text(0, row + 0.05, staff, ha="center", va="top", size=0.85 * font, color=INK)
+    for row, word in ((0, "in"), (last, "out")):
+        ax.text(0, row, word, ha="center", va="center", size=font, color=INK)
+    heavy = sorted(
+        zip(*np.nonzero(flows.between > 1e-9 * flows.between.max()), strict=True),
+        key=lambda ends: -flows.between[ends],
+    )
+    spans = sorted({abs(int(a - b)) for a, b in heavy[:_MOST_ARCS]})
+    for origin, target in heavy[:_MOST_ARCS]:
+        reach = half + (0.92 - half) * (spans.index(abs(origin - target)) + 1) / len(spans)
+        flow = flows.between[origin, target]
+        label = figures([flow], 2)[0] if len(heavy) <= _MOST_LABELLED else ""
+        _arc(ax, (int(origin), int(target)), last, half, reach, flow / flows.between.max(), label, font)
+    unit = short(network.time_unit.removesuffix("s")) or "unit of time"
+    caption = f"Flows in jobs per {unit}" + "; % is utilization"
+    if len(flows.stations) < len(network.stations):
+        caption += f"\nThe {len(flows.stations)} busiest of {len(network.stations):,} stations"
+    if len(heavy) > _MOST_ARCS:
+        caption += f"\nThe {_MOST_ARCS} heaviest of {len(heavy):,} flows"
+    ax.set_title(caption, size=0.85 * font, color=GREY, parse_math=False)
+    ax.set(xlim=(-1, 1), ylim=(last + 0.3, -0.3))
+    ax.set_axis_off()
+    return ax
+
+
+def _box(ax: "Axes", row: int, half: float, load: float, tint: str) -> None:
+    from matplotlib.patches import Rectangle
+
+    corner, height = (-half, row - _HALF_HEIGHT), 2 * _HALF_HEIGHT
+    ax.add_patch(Rectangle(corner, 2 * half, height, color="white", zorder=2))
+    ax.add_patch(
+        Rectangle(corner, 2 * half * min(load, 1), height, color=tint, alpha=0.18, linewidth=0, zorder=2)
+    )
+    ax.add_patch(
+        Rectangle(
+            corner, 2 * half, height, fill=False, edgecolor=tint, linewidth=2 if tint == RED else 1, zorder=2
+        )
+    )
+
+
+def _arc(
+    ax: "Axes",
+    ends: tuple[int, int],
+    last: int,
+    half: float,
+    reach: float,
+    share: float,
+    label: str,
+    font: float,
+) -> None:
+    from matplotlib.patches import FancyArrowPatch
+    from matplotlib.path import Path
+
+    origin, target = ends
+    if target == origin + 1:
+        top, bottom = (
+            origin + (_HALF_HEIGHT if origin else 0.15),
+            target - (_HALF_HEIGHT if target < last else 0.15),
+        )
+        path, spot = Path([(0, top), (0, bottom)]), (0.04, (top + bottom) / 2)
+    else:
+        side = 1 if target > origin > 0 else -1  # arcs from outside balance the picture on the left
+        lean = 0.14  # arcs leave low and arrive high, so none hides another's head
+        (x0, y0), (x1, y1) = (
+            (0.08, row) if row in (0, last) else (half, row + shift)
+            for row, shift in ((origin, lean), (target, -lean))
+        )
+        pull = (reach - (x0 + x1) / 8) / 0.75  # the curve then turns at `reach`
+        points = [(side * x, y) for x, y in ((x0, y0), (pull, y0), (pull, y1), (x1, y1))]
+        path, spot = Path(points, [Path.MOVETO, *[Path.CURVE4] * 3]), (side * reach, (y0 + y1) / 2)
+    is_outer = origin == 0 or target == last
+    style: dict[str, Any] = {"color": GREY if is_outer else INK, "alpha": 0.3 + 0.5 * share**0.5, "zorder": 1}
+    ax.add_patch(
+        FancyArrowPatch(
+            path=path,
+            arrowstyle="-|>",
+            mutation_scale=font,
+            linewidth=0.5 + 2.5 * share,
+            joinstyle="miter",
+            **style,
+        )
+    )
+    if label:
+        plate = None if target == origin + 1 else {"facecolor": "white", "edgecolor": FAINT, "pad": 1.2}
+        ax.text(
+            *spot,
+            label,
+            ha="center" if plate else "left",
+            va="center",
+            size=0.8 * font,
+            color=INK,
+            bbox=plate,
+        )

@@ -1,0 +1,184 @@
+"""Plots of single jobs: the warm-up, the spread of flow times, and who was served when."""
+
+import heapq
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from qnet import _checks
+from qnet._errors import ShopError, listing, quietly
+from qnet._plots.canvas import (
+    BLUE,
+    FAINT,
+    GREY,
+    INK,
+    RED,
+    axes_for,
+    colour,
+    label_axes,
+    legend,
+    name_rows,
+    with_unit,
+)
+from qnet._results.sheet import figures
+from qnet._simulation.options import checked_seed
+from qnet._simulation.simulate import simulate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLUMNS = ("id", "job", "station", "arrival", "start", "end")
+_MOST_TYPES, _FIRST_VISITS, _MOST_BARS = 8, 120, 20_000
+_WARMUP_POINTS = 60
+
+
+def _trace(source: Any) -> tuple[pd.DataFrame, str]:
+    """The rows, and their time unit if it is known."""
+    trace = source if isinstance(source, pd.DataFrame) else getattr(source, "trace", None)
+    if trace is None:
+        raise ShopError("this plot needs a trace; simulate with trace=True")
+    if lacking := [column for column in _COLUMNS if column not in trace]:
+        raise ShopError(f"the trace lacks the columns {listing(lacking)}")
+    if trace.empty:
+        raise ShopError("the trace is empty; run for longer")
+    return trace, "" if trace is source else getattr(getattr(source, "simulation", source), "time_unit", "")
+
+
+def _by_job(trace: pd.DataFrame) -> pd.DataFrame:
+    jobs = trace.groupby([key for key in ("replication", "id") if key in trace]).agg(
+        job=("job", "first"), entry=("arrival", "min"), exit=("end", "max")
+    )
+    return jobs.assign(flow_time=jobs["exit"] - jobs["entry"]).reset_index()
+
+
+def warmup(
+    shop: Any, *, jobs: int = 2000, replications: int = 30, seed: int | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Welch's plot: the mean flow time of the first jobs into an empty shop, over independent runs.
+
+    The warm-up is over where the curve levels off. The band is a 95% interval, and the dashed line is the mean
+    of the second half.
+    """
+    from scipy.special import stdtrit
+
+    runs = _checks.whole(replications, "replications", 2)
+    with quietly():  # the runs are short on purpose
+        result = simulate(shop, jobs=jobs, warmup=0, replications=runs, seed=checked_seed(seed), trace=True)
+    flows = _by_job(_trace(result)[0])
+    count = int(flows["id"].max()) + 1
+    # Narrow at the start, where the curve is steep.
+    edges = np.unique((np.linspace(0, 1, _WARMUP_POINTS + 1) ** 2 * count).round())
+    means = (
+        flows.groupby([np.searchsorted(edges, flows["id"], "right") - 1, "replication"])["flow_time"]
+        .mean()
+        .unstack()
+    )
+    middles, level = ((edges[:-1] + edges[1:] + 1) / 2)[means.index], means.mean(axis=1)
+    half_width = stdtrit(runs - 1, 0.975) * means.sem(axis=1)
+    ax = axes_for(ax)
+    ax.fill_between(middles, level - half_width, level + half_width, color=BLUE, alpha=0.18, linewidth=0)
+    (curve,) = ax.plot(middles, level, color=BLUE)
+    settled = ax.axhline(
+        flows["flow_time"][flows["id"] >= count // 2].mean(), color=INK, linestyle="--", linewidth=1
+    )
+    label_axes(ax, "job, in order of arrival", with_unit("mean flow time", result.time_unit))
+    ax.set(xlim=(0, count), ylim=(0, None))
+    ax.grid(color=FAINT)
+    legend(ax, [(curve, f"{runs} runs from empty, seed {result.seed}"), (settled, "mean of the second half")])
+    return ax
+
+
+def flow_times(source: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """The distribution of flow time by job type, with the median and the 95th percentile of all jobs.
+
+    `source` is a trace, or a result that has one.
+    """
+    trace, unit = _trace(source)
+    jobs, ax = _by_job(trace), axes_for(ax)
+    times = jobs["flow_time"].to_numpy()
+    edges = np.linspace(
+        0, 1.05 * np.quantile(times, 0.995) or 1, int(np.clip(np.sqrt(len(times)), 10, 60)) + 1
+    )
+    groups: list[tuple[Any, Any]] = list(jobs.groupby("job", sort=False)["flow_time"])
+    groups = (
+        sorted(groups, key=lambda group: str(group[0]))
+        if len(groups) <= _MOST_TYPES
+        else [("all jobs", times)]
+    )
+    entries, below = [], np.zeros(len(edges) - 1)
+    for index, (job, own) in enumerate(groups):
+        above = below + 100 * np.histogram(own, edges)[0] / len(times)
+        entries.append(
+            (ax.stairs(above, edges, baseline=below, fill=True, color=colour(index), alpha=0.75), job)
+        )
+        below = above
+    for share, name, tint in ((0.5, "median", INK), (0.95, "95th percentile", RED)):
+        value = float(np.quantile(times, share))
+        entries.append(
+            (ax.axvline(value, color=tint, linestyle="--", linewidth=1), f"{name} {figures([value], 3)[0]}")
+        )
+    label_axes(ax, with_unit("flow time", unit), "% of jobs")
+    ax.set(xlim=(0, edges[-1]), ylim=(0, 1.05 * below.max()))
+    legend(ax, entries)
+    return ax
+
+
+def gantt(
+    source: Any, *, start: float | None = None, end: float | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Each service as a bar, coloured by job type, with a lane for each job that a station serves at once.
+
+    `source` is a trace, or a result that has one; of several replications, the first is drawn. By default
+    the chart covers the first 120 visits from `start`.
+    """
+    trace, unit = _trace(source)
+    if "replication" in trace:
+        trace = trace[trace["replication"] == trace["replication"].min()]
+    start = float(trace["start"].min()) if start is None else _checks.number(start, "start")
+    shown = trace[trace["end"] >= start].sort_values("start", kind="stable")
+    if end is None:
+        later = shown["start"][shown["start"] > start]
+        end = float(later.iloc[_FIRST_VISITS] if len(later) > _FIRST_VISITS else shown["end"].max())
+    shown = shown[shown["start"] < _checks.number(end, "end", allow_infinite=True)] if len(shown) else shown
+    if not 0 < len(shown) <= _MOST_BARS:
+        raise ShopError(
+            f"{len(shown):,} visits fall between start and end; choose a span with 1 to {_MOST_BARS:,}"
+        )
+    from qnet._logs.events import natural
+
+    stations = sorted(shown.groupby("station", sort=False), key=lambda group: natural(str(group[0])))
+    lanes = [_lanes(visits) for _, visits in stations]
+    tops = np.cumsum([0, *(own.max() + 1.5 for own in lanes)])
+    ax = axes_for(ax, 9, min(1.4 + 0.24 * tops[-1], 20))
+    bars = pd.concat(
+        visits.assign(row=top + own) for (_, visits), own, top in zip(stations, lanes, tops, strict=False)
+    )
+    entries = []
+    for index, (job, own) in enumerate(
+        sorted(bars.groupby("job", sort=False), key=lambda group: str(group[0]))
+    ):
+        style: dict[str, Any] = {"color": colour(index), "edgecolor": "white", "linewidth": 0.5}
+        entries.append((ax.barh(own["row"], own["end"] - own["start"], 0.9, own["start"], **style), job))
+    for top in tops[1:-1]:
+        ax.axhline(top - 0.75, color=GREY, linewidth=0.5)
+    name_rows(ax, [name for name, _ in stations], ((tops[:-1] + tops[1:] - 1.5) / 2).tolist())
+    ax.set(xlim=(start, min(end, shown["end"].max())), ylim=(tops[-1] - 0.75, -0.75))
+    ax.ticklabel_format(axis="x", useOffset=False)
+    label_axes(ax, with_unit("time", unit), "")
+    if len(entries) <= _MOST_TYPES:
+        legend(ax, entries, above=True)
+    return ax
+
+
+def _lanes(visits: pd.DataFrame) -> Any:
+    """A trace does not say which server did what, so each visit takes the first lane that is free."""
+    free: list[int] = []
+    taken: list[tuple[float, int]] = []
+    lanes = []
+    for start, end in zip(visits["start"], visits["end"], strict=True):
+        while taken and taken[0][0] <= start:
+            heapq.heappush(free, heapq.heappop(taken)[1])
+        lanes.append(heapq.heappop(free) if free else len(taken))
+        heapq.heappush(taken, (end, lanes[-1]))
+    return np.array(lanes)

@@ -1,0 +1,76 @@
+"""Waits by station: simulated, beside each method's or beside a log's."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qnet._plots.canvas import (
+    FAINT,
+    INK,
+    axes_for,
+    colour,
+    expect,
+    label_axes,
+    legend,
+    marker,
+    name_rows,
+    with_unit,
+)
+from qnet._results.comparison import Comparison
+from qnet._results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_STATIONS = 30
+
+
+def height_for(stations: int) -> float:
+    return 1.3 + 0.48 * min(stations, MOST_STATIONS)
+
+
+def comparison(result: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Each station's simulated wait as a bar with its 95% interval, and each method's as a mark.
+
+    `result` is from `compare`, `simulate` or `analyze`; or from `fit`, and then the marks are the waits in the
+    log. Of a large shop, the 30 stations with the longest waits are drawn.
+    """
+    from qnet._logs.result import LogFit
+
+    expect(result, Comparison | Result | LogFit, "what compare, simulate, analyze or fit returns")
+    table = result.stations
+    if isinstance(result, LogFit):
+        table = table.rename(columns={"simulated_wait": "wait", "simulated_wait_ci": "wait_ci"})
+        unit, bars, marks = result.shop.time_unit, "simulated", {"observed_wait": "observed"}
+    else:
+        run = getattr(result, "simulation", result)
+        unit, bars = run.time_unit, run._title or "simulated"
+        marks = {name: analysis._title for name, analysis in getattr(result, "analyses", {}).items()}
+    longest = np.argsort(-table[["wait", *marks]].max(axis=1).fillna(0).to_numpy(), kind="stable")
+    shown = table.iloc[np.sort(longest[:MOST_STATIONS])].replace(np.inf, np.nan)
+    ax, rows = axes_for(ax, 7, height_for(len(shown))), np.arange(len(shown))
+    whiskers = {"ecolor": INK, "elinewidth": 1.2, "capsize": 3}
+    drawn = ax.barh(rows, shown["wait"], 0.72, color="#c5ced6", xerr=shown.get("wait_ci"), error_kw=whiskers)
+    entries: list[tuple[Any, str]] = [(drawn, bars + " ±95%" * ("wait_ci" in shown))]
+    # The middle of the bar is left to its interval.
+    lanes = [lane for lane in np.linspace(-0.3, 0.3, len(marks) + len(marks) % 2 + 1) if abs(lane) > 1e-9]
+    for index, (column, title) in enumerate(marks.items()):
+        style: dict[str, Any] = {
+            "marker": marker(index),
+            "color": colour(index),
+            "markersize": 5,
+            "linestyle": "",
+        }
+        points = ax.errorbar(
+            shown[column], rows + 0.8 * lanes[index], xerr=shown.get(f"{column}_ci"), **style
+        )
+        points.lines[0].set_clip_on(False)
+        entries.append((points, title))
+    name_rows(ax, list(shown.index))
+    cut = f"\nthe {len(shown)} longest of {len(table):,} stations" * (len(shown) < len(table))
+    label_axes(ax, with_unit("mean wait per visit", unit) + cut, "")
+    ax.set_xlim(left=0)
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    ax.grid(axis="x", color=FAINT)
+    legend(ax, entries, above=True)
+    return ax

@@ -1,0 +1,197 @@
+"""What a study found, in words for someone who has not seen the model."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qnet._errors import ShopError, UnstableError
+from qnet._report.study import Study
+from qnet._results.comparison import Comparison
+from qnet._results.result import EXACT, SimulationResult
+from qnet._results.sheet import figures
+from qnet._studies.selection import difference_half_width
+
+_GOOD, _ROUGH = 0.1, 0.25  # a method's error over the stations
+_FAR_FROM_LOG = 0.25
+_OTHER_USES = {"setup": "setting up", "down": "broken down", "blocked": "blocked"}
+
+
+def number(value: float, digits: int = 3) -> str:
+    return figures([value], digits)[0]
+
+
+def percent(share: float) -> str:
+    return f"{share:.1%}" if 0 < share < 0.095 or 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def findings(study: Study) -> dict[str, str]:
+    """Paragraphs by heading."""
+    if study.comparison is None:
+        return _without_a_run(study)
+    run = study.comparison.simulation
+    found = {
+        "Read this first": _against_the_log(study.shop.graph.get("observed"), run),
+        "The bottleneck": _bottleneck(run),
+        "Where the time goes": " ".join(_time(study, run)),
+        "One more server": " ".join(
+            _one_more(study, run, station, trial) for station, trial in study.with_one_more.items()
+        ),
+        "Which approximation to trust": _trust(study.comparison),
+    }
+    return {heading: text for heading, text in found.items() if text}
+
+
+def waiting_shares(run: SimulationResult) -> pd.Series:
+    """Each station's share of all the waiting, largest first. By Little's law it is its share of the queues."""
+    queues = run.stations["queue_length"].fillna(0)
+    return (queues / (queues.sum() or 1)).sort_values(ascending=False, kind="stable")
+
+
+def _in_words(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def _span(value: float, run: SimulationResult) -> str:
+    return f"{number(value)} {run.time_unit or 'time units'}"
+
+
+def _without_a_run(study: Study) -> dict[str, str]:
+    problem = study.problem
+    assert problem is not None
+    sentence = f"{str(problem)[:1].upper()}{str(problem)[1:]}."
+    if not isinstance(problem, UnstableError):
+        return {"The shop cannot be simulated": sentence}
+    if problem.place[:1] == ("stations",):
+        sentence = f"{problem.place[1]} is the bottleneck, and cannot keep up: {problem.cause}."
+    return {
+        "The shop cannot keep up": sentence,
+        "What follows": "There is no long-run wait or flow time to simulate or to approximate. Change the shop "
+        "and run the report again; or give --until to see what happens up to a set time.",
+    }
+
+
+def _against_the_log(observed: Any, run: SimulationResult) -> str:
+    recorded = observed.get("flow_time") if isinstance(observed, Mapping) else None
+    if not isinstance(recorded, int | float) or not abs(run.flow_time - recorded) > _FAR_FROM_LOG * recorded:
+        return ""
+    return (
+        f"This shop was fitted to a log in which a job took {_span(recorded, run)} on average; in the model it "
+        f"takes {number(run.flow_time)}. Unless the shop has been changed since, the model misses much of what "
+        "happens on the floor, and what follows describes the model only."
+    )
+
+
+def _bottleneck(run: SimulationResult) -> str:
+    if run.bottleneck is None:
+        return "There is none: no station with a limited number of servers has work to do."
+    stations = run.stations
+    ranked = stations.iloc[np.argsort(-stations["utilization"].fillna(0).to_numpy(), kind="stable")]
+    row = stations.iloc[stations.index.tolist().index(run.bottleneck)]
+    servers = "its server is" if row["servers"] == 1 else f"its {row['servers']:,.0f} servers are"
+    uses = [f"{word} {percent(row[key])}" for key, word in _OTHER_USES.items() if row.get(key, 0) >= 0.005]
+    text = f"{run.bottleneck} is the bottleneck: {servers} busy {percent(row['utilization'])} of the time"
+    text += f" ({', '.join(uses)})." if uses else "."
+    for name, load in [(n, u) for n, u in ranked["utilization"].items() if n != run.bottleneck and u > 0][:1]:
+        text += f" Next comes {name}, at {percent(load)}."
+    return text
+
+
+def _time(study: Study, run: SimulationResult) -> Iterator[str]:
+    total = run.total
+    if not run.flow_time > 0:
+        yield (
+            "No job took any time."
+            if run.finished
+            else "No job finished in this run, so it is too short to say."
+        )
+        return
+    yield f"A job is in the shop for {_span(run.flow_time, run)} on average" + (
+        f", and one in twenty for more than {number(total['flow_time_p95'])}."
+        if total["flow_time_p95"] > 1.05 * run.flow_time
+        else "."
+    )
+    if run.wait > 0:
+        shares = waiting_shares(run)
+        places = [f"{percent(share)} at {name}" for name, share in shares[:3].items() if share >= 0.1]
+        yield f"It spends {number(run.wait)} of that ({percent(run.wait / run.flow_time)}) waiting in queues."
+        yield (
+            f"The largest shares of the waiting are {_in_words(places)}."
+            if places
+            else "No station has a tenth of the waiting."
+        )
+    else:
+        yield "It never waits in a queue."
+    if total.get("backlog_wait", 0) > 0:
+        yield f"Before that it waits {_span(total['backlog_wait'], run)} to be let in."
+    if total.get("lost", 0) > 0:
+        yield f"{percent(total['lost'])} of the jobs are turned away or give up."
+    if total.get("on_time", math.nan) >= 0:
+        yield f"{percent(total['on_time'])} of the jobs with a due date meet it."
+    if study.network.is_closed:
+        yield f"The shop finishes {number(total['throughput'])} jobs per {_unit(run)}."
+
+
+def _unit(run: SimulationResult) -> str:
+    return run.time_unit.removesuffix("s") or "unit of time"
+
+
+def _one_more(
+    study: Study, run: SimulationResult, station: Hashable, trial: SimulationResult | ShopError
+) -> str:
+    on_shifts = study.network.rules[study.network.stations.index(station)].shifts
+    opening = f"One more server at {station}" + " on every shift" * bool(on_shifts)
+    if station != run.bottleneck:
+        opening += ", where the queue is longest,"
+    if isinstance(trial, ShopError):
+        return f"{opening} gives a shop that cannot be run: {trial}."
+    saved, noise = run.wait - trial.wait, difference_half_width(run, trial)
+    if not abs(saved) > (noise if math.isfinite(noise) else 0) or abs(saved) < 1e-9 * run.flow_time:
+        text = f"{opening} would change a job's wait by too little to measure"
+    else:
+        give_or_take = f" (± {number(noise, 2)})" * bool(noise > 0)
+        text = (
+            f"{opening} would {'save' if saved > 0 else 'cost'} each job {_span(abs(saved), run)}{give_or_take} "
+            f"of waiting, and take the flow time from {number(run.flow_time)} to {number(trial.flow_time)}"
+        )
+    before, after = run.total, trial.total
+    if before.get("lost", 0) > 0:
+        text += f"; lost jobs would go from {percent(before['lost'])} to {percent(after.get('lost', 0))}"
+    if before.get("backlog_wait", 0) > 0:
+        text += f"; the wait to be let in would go from {number(before['backlog_wait'])} to {number(after['backlog_wait'])}"
+    if study.network.is_closed:
+        text += f"; output would go from {number(before['throughput'])} to {number(after['throughput'])} per {_unit(run)}"
+    if station == run.bottleneck and trial.bottleneck not in (None, station):
+        return f"{text}. {trial.bottleneck} would then be the busiest."
+    return f"{text}."
+
+
+def _trust(comparison: Comparison) -> str:
+    if not comparison.analyses:
+        reason = next(iter(comparison.skipped.values()), "none was asked for")
+        return f"None: no approximation that was tried applies to this shop, so rely on the simulation. The reason: {reason}."
+    errors = {name: error for name, error in comparison.errors.items() if math.isfinite(error)}
+    if not errors:
+        return "None can be judged: nothing waited in the simulation, although they expect some waiting."
+    titles = {name: result._title for name, result in comparison.analyses.items()}
+    best, *others = sorted(errors, key=lambda name: (comparison.analyses[name].label != EXACT, errors[name]))
+    stations = comparison.stations
+    noise = stations["wait_ci"].sum() / (stations["wait"].sum() or 1)
+    off = f"{percent(errors[best])} off the simulated waits, summed over the stations"
+    if comparison.analyses[best].label == EXACT:
+        text = f"{titles[best]} is exact for this shop; it is {off}, which is the simulation's own noise."
+    elif errors[best] <= _GOOD:
+        text = f"{titles[best]} is the one to use for quick what-ifs: it is {off}."
+    elif errors[best] <= _ROUGH:
+        text = f"{titles[best]} comes closest, but is only a rough guide: it is {off}."
+    else:
+        text = f"None: rely on the simulation. Even the closest, {titles[best]}, is {off}."
+    if others:
+        text += " " + "; ".join(f"{titles[name]} is {percent(errors[name])} off" for name in others[:4]) + "."
+    if noise > 0:
+        text += f" The simulated waits are themselves known to about ±{percent(noise)}"
+        is_close = others and abs(errors[others[0]] - errors[best]) < noise
+        text += ", so the order of the first two is not certain." if is_close else "."
+    return text

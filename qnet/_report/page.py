@@ -1,0 +1,127 @@
+"""The HTML. All text passes through `escape`, and the page's policy lets it load and run nothing."""
+
+import platform
+import shlex
+from collections.abc import Iterator, Mapping
+from html import escape
+from importlib import import_module
+from typing import Any
+
+import qnet
+from qnet._compare import Methods, chosen_methods
+from qnet._errors import ShopError, quietly
+from qnet._files import document, yaml_text
+from qnet._plots import graph, waits
+from qnet._report.findings import number, percent, waiting_shares
+from qnet._report.pictures import picture
+from qnet._report.study import Study
+from qnet._report.style import STYLE
+from qnet._results.result import SimulationResult
+
+_FLAGS = ("jobs", "until", "precision", "warmup", "seed", "engine", "replications", "max_wip")
+_LIBRARIES = ("numpy", "scipy", "pandas", "networkx", "simpy", "matplotlib")
+_CAUTIONS = ("Read this first", "The shop cannot keep up", "The shop cannot be simulated", "Take care")
+_MOST_SHARES = 10
+_LONGEST_SHOP = 200_000  # characters
+
+
+def page(study: Study, findings: Mapping[str, str], title: str, methods: Methods) -> str:
+    body = "\n".join(
+        [f"<h1>{escape(title)}</h1>", *_opening(study, findings), *_evidence(study), *_rerun(study, methods)]
+    )
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
+        f"<title>{escape(title)}</title>\n<style>{STYLE}</style>\n</head>\n"
+        f"<body>\n<main>\n{body}\n</main>\n</body>\n</html>\n"
+    )
+
+
+def _opening(study: Study, findings: Mapping[str, str]) -> Iterator[str]:
+    doubts = study.comparison.simulation.warnings if study.comparison else ()
+    for heading, text in {**findings, **({"Take care": " ".join(doubts)} if doubts else {})}.items():
+        kind = ' class="caution"' * (heading in _CAUTIONS)
+        yield f"<section{kind}><h3>{escape(heading)}</h3><p>{escape(text)}</p></section>"
+    if study.comparison:
+        total, unit = study.comparison.simulation.total, study.network.time_unit
+        tiles = {
+            "flow_time": "Flow time" + f" ({unit})" * bool(unit),
+            "wait": "Of which waiting",
+            "wip": "Jobs in the shop",
+            "throughput": f"Jobs done per {unit.removesuffix('s') or 'unit of time'}",
+        }
+        yield '<dl class="figures">'
+        for key, label in tiles.items():
+            half_width = total.get(f"{key}_ci", 0)
+            margin = f" <small>± {number(half_width, 2)}</small>" * bool(half_width > 0)
+            yield f"<div><dt>{escape(label)}</dt><dd>{number(total[key])}{margin}</dd></div>"
+        yield '</dl><p class="aside">Simulated means; ± gives a 95% interval.</p>'
+
+
+def _evidence(study: Study) -> Iterator[str]:
+    comparison, count = study.comparison, len(study.network.stations)
+    yield "<h2>The shop</h2>"
+    yield picture(
+        lambda ax: graph.shop(study.shop, comparison, ax=ax),
+        graph.height_for(count),
+        "graph",
+        "The stations with their loads, and the flows between them",
+    )
+    if comparison is None:
+        return
+    if comparison.wait > 0:
+        yield from _shares(comparison.simulation)
+    yield f"<h2>{'Simulation against the approximations' if comparison.analyses else 'Waits by station'}</h2>"
+    yield picture(
+        lambda ax: waits.comparison(comparison, ax=ax),
+        waits.height_for(count),
+        "waits",
+        "The wait at each station",
+    )
+    yield f'<div class="tables">{comparison._sheet().html(with_title=False)}</div>'
+    yield "<details><summary>All simulated figures</summary>"
+    yield f'<div class="tables">{comparison.simulation._sheet().html(with_title=False)}</div></details>'
+
+
+def _shares(run: SimulationResult) -> Iterator[str]:
+    shares = waiting_shares(run)
+    rows = [
+        (str(name), share, name == run.bottleneck)
+        for name, share in shares[:_MOST_SHARES].items()
+        if share > 0
+    ]
+    if shares[_MOST_SHARES:].sum() > 0:
+        rows.append((f"{len(shares) - _MOST_SHARES:,} others", shares[_MOST_SHARES:].sum(), False))
+    yield '<h2>Where jobs wait</h2><p class="aside">Each station’s share of all the waiting.</p><div class="shares">'
+    for name, share, is_worst in rows:
+        kind, width = ' class="worst"' * bool(is_worst), share / max(row[1] for row in rows)
+        yield f'<span>{escape(name)}</span><span><i{kind} style="width:{width:.1%}"></i></span><b>{percent(share)}</b>'
+    yield "</div>"
+
+
+def _rerun(study: Study, methods: Methods) -> Iterator[str]:
+    options: dict[str, Any] = {
+        flag: study.options[flag] for flag in _FLAGS if study.options.get(flag, "auto") != "auto"
+    }
+    if methods is not None:
+        options["methods"] = ",".join(chosen_methods(methods))
+    flags = [word for flag, value in options.items() for word in (f"--{flag.replace('_', '-')}", str(value))]
+    versions = [f"qnet {qnet.__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{name} {import_module(name).__version__}" for name in _LIBRARIES]
+    yield "<h2>To run this again</h2>"
+    yield f"<pre>{escape(shlex.join(['qnet', 'report', 'shop.yaml', '-o', 'report.html', *flags]))}</pre>"
+    if own := {name: dict(given) for name, given in chosen_methods(methods).items() if given}:
+        yield f"<p>The methods had these options, given in Python: {escape(repr(own))}.</p>"
+    yield (
+        f"<p>The seed is {options['seed']}. It gives these same figures with {escape(', '.join(versions))} "
+        f"on {escape(platform.system())} {escape(platform.machine())}.</p>"
+    )
+    try:
+        with quietly():
+            text = yaml_text.write(document.to_data(study.shop))
+    except ShopError as error:
+        yield f"<p>The shop was built in Python, and cannot be listed here: {escape(str(error))}.</p>"
+        return
+    if len(text) <= _LONGEST_SHOP:
+        yield f"<details><summary>The shop, to save as shop.yaml</summary><pre>{escape(text)}</pre></details>"

@@ -1,0 +1,78 @@
+"""`qnet.report`."""
+
+import os
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from qnet._compare import Methods
+from qnet._errors import ShopError, warn
+from qnet._extras import optional
+from qnet._files.disk import check_writable, write_atomically
+from qnet._files.io import naming
+from qnet._report.findings import findings
+from qnet._report.page import page
+from qnet._report.study import study
+from qnet._results.comparison import Comparison
+from qnet._simulation.simulate import check_keywords
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    html: str
+    """One page that needs no other file, no script and no network."""
+    findings: dict[str, str]
+    """Its opening paragraphs, by heading."""
+    comparison: Comparison | None
+    """None if the shop cannot be run; the findings then say why."""
+    seed: int
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """If writing fails, an existing file is kept."""
+        _check_path(path)
+        with naming(path):
+            write_atomically(Path(path), self.html.encode(errors="xmlcharrefreplace"))
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{heading}\n{text}" for heading, text in self.findings.items())
+
+    def _repr_html_(self) -> str:
+        return (
+            f'<iframe sandbox srcdoc="{escape(self.html)}" style="width:100%;height:40rem;border:0"></iframe>'
+        )
+
+
+def report(
+    shop: Any,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    title: str | None = None,
+    methods: Methods = None,
+    **simulate_options: Any,
+) -> Report:
+    """Study a shop, and set out the findings on one page of HTML, which is written to `path` if that is given.
+
+    `methods` and the other keywords are those of `compare`. With no stop given, the run makes about four
+    million visits. The shop is then run again, on the same random numbers, with one more server at the
+    bottleneck, and with one more where the queue is longest if that is elsewhere.
+    """
+    optional("matplotlib.figure", "plot", "the report")
+    check_keywords(simulate_options, report)
+    if path is not None:
+        _check_path(path)
+    done = study(shop, methods, simulate_options)
+    found = findings(done)
+    html = page(done, found, title or done.network.name or "Shop report", methods)
+    result = Report(html, found, done.comparison, done.options["seed"])
+    if path is not None:
+        result.save(path)
+    warn(*(done.comparison.warnings if done.comparison else ()))
+    return result
+
+
+def _check_path(path: str | os.PathLike[str]) -> None:
+    with naming(path):
+        if Path(path).suffix.lower() not in (".html", ".htm"):
+            raise ShopError("a report is HTML, so give it a file name that ends in .html")
+        check_writable(Path(path))

@@ -1,0 +1,84 @@
+"""The runs behind a report: the shop as it is, and with one more server where that should matter most."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qnet._compare import Methods, chosen_methods, compare
+from qnet._errors import EngineMissingError, ShopError, UnstableError, UnsupportedError, quietly
+from qnet._network.compile import compile_shop
+from qnet._network.network import Network
+from qnet._results.comparison import Comparison
+from qnet._results.result import SimulationResult
+from qnet._shop.routing import BUILT_IN
+from qnet._shop.shop import Shop
+from qnet._simulation.options import checked_options, checked_seed
+from qnet._simulation.simulate import simulate
+from qnet._studies.parameters import editable
+
+_VISITS, _VISITS_IN_PYTHON = 4_000_000, 200_000
+_MOST_JOBS, _FEWEST_JOBS = 1_000_000, 2000
+
+
+@dataclass(frozen=True)
+class Study:
+    shop: Shop
+    network: Network
+    options: dict[str, Any]
+    """All that the runs were given, the seed included."""
+    comparison: Comparison | None
+    problem: ShopError | None
+    """Why there is no comparison."""
+    with_one_more: dict[Hashable, SimulationResult | ShopError]
+
+
+def study(given: Any, methods: Methods, options: Mapping[str, Any]) -> Study:
+    shop, network = editable(given), compile_shop(given)
+    options = {key: value for key, value in options.items() if value is not None}
+    options["seed"] = checked_seed(options.get("seed"))
+    # A slip in these is an error even if the shop turns out not to run.
+    chosen_methods(methods)
+    checked_options(network, *map(options.get, ("jobs", "until", "precision", "warmup", "trace")))
+    if not {"jobs", "until", "precision"} & options.keys() and not network.runs_dry:
+        options["jobs"] = _length(network, options)
+    try:
+        with quietly():
+            comparison = compare(shop, methods, **options)
+    except EngineMissingError:
+        raise
+    except (UnstableError, UnsupportedError) as error:
+        return Study(shop, network, options, None, error, {})
+    stations = comparison.simulation.stations
+    queues = stations["queue_length"].fillna(0)
+    longest = stations.index.tolist()[int(queues.to_numpy().argmax())] if queues.max() > 0 else None
+    trials: dict[Hashable, SimulationResult | ShopError] = {}
+    for station in dict.fromkeys([comparison.bottleneck, longest]):
+        if station is not None and math.isfinite(network.servers[network.stations.index(station)]):
+            try:
+                with quietly():
+                    trials[station] = simulate(_with_one_more(shop, network, station), **options)
+            except ShopError as error:
+                trials[station] = error
+    return Study(shop, network, options, comparison, None, trials)
+
+
+def _length(network: Network, options: Mapping[str, Any]) -> int:
+    """A round number of jobs that takes a second or so, or a few where Python must be called."""
+    calls_python = any(d.function not in BUILT_IN.values() for d in network.decisions.values()) or any(
+        callable(rules.discipline) for rules in network.rules
+    )
+    visits = _VISITS_IN_PYTHON if calls_python or str(options.get("engine")).lower() == "simpy" else _VISITS
+    jobs = visits * network.arrival_rate / network.rate.sum()
+    return int(float(f"{min(max(jobs, _FEWEST_JOBS), _MOST_JOBS):.1g}"))
+
+
+def _with_one_more(shop: Shop, network: Network, station: Hashable) -> Shop:
+    larger, index = shop.copy(), network.stations.index(station)
+    rules = network.rules[index]
+    larger.nodes[station]["servers"] = int(network.servers[index]) + 1
+    if rules.shifts:
+        shifts = rules.to_dict()["shifts"]
+        shifts["servers"] = {time: count + bool(count) for time, count in shifts["servers"].items()}
+        larger.nodes[station]["shifts"] = shifts
+    return larger
