@@ -69,9 +69,14 @@ def _rows(path: Path, reading: Reading) -> list[Row]:
     content = read_content(path, reading)
     if isinstance(content, bytes):
         with workbook.sheets(content, reading) as sheets:
-            filled = {name: rows for name in sheets if (rows := list(sheets[name]))}
+            filled = {name: list(rows) for name, rows in sheets.items()}
+        filled = {
+            name: rows
+            for name, rows in filled.items()
+            if any(is_number(str(cell).strip()) for _, cells in rows for cell in cells)
+        }
         if len(filled) > 1:
-            raise ShopError(f"the workbook has the sheets {listing(filled)}; choose one with --sheet")
+            raise ShopError(f"the sheets {listing(filled)} all hold numbers; choose one with --sheet")
         # With an exponent, no number can be taken for one with a mark between its thousands.
         rows = [
             (line, [f"{cell:.17e}" if isinstance(cell, float) else str(cell) for cell in cells])

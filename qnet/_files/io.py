@@ -1,6 +1,8 @@
 """`qnet.load` and `qnet.save`."""
 
 import os
+import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -63,7 +65,13 @@ def _read(
     file_format = _FORMATS[shop_suffix(path)]
     if sheet is not None or decimal is not None:
         raise ShopError("--sheet and --decimal are for route sheets; remove them")
-    return file_format.parse(disk.decode(data, path, encoding))
+    text = disk.decode(data, path, encoding)
+    # An accent may be one character or two. Where a file spells a word both ways, it means one name.
+    if not unicodedata.is_normalized("NFC", text):
+        words = set(re.findall(r"[\w\u0300-\u036f]+", text))
+        if len({unicodedata.normalize("NFC", word) for word in words}) < len(words):
+            text = unicodedata.normalize("NFC", text)
+    return file_format.parse(text)
 
 
 def save(shop: Any, path: str | os.PathLike[str]) -> None:

@@ -40,7 +40,7 @@ COLUMNS = {
     "end": _each(_ENDS, *_STAMPS) + ", time:end, time:complete, time completed, actual end, actual finish, "
     "service end, time out, departure",
     "arrival": _each("arrival, arrived, enabled, enable, queued, ready, release, released", *_STAMPS)
-    + ", queue entry",
+    + ", queue entry, arrival date, release date",
     "start_date": _each(_STARTS, "date") + ", date started",
     "end_date": _each(_ENDS, "date") + ", date completed",
     "time": "time:timestamp, timestamp, event time, date time, time",
@@ -57,8 +57,9 @@ COLUMNS = {
 def read_columns(log: Any, given: Mapping[str, Any], reading: Reading) -> tuple[Table, list[str]]:
     """The log's table, with `case`, `station` and a way to tell start and end; and notes on the choices."""
     table = read_table(log, Vocabulary(COLUMNS, given), reading)
+    is_event = "lifecycle" in table and folded(table.title("lifecycle")) == "event" and "start" in table
     for role, stand_ins in [
-        ("station", ("activity", "resource")),
+        ("station", ("activity", *["lifecycle"] * is_event, "resource")),
         ("start", ("start_date",)),
         ("end", ("end_date", *(("time",) if "start" in table or "start_date" in table else ()))),
         ("time", () if "start" in table or "end" in table else ("date",)),

@@ -102,7 +102,7 @@ def _read_names(table: Table) -> list[str]:
         table.rows[role], merged = names(table.rows[role], any_case=any_case)
         if merged and role in ("station", "job"):
             notes.append(
-                f"Spellings of {listing(merged, 5)} that differ only in letter case are taken as one."
+                f"Spellings of {listing(merged, 5)} that differ only in case or a full stop are taken as one."
             )
     for role in ("case", "station"):
         table.drop(table.rows[role].isna().to_numpy(), f"no {role}")

@@ -107,6 +107,8 @@ class Stamps:
             )
             more = f" (as in {wrong.sum() - 1:,} more rows)" * bool(wrong.sum() > 1)
             cause = f"the {later}{late} is before the {earlier}{early.rstrip(',')}{more}; {_SKIP}"
+            if earlier == "arrival":
+                cause += f'. If {quote(table.title("arrival"))} is not the time of arrival, give --arrival ""'
             raise ShopError(cause, line=int(line))
         self._drop(wrong, f"the {later} is before the {earlier}")
 

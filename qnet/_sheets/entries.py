@@ -1,11 +1,13 @@
 """The rows of a route sheet, with names cleaned, numbers read and units converted."""
 
+import itertools
 import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from qnet._errors import ShopError, listing, quote, warn
@@ -37,7 +39,7 @@ COLUMNS = {
     "interarrival": "interarrival, interarrival time, mean interarrival, mean interarrival time, "
     "interarrival mean, time between arrivals",
     "arrival_scv": "arrival scv, demand scv, interarrival scv, arrival variability, demand variability, ca2",
-    "step": "step, step no, step number, sequence, seq, op no, operation no, operation number, op, step name, order",
+    "step": "step, step no, step number, sequence, seq, op no, operation no, operation number, op, step name, operation, order",
     "next": "next, next step",
     "time_unit": "time unit, unit, units",
 }
@@ -45,6 +47,7 @@ _REQUIRED = {"station": "where each step is done", "mean": "the mean time of eac
 _TIMES = ("mean", "sd", "interarrival")
 _NUMBERS = (*_TIMES, "scv", "cv", "variance", "servers", "demand", "arrival_scv")
 _REMARKS = re.compile("note|comment|remark|descr|unnamed|^no$|^row$|^index$|^$")
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum)\W*", re.IGNORECASE)
 _ENDLESS = ("inf", ".inf", "infinite", "infinity", "unlimited", "∞")
 _ROUTINE = ("blank", "above the header")
 
@@ -63,10 +66,7 @@ def read_entries(path: Path, reading: Reading, decimal: str | None) -> Entries:
     _check_columns(table)
     if len(table.rows) > MOST_STEPS:
         raise ShopError(f"the sheet has more than the limit of {MOST_STEPS:,} steps")
-    table.drop(
-        table.rows.apply(_is_remark, axis=1).to_numpy(bool) if len(table.rows) else table.rows.index < 0,
-        "a remark or a total",
-    )
+    _drop_remarks(table)
     if table.rows.empty:
         raise ShopError("there are no steps under the header; add a row for each", line=table.header_line)
     _warn_of_what_is_unused(table, path)
@@ -75,7 +75,9 @@ def read_entries(path: Path, reading: Reading, decimal: str | None) -> Entries:
         spelt, merged = names(table.rows[role])
         columns[role] = list(spelt)
         if merged and role in ("job", "station"):
-            warn(f"{path}: spellings of {listing(merged)} that differ only in letter case are taken as one")
+            warn(
+                f"{path}: spellings of {listing(merged)} that differ only in case or a full stop are taken as one"
+            )
     unit = _time_unit(table, columns.pop("time_unit", []))
     columns |= _numbers(table, decimal, unit, path)
     rows = pd.DataFrame(columns, index=table.rows.index, dtype=object).to_dict("index")
@@ -106,11 +108,29 @@ def _check_columns(table: Table) -> None:
             )
 
 
-def _is_remark(row: pd.Series) -> bool:
-    filled = [as_name(cell) for cell in row if not is_blank(cell)]
-    is_total = any(re.fullmatch(r"(grand |sub)?(totals?|sum)\W*", cell.lower()) for cell in filled)
-    is_note = len(filled) == 1 and not is_blank(row.get("job", row["station"]))
-    return (is_total and is_blank(row["station"])) or is_note or str(row.iloc[0]).startswith("# ")
+def _drop_remarks(table: Table) -> None:
+    """Rows that are no steps. A row of units, and a job's name on a row of its own, are heeded first."""
+    rows = [
+        {role: as_name(cell) for role, cell in row.items() if not is_blank(cell)}
+        for row in table.rows.to_dict("records")
+    ]
+    is_read = np.zeros(len(rows), dtype=bool)
+    if rows and "station" not in rows[0] and "mean" in rows[0] and not re.search(r"\d", rows[0]["mean"]):
+        is_read[0] = True
+        for role, unit in rows[0].items():
+            table.header[table.columns[role]] += f" ({unit})"
+    for index, (row, following) in enumerate(itertools.pairwise(rows)):
+        if row.keys() == {"job"} and "job" not in following and not row["job"].startswith("#"):
+            is_read[index], table.rows.loc[table.rows.index[index + 1], "job"] = True, row["job"]
+    first = min(table.columns, key=table.columns.__getitem__)
+    is_remark = [
+        row.keys() <= {first, "job"} - {"station", "mean"}
+        or row.get(first, "").startswith("# ")
+        or bool(_TOTAL.fullmatch(row.get("station") or row.get("job") or row.get(first, "")))
+        for row in rows
+    ]
+    table.rows = table.rows[~is_read]
+    table.drop(np.array(is_remark, dtype=bool)[~is_read], "a remark or a total")
 
 
 def _warn_of_what_is_unused(table: Table, path: Path) -> None:

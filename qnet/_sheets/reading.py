@@ -1,6 +1,7 @@
 """From the rows of a route sheet to the data of a shop file, with the line of each part."""
 
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,10 @@ def read(path: Path, reading: Reading, decimal: str | None) -> Document:
         job = row.get("job", job)  # a blank or merged cell continues the job above
         for role in ("job", "station", "mean"):
             if (row | {"job": job}).get(role) is None:
-                raise ShopError(f"column {quote(role)} is empty; fill it in, or remove the row", line=line)
+                raise ShopError(
+                    f"the {role.replace('mean', 'mean time')} is missing; fill it in, or remove the row",
+                    line=line,
+                )
         by_job.setdefault(str(job), {})[line] = row
         by_station.setdefault(row["station"], {})[line] = row
     data: dict[str, Any] = {"time_unit": entries.time_unit, "stations": {}, "jobs": {}, "arrivals": {}}
@@ -72,19 +76,23 @@ def _in_order(rows: _Rows) -> _Rows:
 
 
 def _route(rows: _Rows) -> list[dict[str, Any]]:
-    spelt = {
-        row[role].casefold(): row[role]
-        for row in rows.values()
-        for role in ("station", "step")
-        if role in row
-    }
-    moves = {line: _moves(row["next"], spelt) for line, row in rows.items() if "next" in row}
+    """A step's number or name counts as a name only where `next` needs it, or where it is unique."""
+    uses = Counter(row.get("step") for row in rows.values())
+    labels = {row["station"].casefold(): row["station"] for row in rows.values()}
+    labels |= {step.casefold(): step for step in uses if step}
+    moves = {line: _moves(row["next"], labels) for line, row in rows.items() if "next" in row}
     targets = {target for shares in moves.values() for target in shares}
     is_numbered, route = _is_numbered(rows), []
     for line, row in rows.items():
-        step = {"station": row["station"], "service": _service(row, line), "next": moves.get(line)}
-        is_named = "step" in row and (not is_numbered or row["step"] in targets)
-        route.append(step | ({"step": row["step"]} if is_named else {}))
+        step, name = {"station": row["station"], "service": _service(row, line)}, row.get("step")
+        answers_to_station = (
+            row["station"] in targets
+            and row["station"] not in uses
+            and all(other["station"] != row["station"] or "step" in other for other in rows.values())
+        )
+        if name in targets or (name and uses[name] == 1 and not is_numbered and not answers_to_station):
+            step["step"] = name
+        route.append(step | {"next": moves.get(line)})
     return route
 
 

@@ -34,19 +34,23 @@ def as_name(cell: Any) -> str:
     return name[1:] if name.startswith(("'=", "'+", "'-", "'@")) else name
 
 
+def _loosely(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().removesuffix(".") or name
+
+
 def names(column: pd.Series, *, any_case: bool = True) -> tuple[pd.Categorical, list[str]]:
-    """The column's names, missing where blank; and a note on each that is spelt in several letter cases."""
+    """The column's names, missing where blank; and those that had several spellings, now one."""
     codes, cells = pd.factorize(column.to_numpy(), use_na_sentinel=False)
     spelt = [as_name(cell) for cell in cells.tolist()]
     notes = []
     if any_case:
         uses: dict[str, dict[str, int]] = {}
         for name, count in zip(spelt, np.bincount(codes).tolist(), strict=True):
-            spellings = uses.setdefault(name.casefold(), {})
+            spellings = uses.setdefault(_loosely(name), {})
             spellings[name] = spellings.get(name, 0) + count
         usual = {key: max(spellings, key=spellings.__getitem__) for key, spellings in uses.items()}
         notes = [usual[key] for key, spellings in uses.items() if len(spellings) > 1]
-        spelt = [usual[name.casefold()] for name in spelt]
+        spelt = [usual[_loosely(name)] for name in spelt]
     merged, distinct = pd.factorize(np.array([name or None for name in spelt], dtype=object))
     return pd.Categorical.from_codes(merged[codes], pd.Index(distinct, dtype=object)), notes
 
