@@ -19,28 +19,36 @@ class PoissonCases(NamedTuple):
     mean: Floats
     mean_is_exact: Flags
     law_is_exact: Flags
+    fed_by_product_form: Flags  # if by any other station
 
 
-def poisson_cases(network: Network, flows: Flows, folded: Flows) -> PoissonCases:
-    def anywhere(by_operation: Flags) -> Flags:
-        return network.by_station(1.0 * (by_operation & (network.rate > 0))) > 0
+def poisson_entries(network: Network, flows: Flows) -> Flags:
+    """The stations at which all that enters from outside, if anything, is Poisson."""
+    laws = zip(network.interarrival, network.patterns, strict=True)
+    poisson = np.array([interarrival._memoryless and not pattern for interarrival, pattern in laws])
+    others = network.entry_operation[~poisson[network.entry_source] & (network.entry_share > 0)]
+    return np.bincount(network.station[others], minlength=len(flows.rate)) == 0
 
-    poisson = np.array([interarrival._memoryless for interarrival in network.interarrival])
-    other_entries = network.entry_operation[~poisson[network.entry_source] & (network.entry_share > 0)]
-    not_poisson = anywhere(np.isin(np.arange(network.operations), other_entries))
+
+def one_exponential_law(network: Network, flows: Flows) -> Flags:
+    """The stations at which every visit has the same exponential service time."""
     memoryless = np.array([service._memoryless for service in network.service])
     same_mean = np.isclose(network.service_mean, flows.service_mean[network.station], rtol=1e-12, atol=0)
-    never_queues = flows.utilization == 0
+    return network.by_station(1.0 * (~(memoryless & same_mean) & (network.rate > 0))) == 0
+
+
+def poisson_cases(network: Network, flows: Flows) -> PoissonCases:
+    folded, poisson, never_queues = flows.folded, poisson_entries(network, flows), flows.utilization == 0
     # Product form holds up to the first station that breaks it, and what leaves that part is Poisson.
-    product_form = ~reachable(
-        flows.between, not_poisson | (anywhere(~(memoryless & same_mean)) & ~never_queues)
-    )
-    mg1 = (network.servers == 1) & ~not_poisson & (folded.between.T @ (1.0 * ~product_form) == 0)
+    product_form = ~reachable(flows.between, ~poisson | ~(one_exponential_law(network, flows) | never_queues))
+    fed_by_product_form = folded.between.T @ (1.0 * ~product_form) == 0
+    mg1 = (network.servers == 1) & poisson & fed_by_product_form
     law_is_exact = product_form | never_queues | (mg1 & (folded.returning == 0))
     # Sending a job round again at random changes the order of service, but not the mean queue.
     one_operation = network.by_station(1.0 * (network.rate > 0)) == 1
     mean = (1 + folded.service_scv) / 2 * mmm_wait(folded.servers, folded.utilization, folded.service_mean)
-    return PoissonCases((1 - folded.returning) * mean, law_is_exact | (mg1 & one_operation), law_is_exact)
+    mean_is_exact = law_is_exact | (mg1 & one_operation)
+    return PoissonCases((1 - folded.returning) * mean, mean_is_exact, law_is_exact, fed_by_product_form)
 
 
 def renewal_queue(

@@ -1,89 +1,125 @@
-"""From a method's waits to every other figure: Little's law, and sums along the routes."""
+"""From the waits to every other figure: Little's law, and sums along the routes."""
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from qnet._analysis.method import Flags, Spread
+from qnet._analysis.due_dates import due_columns
+from qnet._analysis.method import Flags
+from qnet._analysis.visits import Visits
 from qnet._network.linear import ratio, solve_feedback
-from qnet._network.network import Floats, Network
+from qnet._network.network import LEAVES, Floats, Network
 from qnet._results import tables
 from qnet._results.result import APPROXIMATE, EXACT
 from qnet._results.tables import Columns, Tables
 
 
-def figure_tables(network: Network, mean: Floats, spread: Spread) -> Tables:
-    at = network.station
-    probability = np.where(mean > 0, spread.probability, 0.0)
+def figure_tables(network: Network, visits: Visits) -> Tables:
+    carried, rate = visits.carried, visits.carried.rate
+    wait = np.where(rate > 0, visits.wait, 0.0)
+    probability = np.where(wait > 0, visits.probability, 0.0)
     variance = (
-        mean * ratio(mean, probability) * np.where(mean > 0, spread.positive_scv + 1 - probability, 0.0)
+        wait * ratio(wait, probability) * np.where(wait > 0, visits.positive_scv + 1 - probability, 0.0)
     )
-    waits = np.stack([mean, probability, variance])
-    station_rate = network.by_station(network.rate)
-    stations = _visit_columns(station_rate, network.load, network.servers, waits)
-    steps = _visit_columns(
-        network.rate, network.rate * network.service_mean, network.servers[at], waits[:, at]
-    )
+    sums = rate * np.stack([np.ones(len(rate)), wait, carried.service_mean, probability, variance])
+    steps = _visit_columns(sums, visits.working / network.servers[network.station])
+    pooled = network.by_station(sums)
+    pooled[-1] += network.by_station(rate * (wait - ratio(pooled[1], pooled[0])[network.station]) ** 2)
+    stations = _visit_columns(pooled, network.by_station(visits.working) / network.servers)
 
-    # The time left from each operation, taking visits as independent.
-    stay = mean[at] + network.service_mean
-    stay_variance = variance[at] + network.service_scv * network.service_mean**2
-    left = solve_feedback(network.routing, stay)
+    travel, travel_variance = np.zeros((2, network.operations))
+    for operation, law in network.travel.items():
+        travel[operation], travel_variance[operation] = law.mean, law.variance
+    stay = travel + wait + carried.service_mean
+    stay_variance = travel_variance + variance + carried.service_scv * carried.service_mean**2
+    offered, finishes = rate, np.ones(network.operations)
+    if visits.lost is not None:
+        offered = rate / (1 - visits.lost)
+        exits = np.bincount(network.move_origin, network.move_share * (network.move_target == LEAVES))
+        finishes = solve_feedback(carried.routing, exits)
+
+    # The time left from each operation, taking visits as independent, and a job that is lost as taking none.
+    left = solve_feedback(carried.routing, finishes * stay)
     unbounded = np.isinf(stay_variance)
-    own_square = np.where(unbounded, 0, stay_variance) + stay**2 + 2 * stay * (network.routing @ left)
-    left_squared = solve_feedback(network.routing, own_square)
-
+    own_square = finishes * (np.where(unbounded, 0, stay_variance) + stay**2)
+    left_squared = solve_feedback(carried.routing, own_square + 2 * stay * (carried.routing @ left))
     by_operation = np.stack(
         [
-            network.entry_rate,
+            carried.entry_rate * finishes,
             steps["queue_length"],
-            steps["wip"],
-            network.entry_rate * left_squared + np.where(unbounded & (network.rate > 0), np.inf, 0),
+            steps["wip"] + offered * travel,
+            rate * finishes * wait,
+            rate * finishes * stay,
+            carried.entry_rate * left_squared + np.where(unbounded & (rate > 0), np.inf, 0),
         ]
     )
     jobs = _job_columns(*network.by_job(by_operation))
     total = _job_columns(*by_operation.sum(axis=1, keepdims=True))
-    return tables.assemble(network, stations, jobs, steps, total)
+
+    if visits.lost is not None:
+        turned_away = offered * visits.lost
+        steps["lost"] = np.where(offered > 0, visits.lost, 0.0)
+        stations["lost"] = ratio(network.by_station(turned_away), network.by_station(offered))
+        jobs["lost"] = ratio(network.by_job(turned_away), network.by_job(network.entry_rate))
+        total["lost"] = turned_away.sum(keepdims=True) / network.arrival_rate
+    if network.due:
+        by_type, together = due_columns(network, jobs)
+        jobs, total = jobs | by_type, total | together
+    return tables.assemble(network, stations | visits.time_split, jobs, steps, total)
 
 
-def label_tables(network: Network, figures: Tables, means: Flags, spreads: Flags, flows: bool) -> Tables:
-    """Say of each figure whether it is exact, given which means, spreads and flows are."""
-    by_job = network.by_job(1.0 * (~means[network.station] & (network.rate > 0))) == 0
+def label_tables(network: Network, figures: Tables, visits: Visits, known_flows: bool) -> Tables:
+    """Say of each figure whether it is exact. None is unless the routing is `known_flows`."""
+    at, (means, spreads, flows, busy_time) = network.station, visits.exact
 
-    def labels(table: pd.DataFrame, mean: Flags, spread: Flags | bool = False) -> pd.DataFrame:
+    def along_routes(by_operation: Flags) -> Flags:
+        return network.by_job(1.0 * (~by_operation & (network.rate > 0))) == 0
+
+    def labels(table: pd.DataFrame, flow: Flags, mean: Flags, **others: Flags) -> pd.DataFrame:
         # Even in a Jackson network a job's stays depend on each other, so only their means add up exactly.
         exact: dict[str, Flags | bool] = dict.fromkeys(table, False)
-        exact |= {"throughput": True, "utilization": True}
-        exact |= dict.fromkeys(["wait", "queue_length", "wip", "flow_time"], mean)
-        exact |= dict.fromkeys(["wait_probability", "wait_sd"], mean & spread)
-        words, rows = np.array([APPROXIMATE, EXACT], dtype=object), np.full(len(table), flows)
+        exact |= dict.fromkeys(["throughput", "lost", "blocked"], True)
+        exact |= dict.fromkeys(["wait", "queue_length", "wip", "flow_time", "lateness"], mean) | others
+        words, rows = np.array([APPROXIMATE, EXACT], dtype=object), flow & known_flows
         return pd.DataFrame({c: words[1 * (rows & exact[c])] for c in table}, table.index, dtype=object)
 
+    by_station = dict.fromkeys(["wait_probability", "wait_sd"], means & spreads)
+    by_station |= dict.fromkeys(["utilization", "working"], busy_time)
+    if visits.time_split:
+        by_station |= dict.fromkeys(["setup", "down", "idle"], busy_time & (visits.time_split["setup"] == 0))
+    # How long a job took can bear on whether it finds room further on.
+    midway = network.losing & (network.routing.sum(axis=0) > 0) if network.loses_jobs else False
+    job_flows, job_means = along_routes(flows[at]), along_routes(means[at] & ~np.asarray(midway))
     return Tables(
-        labels(figures.stations, means, spreads),
-        labels(figures.jobs, by_job),
-        labels(figures.steps, means[network.station], spreads[network.station]),
-        labels(figures.total, by_job.all(keepdims=True)),
+        labels(figures.stations, flows, means, **by_station),
+        labels(figures.jobs, job_flows, job_means),
+        labels(
+            figures.steps, flows[at], means[at], **{name: flags[at] for name, flags in by_station.items()}
+        ),
+        labels(figures.total, job_flows.all(keepdims=True), job_means.all(keepdims=True)),
     )
 
 
-def _visit_columns(rate: Floats, load: Floats, servers: Floats, waits: Floats) -> Columns:
-    wait, probability, variance = np.where(rate > 0, waits, 0.0)
+def _visit_columns(sums: Floats, utilization: Floats) -> Columns:
+    rate, queue_length, on_servers, delayed, variance = sums
     return {
         "throughput": rate,
-        "utilization": load / servers,
-        "wait": wait,
-        "queue_length": rate * wait,
-        "wip": rate * wait + load,
-        "flow_time": wait + ratio(load, rate),
-        "wait_probability": probability,
-        "wait_sd": np.sqrt(variance),
+        "utilization": utilization,
+        "wait": ratio(queue_length, rate),
+        "queue_length": queue_length,
+        "wip": queue_length + on_servers,
+        "flow_time": ratio(queue_length + on_servers, rate),
+        "wait_probability": ratio(delayed, rate),
+        "wait_sd": np.sqrt(ratio(variance, rate)),
     }
 
 
-def _job_columns(rate: Floats, queue_length: Floats, wip: Floats, rate_of_squares: Floats) -> Columns:
-    flow_time = ratio(wip, rate)
-    variance = np.maximum(ratio(rate_of_squares, rate) - flow_time**2, 0)
+def _job_columns(
+    rate: Floats, queue_length: Floats, wip: Floats, waited: Floats, stayed: Floats, squares: Floats
+) -> Columns:
+    """The last three are per unit of time, over the jobs that finish."""
+    flow_time = ratio(stayed, rate)
+    variance = np.maximum(ratio(squares, rate) - flow_time**2, 0)
     scv = ratio(variance, flow_time**2)
     variance[scv < 1e-12] = 0  # constant, but for rounding
     # Ours, not QNA's: percentiles of the gamma law with that mean and variance.
@@ -93,7 +129,7 @@ def _job_columns(rate: Floats, queue_length: Floats, wip: Floats, rate_of_square
     )
     return {
         "throughput": rate,
-        "wait": ratio(queue_length, rate),
+        "wait": ratio(waited, rate),
         "flow_time": flow_time,
         "queue_length": queue_length,
         "wip": wip,

@@ -1,6 +1,7 @@
 """Job types merged into one flow between stations (Whitt 1983)."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +26,10 @@ class Flows:
     outside_scv: Floats
     between: sparse.csr_array  # the rate from one station (row) to another (column)
     returning: Floats  # the share of visits folded into the one before, by `without_immediate_feedback`
+
+    @cached_property
+    def folded(self) -> "Flows":
+        return without_immediate_feedback(self)
 
     def routing(self) -> sparse.csr_array:
         """The share of each station's output (row) that goes to each other (column)."""

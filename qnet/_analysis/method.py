@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnet import _checks
+from qnet._analysis.flows import Flows
 from qnet._network.features import Feature
 from qnet._network.network import Floats
 
@@ -35,6 +36,7 @@ class Waits:
     details: dict[str, Floats] = field(default_factory=dict)
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    flows: Flows | None = None  # if the method has merged them, which saves doing so again
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Method:
     supports: frozenset[Feature]
     waits: Callable[..., Waits]  # takes the Network, and the method's options by keyword
     is_sparse: bool = False  # whether its cost grows only in step with the size of the shop
+    only_exact: bool = False  # whether it refuses rather than approximates
 
 
 choice = _checks.word

@@ -2,11 +2,22 @@
 
 import numpy as np
 
-from qnet._analysis.flows import Flows
+from qnet._analysis.exact_cases import poisson_cases
+from qnet._analysis.flows import Flows, station_flows
 from qnet._analysis.formulas.erlang import erlang_c
-from qnet._analysis.method import Flags, Spread
+from qnet._analysis.method import Flags, Spread, Waits
+from qnet._analysis.variability import arrival_scvs
 from qnet._network.linear import ratio
-from qnet._network.network import Floats
+from qnet._network.network import Floats, Network
+
+
+def completed(network: Network, waits: Waits) -> tuple[Flags, Spread]:
+    """Where a method's waits are exact, and their spread, whether or not the method says."""
+    flows = waits.flows or station_flows(network)
+    known, exact = poisson_cases(network, flows), waits.exact
+    if exact is None:
+        exact = known.mean_is_exact & np.isclose(waits.mean, known.mean, rtol=1e-6, atol=0)
+    return exact, waits.spread or qna_spread(flows.folded, arrival_scvs(flows.folded), known.law_is_exact)
 
 
 def qna_spread(flows: Flows, arrival_scv: Floats, exact: Flags) -> Spread:

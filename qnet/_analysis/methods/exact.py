@@ -3,7 +3,7 @@
 import numpy as np
 
 from qnet._analysis.exact_cases import poisson_cases, renewal_queue
-from qnet._analysis.flows import station_flows, without_immediate_feedback
+from qnet._analysis.flows import station_flows
 from qnet._analysis.formulas.gi_gi_1 import gi_gi_1
 from qnet._analysis.formulas.gi_m_m import gi_m_m
 from qnet._analysis.method import CLASSICAL, Method, Spread, Waits
@@ -17,8 +17,8 @@ MOST_SERVERS = 10_000  # of a GI/M/m station
 
 def waits(network: Network) -> Waits:
     flows = station_flows(network)
-    folded = without_immediate_feedback(flows)
-    mean, solved, law_is_exact = poisson_cases(network, flows, folded)
+    folded = flows.folded
+    mean, solved, law_is_exact, _ = poisson_cases(network, flows)
     queues = {}
     for station in np.flatnonzero(~solved).tolist():
         try:
@@ -45,7 +45,8 @@ def waits(network: Network) -> Waits:
         else:
             with inside("stations", network.stations[station]):
                 mean[station] = gi_gi_1(interarrival, service)
-    return Waits(mean, np.ones(len(mean), dtype=bool), Spread(probability, positive_scv, law_is_exact))
+    spread = Spread(probability, positive_scv, law_is_exact)
+    return Waits(mean, np.ones(len(mean), dtype=bool), spread, flows=flows)
 
 
 def _why_not_product_form(network: Network) -> str:
@@ -65,4 +66,4 @@ def _why_not_product_form(network: Network) -> str:
     )
 
 
-METHOD = Method("Exact", CLASSICAL, waits)
+METHOD = Method("Exact", CLASSICAL, waits, only_exact=True)

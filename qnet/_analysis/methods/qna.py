@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qnet._analysis.flows import Flows, station_flows, without_immediate_feedback
+from qnet._analysis.flows import Flows, station_flows
 from qnet._analysis.formulas.erlang import mmm_wait
 from qnet._analysis.method import CLASSICAL, Method, Waits, choice
 from qnet._analysis.variability import arrival_scvs, arrival_scvs_by_class
@@ -23,16 +23,17 @@ StationFormula = Callable[[Flows, Floats], Floats]
 def on_qna_flows(title: str, formula: StationFormula) -> Method:
     def waits(network: Network, departures: str = "aggregate") -> Waits:
         rule = choice(departures, "departures", ["aggregate", "whitt", "bitran_tirupati"])
-        flows = station_flows(network)
+        flows = merged = station_flows(network)
         if rule == "aggregate":
-            flows = without_immediate_feedback(flows)
+            flows = flows.folded
             arrival_scv = arrival_scvs(flows)
         else:
             arrival_scv = arrival_scvs_by_class(network, flows, rule)
             if not np.isfinite(arrival_scv).all():
                 raise UnsupportedError('departures by job type have no solution here; use "aggregate"')
         mean = (1 - flows.returning) * formula(flows, arrival_scv)
-        return Waits(mean, details={"arrival_scv": arrival_scv, "service_scv": flows.service_scv})
+        details = {"arrival_scv": arrival_scv, "service_scv": flows.service_scv}
+        return Waits(mean, details=details, flows=merged)
 
     return Method(title, CLASSICAL, waits, is_sparse=True)
 

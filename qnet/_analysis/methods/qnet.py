@@ -1,5 +1,7 @@
 """QNET (Harrison and Nguyen 1990, 1993): the whole shop as one reflected Brownian motion."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -23,7 +25,7 @@ def waits(network: Network, degree: int = 4) -> Waits:
         model = brownian.single_class_model(network, flows, "QNET")
     else:
         model = _workload_model(network, flows)
-    return brownian.solve_groups(network, model, [np.arange(count)], degree, "QNET")
+    return replace(brownian.solve_groups(network, model, [np.arange(count)], degree, "QNET"), flows=flows)
 
 
 def _workload_model(network: Network, flows: Flows) -> brownian.Model:

@@ -14,6 +14,7 @@ from qnet._analysis.method import CLASSICAL, Method, Waits
 from qnet._dispersion import measured
 from qnet._dispersion.curve import Dispersion
 from qnet._errors import ShopError, inside, listing, quote, unknown
+from qnet._network.features import Feature
 from qnet._network.linear import on_a_loop
 from qnet._network.network import Network
 
@@ -52,7 +53,7 @@ def waits(
         )
         limit[station] = levels[-1]
     details = {"long_run_dispersion": limit, "service_scv": flows.service_scv}
-    return Waits(mean, flows.utilization == 0, details=details, notes=notes, warnings=warnings)
+    return Waits(mean, flows.utilization == 0, details=details, notes=notes, warnings=warnings, flows=flows)
 
 
 def _given(network: Network, flows: Flows, arrivals: Any) -> tuple[dict[int, Dispersion], list[str]]:
@@ -73,4 +74,4 @@ def _given(network: Network, flows: Flows, arrivals: Any) -> tuple[dict[int, Dis
     return curves, warnings
 
 
-METHOD = Method("RQ", CLASSICAL, waits)
+METHOD = Method("RQ", CLASSICAL | {Feature.MODULATED}, waits)

@@ -16,9 +16,12 @@ from qnet._analysis.dispersion_equations import DispersionNetwork
 from qnet._analysis.flows import Flows, entry_shares, station_flows, station_service
 from qnet._analysis.formulas.robust_queue import POINTS_A_DECADE, counts_to_search, log_grid, robust_wait
 from qnet._analysis.method import CLASSICAL, Method, Waits
+from qnet._dispersion.modulated import modulated
 from qnet._dispersion.renewal import renewal
 from qnet._errors import ShopError, UnsupportedError
+from qnet._network.features import Feature
 from qnet._network.network import Floats, Ints, Network
+from qnet._shop.arrivals import Modulated
 
 MOST_STATIONS = 2000
 # Eliminating feedback costs the fourth power of the size, so a larger shop keeps only the busier stations
@@ -56,7 +59,7 @@ def waits(network: Network, eliminate_feedback: bool = True) -> Waits:
             f"To eliminate feedback in a shop this large, RQNA kept {_KEPT_BEYOND} stations at a time."
         )
     details = {"long_run_dispersion": limit, "service_scv": flows.service_scv, "feedback": returning}
-    return Waits(mean, details=details, notes=notes)
+    return Waits(mean, details=details, notes=notes, flows=flows)
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,11 @@ class _Shop:
         longest = longest * np.diag(self._visits)[queues]
         self._windows = log_grid(shortest.min() / 2, 2 * longest.max(), POINTS_A_DECADE)
         curve = functools.cache(renewal)
-        self._bursts = np.array([curve(law)(self._windows) - 1 for law in network.interarrival]).T
+        streams = [
+            modulated(pattern.rates, pattern.generator) if isinstance(pattern, Modulated) else curve(law)
+            for law, pattern in zip(network.interarrival, network.patterns, strict=True)
+        ]
+        self._bursts = np.array([stream(self._windows) - 1 for stream in streams]).T
         self._services = np.ones((len(self._windows), len(active)))
         for i in queues:
             counts = self._windows * self._rate[i] / self._servers[i]
@@ -165,4 +172,4 @@ def _between(logs: Floats, values: Floats) -> Callable[[Floats], Floats]:
     return lambda counts: curve(np.log(counts))
 
 
-METHOD = Method("RQNA", CLASSICAL, waits)
+METHOD = Method("RQNA", CLASSICAL | {Feature.MODULATED}, waits)

@@ -34,7 +34,8 @@ def waits(
     notes = ["The published mode of Bandi's RQNA is often off by a third or more."] * (
         settings.mode == "published"
     )
-    return Waits(mean, details={"arrival_scv": arrival_scv, "service_scv": flows.service_scv}, notes=notes)
+    details = {"arrival_scv": arrival_scv, "service_scv": flows.service_scv}
+    return Waits(mean, details=details, notes=notes, flows=flows)
 
 
 METHOD = Method("Bandi RQNA", CLASSICAL, waits, is_sparse=True)

@@ -31,7 +31,7 @@ def waits(network: Network, degree: int = 4, groups: Sequence[Sequence[Hashable]
     numbers = np.zeros(len(flows.rate))
     for number, group in enumerate(members, 1):
         numbers[queues[group]] = number
-    return replace(result, details={"group": numbers})
+    return replace(result, details={"group": numbers}, flows=flows)
 
 
 def _by_load(utilization: Floats) -> list[Ints]:

@@ -1,0 +1,192 @@
+"""Mean value analysis of a closed shop (Reiser and Lavenberg 1980).
+
+It is exact for product form, up to a size. Otherwise it is Schweitzer's (1979) fixed point, in which a job
+finds the queues as they are on average, less its own part. Ours are its several servers and general times.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from qnet._analysis.exact_cases import one_exponential_law
+from qnet._analysis.flows import station_flows
+from qnet._analysis.formulas.erlang import erlang_c
+from qnet._analysis.formulas.product_form import closed_means
+from qnet._analysis.method import CLASSICAL, Method, Waits
+from qnet._analysis.reduction.effective import time_split, with_effective_service
+from qnet._analysis.variability import arrival_scvs
+from qnet._analysis.visits import Exactness, Visits
+from qnet._errors import UnsupportedError
+from qnet._network.features import Feature, require
+from qnet._network.linear import ratio
+from qnet._network.network import LEAVES, Floats, Network
+from qnet.dist import Exponential
+
+MOST_WORK = 2_000_000  # Π (population + 1), times the servers at which jobs can queue
+_MOST_ROUNDS = 5000
+
+
+def waits(network: Network) -> Waits:
+    visits, waits = solve_closed(network)
+    rate = visits.carried.rate
+    return replace(waits, mean=ratio(network.by_station(rate * visits.wait), network.by_station(rate)))
+
+
+def solve_closed(network: Network) -> tuple[Visits, Waits]:
+    _require_covered(network)
+    shop, notes = _Closed(with_effective_service(network)), []
+    product_form = shop.has_product_form()
+    exact = product_form and shop.size() <= MOST_WORK
+    if exact:
+        throughput, wait = shop.exact()
+    else:
+        throughput, wait = shop.approximate(np.ones(len(network.stations)))
+        if product_form:
+            notes.append("The population is too large for exact mean value analysis, so this is approximate.")
+        else:
+            throughput, wait = shop.approximate(shop.variability(throughput))
+    carried = shop.running_at(throughput)
+    everywhere = np.full(len(network.stations), exact)
+    probability, positive_scv = shop.spread(carried.rate, wait)
+    visits = Visits(
+        carried=carried,
+        wait=wait,
+        probability=probability,
+        positive_scv=positive_scv,
+        working=carried.rate * network.service_mean,
+        exact=Exactness(everywhere, np.zeros_like(everywhere), everywhere, everywhere),
+        time_split=time_split(network, carried.rate) if network.splits_time else {},
+    )
+    return visits, Waits(np.zeros(len(everywhere)), notes=notes)
+
+
+def _require_covered(network: Network) -> None:
+    if not network.is_closed:
+        raise UnsupportedError(
+            "MVA is for a closed shop, which has a population in place of arrivals; use qna"
+        )
+    require(network, METHOD.supports, METHOD.title)
+    for station, rules in zip(network.stations, network.rules, strict=True):
+        if rules.failures and (rules.failures.clock == "calendar" or rules.discipline == "ps"):
+            what = (
+                "by the calendar" if rules.failures.clock == "calendar" else f"under {Feature.SHARING.value}"
+            )
+            raise UnsupportedError(
+                f"MVA cannot model failures {what}; simulate", ("stations", station, "failures")
+            )
+
+
+class _Closed:
+    """Its job types are the network's sources: those with a population."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._flows = network, station_flows(network)
+        self._population = network.expected_jobs(0)
+        source_of = np.zeros(len(network.jobs), dtype=np.int64)
+        source_of[network.job[network.entry_operation]] = network.entry_source
+        self._type = source_of[network.job]
+        self._visits = network.rate / network.source_rate[self._type]  # in one pass along the route
+        self._travel = np.zeros(network.operations)
+        self._travel[list(network.travel)] = [travel.mean for travel in network.travel.values()]
+        self._visitors = (self._table(self._visits) > 0) @ self._population
+        self._queues = (self._visitors > network.servers) & (network.load > 0)
+        self._shared = np.array([rules.discipline == "ps" for rules in network.rules])
+
+    def _table(self, by_operation: Floats) -> Floats:
+        """Summed by station (row) and job type."""
+        shape = len(self._network.stations), len(self._population)
+        cells = self._network.station * shape[1] + self._type
+        return np.bincount(cells, by_operation, math.prod(shape)).reshape(shape)
+
+    def running_at(self, throughput: Floats) -> Network:
+        return replace(self._network, interarrival=tuple(Exponential(rate=x) for x in throughput.tolist()))
+
+    def has_product_form(self) -> bool:
+        return bool(np.all(~self._queues | self._shared | one_exponential_law(self._network, self._flows)))
+
+    def size(self) -> float:
+        return math.prod((self._population + 1).tolist()) * max(self._network.servers[self._queues].sum(), 1)
+
+    def exact(self) -> tuple[Floats, Floats]:
+        network, queues = self._network, self._queues
+        demand = self._table(self._visits * network.service_mean)
+        delay = demand[~queues].sum(axis=0) + self._table(self._visits * self._travel).sum(axis=0)
+        stretch = np.zeros(demand.shape)
+        throughput, stretch[queues] = closed_means(
+            self._population.astype(np.int64), delay, demand[queues], network.servers[queues].astype(np.int64)
+        )
+        return throughput, stretch[network.station, self._type] * network.service_mean
+
+    def variability(self, throughput: Floats) -> Floats:
+        """The mean of each station's service scv and QNA's arrival scv, with the routes closed into loops."""
+        network = self.running_at(throughput)
+        flows, exits = station_flows(network), network.move_target == LEAVES
+        last = network.move_origin[exits]
+        ends = network.station[last], network.station[network.entry_operation[self._type[last]]]
+        back = sparse.csr_array((network.rate[last] * network.move_share[exits], ends), flows.between.shape)
+        loops = replace(flows, between=flows.between + back, outside_rate=0 * flows.outside_rate)
+        scvs = np.nan_to_num(arrival_scvs(loops), nan=1.0) + flows.service_scv
+        return np.where(self._shared, 1.0, scvs / 2)
+
+    def _all_busy(self, rate: Floats) -> Floats:
+        """The chance that a job of each type finds every server busy with the others."""
+        load = self._table(rate * self._network.service_mean) / self._network.servers[:, None]
+        others = np.clip(load.sum(axis=1, keepdims=True) - load / self._population, 0, 1 - 1e-9)
+        return erlang_c(self._network.servers[:, None], others) * self._queues[:, None]
+
+    def approximate(self, variability: Floats) -> tuple[Floats, Floats]:
+        network, population, visits, kind = self._network, self._population, self._visits, self._type
+        at, mean, queues = network.station, network.service_mean, self._queues
+        # A job's own part of a queue is such that a server is never idle just when all the others wait there.
+        spare = np.where(queues, self._visitors - network.servers, 1)
+        flat_out = erlang_c(network.servers, 1 - 1 / np.maximum(self._visitors, 2))
+        variability = np.minimum(variability, ratio(spare, flat_out, 1.0))
+        own = (np.maximum(variability, 0.05) * flat_out * self._visitors / spare)[:, None] / population
+        own = np.where(population == 1, 1, np.minimum(own, 1))
+        shared, weight = self._shared[at], np.where(self._shared[at], 1, mean)
+        unhindered = np.bincount(kind, visits * (mean + self._travel), len(population))
+        wait = np.zeros(network.operations)
+        for _ in range(_MOST_ROUNDS):
+            throughput = population / (unhindered + np.bincount(kind, visits * wait, len(population)))
+            rate = throughput[kind] * visits
+            queued = self._table(rate * wait * weight)
+            ahead = (queued.sum(axis=1, keepdims=True) - own * queued)[at, kind]
+            in_hand = ratio(network.by_station(rate * mean), network.by_station(rate))[at]
+            first = (variability[:, None] * self._all_busy(rate))[at, kind] * np.where(shared, 1, in_hand)
+            change = (first + ahead) * np.where(shared, mean, 1) / network.servers[at] * queues[at] - wait
+            if np.all(np.abs(change) <= 1e-8 * (wait + mean)):
+                break
+            wait += 0.7 * change
+        return self._within_capacity(wait, unhindered)
+
+    def _within_capacity(self, wait: Floats, unhindered: Floats) -> tuple[Floats, Floats]:
+        """Where the fixed point overloads a station, its visitors wait there for as long as makes it fit."""
+        network, kind, visits = self._network, self._type, self._visits
+        demand, calls = self._table(visits * network.service_mean), self._table(visits)
+        while True:
+            cycle = unhindered + np.bincount(kind, visits * wait, len(unhindered))
+            utilization = demand @ (self._population / cycle) / network.servers
+            worst = int(np.argmax(utilization))
+            if utilization[worst] <= 1 + 1e-12:
+                return self._population / cycle, wait
+            longer = ratio(cycle * (utilization[worst] - 1), calls[worst])
+            wait = wait + (network.station == worst) * longer[kind]
+
+    def spread(self, rate: Floats, wait: Floats) -> tuple[Floats, Floats]:
+        """The chance of waiting and the scv of a positive wait, which falls as more of the jobs are here."""
+        network, at = self._network, self._network.station
+        crowd = ratio(network.by_station(rate * wait), np.maximum(self._visitors - network.servers, 0))[at]
+        probability = np.clip(np.maximum(self._all_busy(rate)[at, self._type], crowd), 1e-12, 1)
+        services = ratio(wait * np.where(self._queues, network.servers, 0)[at], self._flows.service_mean[at])
+        return probability, 1 - crowd + crowd * self._flows.service_scv[at] / np.maximum(services, 1)
+
+
+METHOD = Method(
+    "MVA",
+    CLASSICAL
+    | {Feature.CLOSED, Feature.SHARING, Feature.LIFO, Feature.RANDOM_ORDER}
+    | {Feature.FAILURES, Feature.TRAVEL, Feature.DUE_DATES},
+    waits,
+)

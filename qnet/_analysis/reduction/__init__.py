@@ -1,0 +1,1 @@
+"""A shop with failures, priorities, buffers and the like, solved by a method that knows none of them."""

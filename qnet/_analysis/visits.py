@@ -1,0 +1,46 @@
+"""What a visit to each operation is like. Every figure follows from it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from qnet._analysis.method import Flags, Spread
+from qnet._network.network import Floats, Network
+from qnet._results.tables import Columns
+
+
+class Exactness(NamedTuple):
+    """By station."""
+
+    waits: Flags
+    spreads: Flags
+    flows: Flags
+    busy_time: Flags  # its utilization, and its other shares of time but for setups
+
+
+@dataclass(frozen=True)
+class Visits:
+    """By operation, over the visits that are served."""
+
+    carried: Network  # its flows leave out lost jobs, and its service times are those spent on a server
+    wait: Floats
+    probability: Floats  # of having to wait
+    positive_scv: Floats  # of the wait of those who do
+    working: Floats  # server time spent in service, per unit of time
+    exact: Exactness
+    lost: Floats | None = None  # the share of arrivals
+    time_split: Columns = field(default_factory=dict)  # by station
+
+
+def plain_visits(network: Network, mean: Floats, exact: Flags, spread: Spread) -> Visits:
+    """All operations at a station wait alike."""
+    at, always = network.station, np.ones(len(mean), dtype=bool)
+    return Visits(
+        carried=network,
+        wait=mean[at],
+        probability=spread.probability[at],
+        positive_scv=spread.positive_scv[at],
+        working=network.rate * network.service_mean,
+        exact=Exactness(exact, spread.exact, always, always),
+    )
