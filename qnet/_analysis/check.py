@@ -103,14 +103,14 @@ def _doubts(network: Network, known: bool) -> Iterator[str]:
     if network.loses_jobs:
         yield "Shown are the loads offered. Jobs that are turned away or give up lower them."
     if network.is_closed:
-        yield "A closed shop cannot be overloaded. Shown are its flows if no job waited unless a station were full."
+        yield "A closed shop cannot be overloaded. Shown are its flows if jobs waited only at a full station."
     elif all(isinstance(pattern, Present) for pattern in network.patterns):
         yield "No job arrives after time 0, so there are no lasting flows."
     elif any(
         pattern and not isinstance(pattern, Present) and math.isfinite(jobs)
         for pattern, jobs in zip(network.patterns, network.expected_jobs(), strict=True)
     ):
-        yield "Some arrivals come to an end. Shown are their mean rates up to then, which may exceed capacity."
+        yield "Some arrivals come to an end. Shown are their mean rates until then, which may overload."
 
 
 def _about_capacity(network: Network) -> Iterator[str]:

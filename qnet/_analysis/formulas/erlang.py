@@ -23,3 +23,11 @@ def mmm_wait(servers: Floats, utilization: Floats, service_mean: Floats) -> Floa
 def pooling_factor(servers: Floats, utilization: Floats) -> Floats:
     """The wait of M/M/m over that of one server m times as fast, which extends a single-server method."""
     return ratio(erlang_c(servers, utilization), utilization)
+
+
+def free_servers(servers: float, utilization: float, most: int) -> Floats:
+    """The chance that just 1, 2, … servers are free, up to `most` of them. Utilization is above 0."""
+    busy = servers - np.arange(1, min(servers, most) + 1)
+    load = servers * utilization
+    queueing = np.exp(xlogy(servers, load) - load - gammaln(servers + 1)) / (1 - utilization)
+    return np.exp(xlogy(busy, load) - load - gammaln(busy + 1)) / (gammaincc(servers, load) + queueing)

@@ -36,7 +36,7 @@ def waits(network: Network) -> Waits:
 
 def solve_closed(network: Network) -> tuple[Visits, Waits]:
     _require_covered(network)
-    shop, notes = _Closed(with_effective_service(network)), []
+    shop, notes = _Closed(with_effective_service(network, as_queues_feel_it=False)), []
     product_form = shop.has_product_form()
     exact = product_form and shop.size() <= MOST_WORK
     if exact:

@@ -1,10 +1,12 @@
 """Effective service times: how long a job holds its server, with its setup and the repairs that fall in."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 
-from qnet._analysis.formulas.repairs import completion_moments
+from qnet._analysis.formulas.erlang import erlang_c, free_servers
+from qnet._analysis.formulas.repairs import completion_moments, felt_share
 from qnet._analysis.reduction.matched import Matched
 from qnet._errors import UnsupportedError
 from qnet._network.linear import ratio
@@ -12,28 +14,31 @@ from qnet._network.network import Floats, Network
 from qnet._results.tables import Columns
 from qnet.dist import Distribution
 
+_MOST_FREE = 1000  # servers among which a job looks for one that is set up for it
 
-def with_effective_service(network: Network) -> Network:
+
+def with_effective_service(network: Network, *, as_queues_feel_it: bool = True) -> Network:
     """The same shop with no failures or setups, and service times that include them. All else is kept.
 
-    A wait found on it leaves out only the repair of an idle server, which a calendar clock allows.
+    Where servers cover for each other, a queue feels less variance than the times have. A wait found on this
+    shop leaves out only the repair of an idle server, which a calendar clock allows.
     """
     changed = [station for station, rules in enumerate(network.rules) if rules.failures or rules.setup]
     if not changed:
         return network
     service, rules, setups = list(network.service), list(network.rules), setup_moments(network)
-    work = network.by_station(network.rate * (network.service_mean + setups[0]))
+    rate, work = network.by_station(network.rate), network.load + network.by_station(network.rate * setups[0])
     for station in changed:
-        failures, batch, servers = rules[station].failures, rules[station].batch, network.servers[station]
-        if failures:
-            _require_variance(network, station, "failures", failures.uptime, failures.repair)
         here = np.flatnonzero(network.station == station)
         own = np.array([[service[operation].moment(order) for operation in here] for order in (1, 2, 3)])
         moments = _of_sum(own, setups[:, here])
-        if failures:
-            moments = completion_moments(
-                moments, failures, work[station] / servers / (batch.max if batch else 1)
-            )
+        if failures := rules[station].failures:
+            _require_variance(network, station, "failures", failures.uptime, failures.repair)
+            batch, servers, felt = rules[station].batch, network.servers[station], 1.0
+            utilization = work[station] / servers / (batch.max if batch else 1)
+            if as_queues_feel_it and utilization:
+                felt = felt_share(failures, servers, utilization, work[station] / rate[station])
+            moments = completion_moments(moments, failures, utilization, felt)
         scvs = ratio(moments[1], moments[0] ** 2, 1.0) - 1
         for operation, mean, scv, third in zip(here, moments[0], scvs, moments[2], strict=True):
             service[operation] = Matched(mean, scv, float(third))
@@ -42,22 +47,43 @@ def with_effective_service(network: Network) -> Network:
 
 
 def setup_moments(network: Network) -> Floats:
-    """The first three, by operation, if the job served before is one picked at random from the flow."""
+    """The first three, by operation, if job types come in random order."""
     moments = np.zeros((3, network.operations))
     for station, rules in enumerate(network.rules):
         if not rules.setup:
             continue
         here = network.station == station
         flow = network.by_job(network.rate * here)
-        visitors = np.flatnonzero(flow)
-        for after in visitors:
-            total = np.zeros(3)
-            for before in visitors:
-                if time := rules.setup_time(network.jobs[before], network.jobs[after]):
-                    _require_variance(network, station, "setup", time)
-                    total += flow[before] / flow.sum() * np.array([time.moment(order) for order in (1, 2, 3)])
-            moments[:, here & (network.job == after)] = total[:, None]
+        by_job, visitors = np.zeros((3, len(flow))), np.flatnonzero(flow)
+        for before, after in itertools.product(visitors, visitors):
+            if time := rules.setup_time(network.jobs[before], network.jobs[after]):
+                _require_variance(network, station, "setup", time)
+                by_job[:, after] += flow[before] / flow.sum() * np.array([time.moment(k) for k in (1, 2, 3)])
+        if by_job.any():
+            by_job[:, visitors] *= _still_needed(network, station, flow[visitors], by_job[0, visitors])
+        moments[:, here] = by_job[:, network.job[here]]
     return moments
+
+
+def _still_needed(network: Network, station: int, flow: Floats, setup: Floats) -> Floats:
+    """Ours: the share of each type's setups that is left when a job can choose among the free servers.
+
+    The servers are taken to be set up for each type in proportion to its flow.
+    """
+    servers, failures = network.servers[station], network.rules[station].failures
+    capacity = servers * (failures.availability if failures else 1)
+    needed = np.ones(len(flow))
+    others = servers - np.arange(min(servers, _MOST_FREE))
+    unsuited = np.maximum(1 - np.outer(flow / flow.sum(), servers / others), 0)
+    # With 1, 2, … free, the chance that none beyond the first suits.
+    none_suits = np.cumprod(np.where(others < servers, unsuited, 1), axis=1)
+    for _ in range(50 * (servers > 1)):
+        utilization = (network.load[station] + flow @ (setup * needed)) / capacity
+        if not 0 < utilization < 1:
+            break
+        all_busy = erlang_c(np.array(servers), np.array(utilization))
+        needed = np.maximum(all_busy + none_suits @ free_servers(servers, utilization, _MOST_FREE), 1e-12)
+    return needed
 
 
 def time_split(network: Network, services: Floats) -> Columns:

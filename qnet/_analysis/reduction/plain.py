@@ -151,8 +151,7 @@ def _require_capacity(reduction: Reduction) -> None:
     servers, counted = int(plain.servers[worst]), "after the losses upstream"
     if reduction.network.rules[worst].setup:
         counted = "counting setups as if job types came in random order"
-    raise UnstableError(
-        f"utilization is {plain.utilization[worst]:.4g} with {servers} server{'s' * (servers > 1)}, "
-        f"{counted}, so its queue grows without bound; {fewest_servers(plain.load[worst]):.0f} servers would do",
-        ("stations", plain.stations[worst]),
-    )
+    load = f"utilization is {plain.utilization[worst]:.4g} with {servers} server{'s' * (servers > 1)}"
+    enough = f"{fewest_servers(plain.load[worst]):.0f} servers would do"
+    place = ("stations", plain.stations[worst])
+    raise UnstableError(f"{load}, {counted}, so its queue grows without bound; {enough}", place)

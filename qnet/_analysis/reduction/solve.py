@@ -10,7 +10,7 @@ from qnet._analysis.formulas.repairs import idle_repair_wait
 from qnet._analysis.method import Method, Waits
 from qnet._analysis.reduction import batches
 from qnet._analysis.reduction.coverage import REDUCIBLE
-from qnet._analysis.reduction.effective import time_split
+from qnet._analysis.reduction.effective import time_split, with_effective_service
 from qnet._analysis.reduction.exactness import Cases, exact_cases
 from qnet._analysis.reduction.orders import Queueing, in_order
 from qnet._analysis.reduction.plain import Reduction, reduced
@@ -39,6 +39,10 @@ def solve_reduced(network: Network, method: Method, options: Mapping[str, Any]) 
     _correct(reduction, cases, batching, queueing)
 
     services, carried = reduction.admitted.rate / batching.size, reduction.effective
+    if any(
+        rules.failures and servers > 1 for rules, servers in zip(network.rules, network.servers, strict=True)
+    ):
+        carried = with_effective_service(reduction.admitted, as_queues_feel_it=False)
     if reduction.batches:
         carried = _with_shared_times(carried, batching)
     visits = Visits(
@@ -112,6 +116,6 @@ def _require_exact(network: Network, cases: Cases) -> None:
 
 def _notes(network: Network) -> Iterator[str]:
     if any(rules.setup for rules in network.rules):
-        yield "Setups are counted as if job types reached each server in random order."
+        yield "Setups are counted as if job types came in random order."
     if network.due:
         yield "The on-time share and tardiness take each type's flow time as gamma."

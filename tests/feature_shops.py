@@ -1,0 +1,52 @@
+"""Small shops with the features of real ones, and Markov chains to check their analysis by."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+import qnet
+from qnet import dist
+
+
+def one_station(rate, service, servers=1, **settings):
+    shop = qnet.Shop()
+    shop.add_station("s", servers, **settings)
+    shop.add_job("part", [("s", service)])
+    shop.add_arrivals("in", dist.Exponential(rate=rate))
+    return shop
+
+
+def mixed(rates, services, servers=1, **settings):
+    """Job types A, B, … at one station, in order of priority."""
+    shop = qnet.Shop()
+    shop.add_station("s", servers, **({"discipline": "fifo"} | settings))
+    for rank, (job, rate, service) in enumerate(zip("ABC", rates, services, strict=False)):
+        shop.add_job(job, [("s", service)], priority=rank)
+        shop.add_arrivals(job, dist.Exponential(rate=rate), job)
+    return shop
+
+
+def closed(population, routes, **stations):
+    """Each keyword is a station, with its settings."""
+    shop = qnet.Shop()
+    for name, settings in stations.items():
+        shop.add_station(name, **settings)
+    for job, route in routes.items():
+        shop.add_job(job, route)
+    shop.population = population
+    return shop
+
+
+def stationary(start, moves):
+    """The long-run chance of each state. `moves(*state)` gives pairs of a next state and its rate."""
+    states, index, entries = [start], {start: 0}, []
+    for origin, state in enumerate(states):
+        for target, rate in moves(*state):
+            if rate > 0:
+                if index.setdefault(target, len(states)) == len(states):
+                    states.append(target)
+                entries += [(rate, index[target], origin), (-rate, origin, origin)]
+    rates, rows, columns = zip(*entries, strict=True)
+    balance = sparse.lil_matrix(sparse.coo_matrix((rates, (rows, columns)), dtype=float))
+    balance[0] = 1
+    return dict(zip(states, spsolve(balance.tocsc(), np.eye(1, len(states))[0]), strict=True))
