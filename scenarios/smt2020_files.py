@@ -96,7 +96,7 @@ def read_rows(path: Path, key: str) -> list[Row]:
     for number, line in enumerate(lines, 1):
         cells = [cell.strip() for cell in next(csv.reader([line.replace("\0", "")], delimiter="\t"), [])]
         names = [cell.upper() for cell in cells]
-        if key in names:
+        if names == header or (key in names and not header):
             header = names
         elif header and any(cells):
             rows.append(Row(f"{path}:{number}", dict(zip(header, cells, strict=False))))

@@ -32,11 +32,12 @@ def figure_tables(network: Network, visits: Visits) -> Tables:
         travel[operation], travel_variance[operation] = law.mean, law.variance
     stay = travel + wait + carried.service_mean
     stay_variance = travel_variance + variance + carried.service_scv * carried.service_mean**2
-    offered, finishes = rate, np.ones(network.operations)
+    offered = rate
+    finishes: Floats = np.ones(network.operations)  # the chance of reaching the exit
     if visits.lost is not None:
         offered = rate / (1 - visits.lost)
         exits = np.bincount(network.move_origin, network.move_share * (network.move_target == LEAVES))
-        finishes = solve_feedback(carried.routing, exits)
+        finishes = solve_feedback(carried.routing, exits.astype(float))
 
     # The time left from each operation, taking visits as independent, and a job that is lost as taking none.
     left = solve_feedback(carried.routing, finishes * stay)
@@ -96,7 +97,7 @@ def label_tables(network: Network, figures: Tables, visits: Visits, known_flows:
         labels(
             figures.steps, flows[at], means[at], **{name: flags[at] for name, flags in by_station.items()}
         ),
-        labels(figures.total, job_flows.all(keepdims=True), job_means.all(keepdims=True)),
+        labels(figures.total, np.array([job_flows.all()]), np.array([job_means.all()])),
     )
 
 

@@ -98,7 +98,7 @@ class _Closed:
         """Summed by station (row) and job type."""
         shape = len(self._network.stations), len(self._population)
         cells = self._network.station * shape[1] + self._type
-        return np.bincount(cells, by_operation, math.prod(shape)).reshape(shape)
+        return np.bincount(cells, by_operation, math.prod(shape)).astype(float).reshape(shape)
 
     def running_at(self, throughput: Floats) -> Network:
         return replace(self._network, interarrival=tuple(Exponential(rate=x) for x in throughput.tolist()))
@@ -146,7 +146,7 @@ class _Closed:
         own = (np.maximum(variability, 0.05) * flat_out * self._visitors / spare)[:, None] / population
         own = np.where(population == 1, 1, np.minimum(own, 1))
         shared, weight = self._shared[at], np.where(self._shared[at], 1, mean)
-        unhindered = np.bincount(kind, visits * (mean + self._travel), len(population))
+        unhindered = self._table(visits * (mean + self._travel)).sum(axis=0)
         wait = np.zeros(network.operations)
         for _ in range(_MOST_ROUNDS):
             throughput = population / (unhindered + np.bincount(kind, visits * wait, len(population)))

@@ -29,7 +29,7 @@ def batching(reduction: Reduction) -> Batching:
         assert batch is not None
         kinds = {"any": 0 * here, "job": network.job[here], "step": here}[batch.same]
         _, first, kind = np.unique(kinds, return_index=True, return_inverse=True)
-        flow = np.bincount(kind, rate[here])
+        flow = np.bincount(kind, rate[here]).astype(float)
         family[here] = here[first][kind]
         size[here] = _sizes(flow, batch.min, batch.max, bulk.size)[kind]
         forming[here] = ratio(size[here] - 1, 2 * flow[kind])

@@ -125,7 +125,8 @@ class Reduction:
 
 def reduced(network: Network) -> Reduction:
     """With the losses that its own flows give."""
-    reduction, pace, last_change = Reduction(network, np.zeros(len(network.stations))), 1.0, 0.0
+    reduction, pace = Reduction(network, np.zeros(len(network.stations))), 1.0
+    last_change = reduction.lost
     for _ in range(_MOST_ROUNDS):
         lost = np.zeros(len(network.stations))
         lost[list(reduction.rooms)] = [min(room.lost, 1 - 1e-12) for room in reduction.rooms.values()]
