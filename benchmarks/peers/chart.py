@@ -9,6 +9,7 @@ from peers.tools import TOOLS
 
 MARKS = {
     "qnet": ("#0072b2", "o"),
+    "cimba-events": ("#7a3500", "P"),
     "cimba": ("#d55e00", "s"),
     "line": ("#e69f00", "D"),
     "qnet-simpy": ("#56b4e9", "o"),
@@ -24,7 +25,7 @@ def draw(rates: Mapping[tuple[str, str], Sequence[float]], path: Path) -> None:
     from matplotlib.ticker import EngFormatter, NullFormatter
 
     shops = list(dict.fromkeys(shop for shop, _ in rates))
-    figure = Figure(figsize=(8.5, 1.3 + 0.45 * len(shops)), layout="constrained")
+    figure = Figure(figsize=(8.5, 1.5 + 0.45 * len(shops)), layout="constrained")
     axes = figure.subplots()
     for place, (tool, (color, marker)) in enumerate(MARKS.items()):
         rows = {shops.index(shop) + 0.16 * (place % 3 - 1): r for (shop, t), r in rates.items() if t == tool}
@@ -41,7 +42,7 @@ def draw(rates: Mapping[tuple[str, str], Sequence[float]], path: Path) -> None:
     axes.spines[:].set_visible(False)
     for row in range(0, len(shops), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="0.96", zorder=0)
-    figure.legend(loc="outside upper center", ncols=len(MARKS), frameon=False, handletextpad=0)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, handletextpad=0)
     path.parent.mkdir(parents=True, exist_ok=True)
     # Text stays text, and no date or random id changes from one run to the next.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "qnet"}):

@@ -11,7 +11,7 @@ from peers.shops import SHOPS, Shop
 from peers.tools import TOOLS, Tool, measure
 
 RUNS = 12
-LONGEST = 1e6  # visits in each of them
+LONGEST = 1e6  # visits in each of them, where they give only the spread
 MOST_ERRORS = 5  # Student's t with 11 degrees of freedom exceeds this once in 2,500 times
 MOST_TYPES = 10  # that are checked one by one
 FROM_EMPTY = Tool("qnet", "qnet", "with_qnet", 0, builder="build_from_empty")
@@ -52,7 +52,8 @@ def judge(tool: Tool, shop: str, visits: float, answers: Sequence[Answer]) -> Ve
 
     A few rounds say little of their own spread, so the tolerance comes from the spread of qnet's runs.
     """
-    known, length = known_figures(SHOPS[shop]), min(visits, LONGEST)
+    known = known_figures(SHOPS[shop])
+    length = min(visits, LONGEST) if known else visits
     found = [figures(answer) for answer in answers]
     is_reference = tool == TOOLS["qnet"]
     if is_reference and not known:

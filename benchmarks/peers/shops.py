@@ -75,6 +75,10 @@ class Shop:
     def has_router(self) -> bool:
         return any(step.alternative is not None for job in self.jobs for step in job.route)
 
+    @property
+    def is_plain(self) -> bool:
+        return not (self.has_priorities or self.has_buffers or self.has_router or self.failures)
+
     def jobs_for(self, visits: float) -> int:
         return math.ceil(visits / sum(job.share * len(job.route) for job in self.jobs))
 

@@ -40,7 +40,8 @@ class Tool:
 # The large shop takes some 100,000 visits to fill.
 TOOLS = {
     "qnet": Tool("qnet", "qnet", "with_qnet", 2e7, {"router": 4e6}),
-    "cimba": Tool("cimba", "cimba", "with_cimba", 1e6),
+    "cimba-events": Tool("cimba, bare events", "cimba", "with_cimba_events", 1e6, {"large": 2e6}),
+    "cimba": Tool("cimba", "cimba", "with_cimba", 1e6, {"large": 2e6}),
     "line": Tool("line-solver", "line_solver", "with_line", 1e6),
     "qnet-simpy": Tool("qnet, SimPy engine", "qnet", "with_qnet", 4e4, {"large": 1e5}, "build_on_simpy"),
     "simpy": Tool("plain SimPy", "simpy", "with_simpy", 4e4, {"large": 1e5}),
