@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 from peers import Answer, CannotRun
 from peers.shops import SHOPS, Shop
-from peers.tools import TOOLS, Tool, measure
+from peers.tools import TOOLS, Tool
 
 RUNS = 12
 LONGEST = 1e6  # visits in each of them, where they give only the spread
 MOST_ERRORS = 5  # Student's t with 11 degrees of freedom exceeds this once in 2,500 times
 MOST_TYPES = 10  # that are checked one by one
-FROM_EMPTY = Tool("qnet", "qnet", "with_qnet", 0, builder="build_from_empty")
 
 
 class Verdict(NamedTuple):
@@ -44,7 +43,10 @@ def known_figures(shop: Shop) -> dict[str, tuple[float, float]]:
 
 @cache
 def runs_of_qnet(shop: str, visits: float) -> list[dict[str, float]]:
-    return [figures(measure(FROM_EMPTY, shop, visits, 1000 + run)[0]) for run in range(RUNS)]
+    from peers import with_qnet  # here, so that only the process that judges imports qnet
+
+    built, until = with_qnet.model(SHOPS[shop]), SHOPS[shop].time_for(visits)
+    return [figures(with_qnet.simulate(built, until=until, warmup=0, seed=1000 + n)) for n in range(RUNS)]
 
 
 def judge(tool: Tool, shop: str, visits: float, answers: Sequence[Answer]) -> Verdict:

@@ -1,11 +1,9 @@
 """The simulators, each in a process of its own so that none runs on another's heap or imports."""
 
-import contextlib
 import gc
 import importlib
 import importlib.metadata
 import importlib.util
-import io
 import multiprocessing
 import os
 import resource
@@ -17,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, NoReturn, TypeVar
 
-from peers import Answer, CannotRun
+from peers import Answer, CannotRun, Run
 from peers.shops import SHOPS
 
 T = TypeVar("T")
@@ -37,12 +35,12 @@ class Tool:
         return self.visits_on.get(shop, self.visits) * scale
 
 
-# The large shop takes some 100,000 visits to fill.
+# Some 60,000 visits go to filling the large shop, so the tools that run in Python see little but its start.
 TOOLS = {
-    "qnet": Tool("qnet", "qnet", "with_qnet", 2e7, {"router": 4e6}),
-    "cimba-events": Tool("cimba, bare events", "cimba", "with_cimba_events", 1e6, {"large": 2e6}),
-    "cimba": Tool("cimba", "cimba", "with_cimba", 1e6, {"large": 2e6}),
-    "line": Tool("line-solver", "line_solver", "with_line", 1e6),
+    "qnet": Tool("qnet", "qnet", "with_qnet", 2e7, {"router": 2e6}),
+    "cimba-events": Tool("cimba, bare events", "cimba", "with_cimba_events", 2e6),
+    "cimba": Tool("cimba", "cimba", "with_cimba", 2e6, {"buffers": 1e6, "failures": 1e6}),
+    "line": Tool("line-solver", "line_solver", "with_line", 2e6, {"buffers": 1e6}),
     "qnet-simpy": Tool("qnet, SimPy engine", "qnet", "with_qnet", 4e4, {"large": 1e5}, "build_on_simpy"),
     "simpy": Tool("plain SimPy", "simpy", "with_simpy", 4e4, {"large": 1e5}),
     "ciw": Tool("Ciw", "ciw", "with_ciw", 1.5e4, once_on=("large",)),
@@ -53,7 +51,7 @@ class Worker:
     def __init__(self, tool: Tool) -> None:
         os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads spin, and would be charged to the tool
         self.tool = tool
-        self.pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _stay_offline)
+        self.pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start)
 
     def call(self, function: Callable[..., T], *arguments: Any) -> T:
         return self.pool.submit(function, self.tool, *arguments).result()
@@ -79,18 +77,25 @@ def load(tool: Tool) -> tuple[str, float]:
 def warm_up(tool: Tool, shop: str) -> float:
     """The time to build a model and make a few visits, which includes any compiling and late imports."""
     started = cpu_seconds()
-    measure(tool, shop, 1000, 0)
+    _build(tool, shop, 1000, 0)()
     return cpu_seconds() - started
 
 
 def measure(tool: Tool, shop: str, visits: float, seed: int) -> tuple[Answer, float]:
-    build = getattr(importlib.import_module(f"peers.{tool.module}"), tool.builder)
-    with contextlib.redirect_stdout(io.StringIO()):
-        run = build(SHOPS[shop], visits, seed)
-        gc.collect()  # the last run's litter is not this one's cost
-        started = cpu_seconds()
-        answer = run()
-        return answer, cpu_seconds() - started
+    run = _build(tool, shop, visits, seed)
+    gc.collect()  # the last run's litter is not this one's cost
+    started = cpu_seconds()
+    answer = run()
+    return answer, cpu_seconds() - started
+
+
+def _build(tool: Tool, shop: str, visits: float, seed: int) -> Run:
+    return getattr(importlib.import_module(f"peers.{tool.module}"), tool.builder)(SHOPS[shop], visits, seed)
+
+
+def _start() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a peer's chatter would spoil the tables
+    _stay_offline()
 
 
 def _stay_offline() -> None:

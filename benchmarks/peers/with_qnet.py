@@ -67,11 +67,7 @@ def build(shop: Shop, visits: float, seed: int) -> Run:
     return lambda: simulate(built, jobs=shop.jobs_for(visits), seed=seed, engine="fast")
 
 
-def build_from_empty(shop: Shop, visits: float, seed: int, engine: str = "fast") -> Run:
-    """The very run that the peers make."""
-    built = model(shop)
-    return lambda: simulate(built, until=shop.time_for(visits), warmup=0, seed=seed, engine=engine)
-
-
 def build_on_simpy(shop: Shop, visits: float, seed: int) -> Run:
-    return build_from_empty(shop, visits, seed, "simpy")
+    """The very run that the plain SimPy model makes: from an empty shop, for the same time."""
+    built = model(shop)
+    return lambda: simulate(built, until=shop.time_for(visits), warmup=0, seed=seed, engine="simpy")
