@@ -3,6 +3,7 @@
 import html
 import io
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -56,6 +57,11 @@ class Sheet:
         )
         return [*marks, *self.notes, *(f"Warning: {warning}" for warning in self.warnings if with_warnings)]
 
+    def words(self) -> list[str]:
+        """All that the sheet says beside its tables."""
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return [line for line in (self.title, *self._opening(), *self.notes, *warnings) if line]
+
     def draw(self, console: "Console", with_warnings: bool = True) -> None:
         from rich import box, cells
         from rich.segment import Segments
@@ -99,7 +105,7 @@ class Sheet:
         )
         return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
 
-    def html(self) -> str:
+    def html(self, with_title: bool = True) -> str:
         def row(tag: str, cells: list[str], bold: bool = False) -> str:
             style = ' style="font-weight:bold"' if bold else ""
             return (
@@ -111,7 +117,8 @@ class Sheet:
         def paragraph(lines: Sequence[str]) -> str:
             return "<p>" + "<br>".join(map(html.escape, lines)) + "</p>" if lines else ""
 
-        parts = [f"<p><b>{html.escape(self.title)}</b></p>" if self.title else "", paragraph(self._opening())]
+        title = f"<p><b>{html.escape(self.title)}</b></p>" if self.title and with_title else ""
+        parts = [title, paragraph(self._opening())]
         for table in self.tables:
             body = "".join(row("td", cells, is_marked) for cells, is_marked in table.rows())
             parts.append(f"<table><thead>{row('th', table.header())}</thead><tbody>{body}</tbody></table>")
@@ -127,6 +134,15 @@ class Sheet:
 class Printable(ABC):
     @abstractmethod
     def _sheet(self) -> Sheet: ...
+
+    def export(self, path: str | os.PathLike[str], table: str | None = None) -> None:
+        """Write this result to a .csv, .xlsx or .json file. If that fails, an existing file is kept.
+
+        XLSX and JSON hold every table, or only `table`. CSV holds one: `table`, or else the first.
+        """
+        from qnet._results.export import write
+
+        write(self, path, table)
 
     def __repr__(self) -> str:
         return self._sheet().text()
