@@ -71,7 +71,7 @@ def random_shop(number: int) -> qnet.Shop:
     shop = qnet.Shop(name=f"{kind}_{number}")
     for station in np.flatnonzero(work):
         shop.add_station(f"s{station + 1}", servers[station])
-    service_scvs = rng.choices([(0.03, 5), (0.01, 0.6), (0.2, 2), (0.5, 8)], [58, 20, 12, 10])[0]
+    service_scvs = rng.choices([(0.03, 5), (0.01, 0.6), (0.2, 2), (0.5, 8), (0.2, 25)], [58, 18, 12, 8, 4])[0]
     for job, route in enumerate(routes):
         steps = []
         for step, (station, length) in enumerate(zip(route.stations, lengths[job], strict=True)):
@@ -101,7 +101,9 @@ def random_law(rng: random.Random, mean: float, least_scv: float, most_scv: floa
     if chance > 0.88 and most_scv > 1:
         return dist.Exponential(mean)
     scv = _log_uniform(rng, least_scv, most_scv)
-    families = {"gamma": 6, "lognormal": 6, "weibull": 1.5, "pareto": 0.7, "discrete": 1, "empirical": 1}
+    families = {"gamma": 6, "discrete": 1, "empirical": 1}
+    # Beyond this scv, no affordable run sees enough of a long tail.
+    families |= {"lognormal": 6, "weibull": 1.5, "pareto": 0.7} if scv < 5 else {}
     families |= {"phase_type": 1} if scv > 0.4 else {}
     families |= {"hyperexponential": 6} if scv > 1 else {"erlang": 1}
     families |= {"normal": 1} if scv < 0.9 else {}

@@ -40,9 +40,10 @@ _BOUNDS = ("bounds", "daley", "lower", "chen_whitt", "li_goldberg", "goldberg")
 def analyze(shop: Any, method: str | None = None, **options: Any) -> Result:
     """Steady-state figures for a Shop or a plain graph, by formula.
 
-    `method` is one of qna, rqna, kingman, whitt_heavy, whitt_general, rq, rqna_bandi, qnet, sbd, exact and
-    mva. By default it is qna, but mva for a closed shop and rqna for Markov-modulated arrivals. `options` are
-    that method's own. The result has the tables and columns that `simulate` gives, less the intervals.
+    `method` is one of spectral (the most accurate), qna, rqna, kingman, whitt_heavy, whitt_general, rq,
+    rqna_bandi, qnet, sbd, exact and mva. By default it is qna, but mva for a closed shop and rqna for
+    Markov-modulated arrivals. `options` are that method's own. The result has the tables and columns that
+    `simulate` gives, less the intervals.
     A shop that the method cannot model raises UnsupportedError; an overloaded one, UnstableError.
 
     >>> import qnet

@@ -108,7 +108,7 @@ class UncertainShop:
         return self.loads.sum(axis=1) / [sum(law.rate for law in gaps) for _, gaps in self.variants]
 
     def stable_fits(self) -> list[int]:
-        sure = stable_for_sure(self.loads / self.network.servers)
+        sure = stable_for_sure(self.loads / self.network.servers) & (not self.network.splits_time)
         return [fit for fit in range(len(sure)) if sure[fit] or not instability(self.network_under(fit))]
 
 

@@ -7,22 +7,25 @@ from typing import Any
 import numpy as np
 
 from qnet._analysis.analyze import METHODS, find_method
-from qnet._analysis.flows import station_flows, without_immediate_feedback
+from qnet._analysis.flows import Flows, station_flows, without_immediate_feedback
 from qnet._analysis.method import CLASSICAL, Method, Waits, choice
+from qnet._analysis.methods.qna import on_qna_flows, scaled_mmm_wait
 from qnet._analysis.methods.spectral import is_quick
 from qnet._analysis.variability import arrival_scvs
+from qnet._errors import UnstableError
 from qnet._network.compile import compile_shop
-from qnet._network.features import require
+from qnet._network.features import Feature, require
 from qnet._network.linear import ratio
 from qnet._network.network import Floats, Network
-from qnet._network.stability import require_stable
+from qnet._network.stability import capacity, require_stable
 from qnet._network.variants import Variant, side_by_side
 
 GOLDBERG = "li_goldberg"
 _EPSILON = 0.5  # the paper leaves it unstated
 _MOST_OPERATIONS_AT_ONCE = 200_000
-# The spectral method ranks only so many fits, and only those that QNA puts within this share of its worst.
-_SHORTLIST, _NEAR = 4, 0.1
+_HOLDUPS = frozenset({Feature.FAILURES, Feature.SETUPS})
+# A quick formula passes on to the spectral method only so many fits, all within this share of its worst.
+_SHORTLIST, _NEAR = 3, 0.1
 
 
 def score_name(given: object, others: Sequence[str] = ()) -> str:
@@ -40,26 +43,50 @@ def default_score(networks: Iterable[Network], otherwise: str) -> str:
     return "spectral" if all(map(is_quick, networks)) else otherwise
 
 
+def require_screening(network: Network, name: str, role: str = "") -> None:
+    """Refuses, by name, what a score cannot model. Failures and setups become effective service times."""
+    method = _method(name)
+    require(network, method.supports | (frozenset() if name == GOLDBERG else _HOLDUPS), method.title + role)
+
+
 def worst_variant(network: Network, variants: Sequence[Variant], name: str, added: Floats | float = 0) -> int:
     """The variant with the highest score, once `added` is added to each."""
-    extra, rivals = np.broadcast_to(added, len(variants)), np.arange(len(variants))
-    if name == "spectral":
-        require(network, find_method(name).supports, find_method(name).title)
-        # QNA errs much alike on every fit of one shop, and scores them all in one call.
-        with_stand_ins = replace(network, patterns=(None,) * len(network.sources))
-        rough = station_scores(with_stand_ins, variants, "qna").sum(axis=1)
-        behind = (rough + extra).max() - rough - extra
-        rivals = np.argsort(behind, kind="stable")[: min(_SHORTLIST, (behind <= _NEAR * rough.max()).sum())]
-        if len(rivals) == 1:
-            return int(rivals[0])
+    require_screening(network, name)
+    extra, rivals = np.broadcast_to(added, len(variants)), list(range(len(variants)))
+    if name == "spectral" and len(variants) > _SHORTLIST:
+        rivals = _shortlist(network, variants, extra)
+    if len(rivals) == 1:
+        return rivals[0]
     totals = station_scores(network, [variants[rival] for rival in rivals], name).sum(axis=1)
-    return int(rivals[np.argmax(totals + extra[rivals])])
+    return rivals[np.argmax(totals + extra[rivals])]
+
+
+def _shortlist(network: Network, variants: Sequence[Variant], extra: Floats) -> list[int]:
+    """The worst few by two quick formulas, which err on either side in how far bursts carry downstream."""
+    with_stand_ins, found = replace(network, patterns=(None,) * len(network.sources)), set()
+    for method in (find_method("qna"), _UNSMOOTHED):
+        rough = _scores(with_stand_ins, variants, method).sum(axis=1)
+        totals = rough + extra
+        if np.isinf(totals).any():
+            return [int(np.argmax(totals))]
+        leaders = np.argsort(-totals, kind="stable")[:_SHORTLIST]
+        found |= set(leaders[totals[leaders] >= totals.max() - _NEAR * rough.max()].tolist())
+    return sorted(found)
 
 
 def station_scores(network: Network, variants: Sequence[Variant], name: str) -> Floats:
-    """Each station's part of the score, by variant. All must be stable."""
-    method = _BOUND if name == GOLDBERG else find_method(name)
-    require(network, method.supports, method.title)
+    """Each station's part of the score, by variant. All must be stable but for setups, which can make it inf."""
+    require_screening(network, name)
+    return _scores(network, variants, _method(name))
+
+
+def _method(name: str) -> Method:
+    return _BOUND if name == GOLDBERG else find_method(name)
+
+
+def _scores(network: Network, variants: Sequence[Variant], method: Method) -> Floats:
+    if network.splits_time:
+        return np.array([_held_up(replace(network, service=s, interarrival=i), method) for s, i in variants])
     at_once = max(_MOST_OPERATIONS_AT_ONCE // network.operations, 1) if method.is_sparse else 1
     rows = []
     for first in range(0, len(variants), at_once):
@@ -73,10 +100,36 @@ def station_scores(network: Network, variants: Sequence[Variant], name: str) -> 
         # The bound is ranked as a count: divided by the rate, it would fall as a light load rises.
         rows.append(
             waiting
-            if name == GOLDBERG
+            if method is _BOUND
             else waiting / joined.source_rate.reshape(len(batch), -1).sum(axis=1)[:, None]
         )
     return np.concatenate(rows)
+
+
+def _held_up(network: Network, method: Method) -> Floats:
+    from qnet._analysis.reduction.solve import solve_reduced  # which a plain shop need not load
+
+    try:
+        visits, _ = solve_reduced(network, method, {})
+    except UnstableError:
+        return np.full(len(network.stations), np.inf)
+    return network.by_station(network.rate * visits.wait) / network.arrival_rate
+
+
+def busiest_loads(network: Network, variants: Sequence[Variant]) -> Floats:
+    """The most servers that a variant keeps busy, setting up or under repair when none is ever idle."""
+    from qnet._analysis.reduction.effective import setup_moments
+
+    # Servers that are never idle give a job no choice of one that is set up for it, just as one server does.
+    alone = replace(network, servers=np.ones(len(network.stations)))
+    under = (replace(alone, service=service, interarrival=gaps) for service, gaps in variants)
+    loads = [each.load + each.by_station(each.rate * setup_moments(each)[0]) for each in under]
+    return np.max(loads, axis=0) / capacity(alone)
+
+
+def _unsmoothed_wait(flows: Flows, _: Floats) -> Floats:
+    """As if no station changed the variability of what passes through it."""
+    return scaled_mmm_wait(flows, arrival_scvs(replace(flows, utilization=np.zeros(len(flows.rate)))))
 
 
 def _goldberg(network: Network) -> Waits:
@@ -98,3 +151,4 @@ def _goldberg(network: Network) -> Waits:
 
 
 _BOUND = Method("Li and Goldberg's bound", CLASSICAL, _goldberg, is_sparse=True)
+_UNSMOOTHED = on_qna_flows("QNA", _unsmoothed_wait)

@@ -90,8 +90,10 @@ class Search:
 
         path = list(self._greedy_path(curves))
         if best is None:
-            noise = min((run.half_width for run in self.measured.values()), default=0)
-            yield from (design for design in path if wait(design) + noise <= allowed)
+            # Noise, and any time in setups and repairs, which the curves leave out.
+            margins = (run.half_width + run.total - run.waits.sum() for run in self.measured.values())
+            margin = min(margins, default=0)
+            yield from (design for design in path if wait(design) + margin <= allowed)
             yield path[-1]
             return
         # Fewer servers, or the same moved about, which matters where they differ in cost.

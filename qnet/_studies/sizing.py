@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from qnet import _checks
-from qnet._analysis.analyze import find_method, method_name
+from qnet._analysis.analyze import method_name
 from qnet._errors import ShopError, UnstableError, quietly, quote, unknown, warn
-from qnet._network.features import require
 from qnet._network.network import Floats, Network
 from qnet._network.stability import fewest_servers
 from qnet._results import export, tables
@@ -21,7 +20,7 @@ from qnet._shop.shop import Shop
 from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords, simulate
 from qnet._studies.inputs import Inputs, UncertainShop, server_costs
-from qnet._studies.scores import default_score, station_scores, worst_variant
+from qnet._studies.scores import busiest_loads, default_score, require_screening, station_scores, worst_variant
 from qnet._studies.selection import difference_half_width
 from qnet._studies.server_search import Design, Measured, Search
 
@@ -124,7 +123,7 @@ def size(
     uncertain = UncertainShop(shop, inputs)
     network = uncertain.network
     screen = default_score([network], "qna") if method is None else method_name(method)
-    require(network, find_method(screen).supports, f"{find_method(screen).title}, which screens the designs,")
+    require_screening(network, screen, ", which screens the designs,")
     free, costs = (
         _free_stations(network, stations),
         server_costs(network, 1 if server_cost is None else server_cost),
@@ -156,16 +155,13 @@ def size(
             run = runs[design] = simulate(
                 _staffed(uncertain.under(fit), fewest + design), seed=seed, **simulate_options
             )
-        parts = (
-            np.nan_to_num(run.stations["wait"].to_numpy()) * worst.by_station(worst.rate) / worst.arrival_rate
-        )
-        search.measured[design] = Measured(parts, run.wait, run.wait_ci)
+        search.measured[design] = _measured(run, worst, with_holdups=target is not None)
     best = search.best()
     if best is None:
-        least = min(runs.values(), key=lambda run: run.wait)
+        least = min(search.measured.values(), key=lambda run: run.total)
         raise ShopError(
             f"no design that was tried meets a flow time of {target:g}; the best has "
-            f"{least.wait + _service_time(worst):.6g} ± {least.wait_ci:.2g}. Relax the target, let more "
+            f"{least.total + _service_time(worst):.6g} ± {least.half_width:.2g}. Relax the target, let more "
             "stations change, or run more jobs"
         )
     order = sorted(runs, key=lambda d: (d != best, not search.meets_target(d), search.cost(d)))
@@ -176,8 +172,8 @@ def size(
             "cost": fixed_cost + search.cost(d),
             "meets_target": search.meets_target(d),
         }
-        # The mean service time is known, so only the wait need bring noise into the flow time.
-        | {"wait": runs[d].wait, "wait_ci": runs[d].wait_ci, "flow_time": runs[d].wait + _service_time(worst)}
+        | {"wait": runs[d].wait, "wait_ci": runs[d].wait_ci}
+        | {"flow_time": _measured(runs[d], worst, with_holdups=True).total + _service_time(worst)}
         for d in order
     )
     doubts = [*(inputs.warnings if inputs else ()), *runs[best].warnings]
@@ -224,7 +220,8 @@ def _free_stations(network: Network, stations: Iterable[Hashable] | None) -> lis
 
 def _fewest(uncertain: UncertainShop, free: list[int]) -> Floats:
     network = uncertain.network
-    needed, servers = fewest_servers(uncertain.loads.max(axis=0)), network.servers.copy()
+    loads = busiest_loads(network, uncertain.variants) if network.splits_time else uncertain.loads.max(axis=0)
+    needed, servers = fewest_servers(loads), network.servers.copy()
     servers[free] = needed[free]
     for station in np.flatnonzero(servers < needed):
         cause = f"it needs {needed[station]:.0f} servers to keep up, but is not among those that may change"
@@ -234,6 +231,14 @@ def _fewest(uncertain: UncertainShop, free: list[int]) -> Floats:
 
 def _service_time(network: Network) -> float:
     return float(network.load.sum() / network.arrival_rate)
+
+
+def _measured(run: SimulationResult, network: Network, with_holdups: bool) -> Measured:
+    """The mean service time is known, so only the wait, and any setups and repairs, need bring noise."""
+    waits = np.nan_to_num(run.stations["wait"].to_numpy()) * network.by_station(network.rate)
+    if with_holdups and network.splits_time:
+        return Measured(waits / network.arrival_rate, run.flow_time - _service_time(network), run.flow_time_ci)
+    return Measured(waits / network.arrival_rate, run.wait, run.wait_ci)
 
 
 def _curves(network: Network, fewest: Floats, free: list[int], method: str) -> Floats:

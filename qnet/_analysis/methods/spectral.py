@@ -8,7 +8,7 @@ import contextlib
 import numpy as np
 
 from qnet._analysis.exact_cases import poisson_cases, renewal_queue
-from qnet._analysis.flows import station_flows, without_immediate_feedback
+from qnet._analysis.flows import Flows, station_flows
 from qnet._analysis.formulas.gi_gi_1 import gi_gi_1
 from qnet._analysis.method import CLASSICAL, Flags, Method, Waits
 from qnet._analysis.spectral.correction import correct
@@ -42,7 +42,8 @@ def waits(network: Network) -> Waits:
         return spread_out
 
     uncorrected = by_station(solved.queues.wait) / network.arrival_rate
-    known, exact = _solved_by_theory(network)
+    flows = station_flows(network)
+    known, exact = _solved_by_theory(network, flows)
     mean = np.where(exact, known, uncorrected * by_station(correction.factor))
     # Below a negligible wait the band is absolute, since a relative error there can be anything.
     scale = mean + by_station(model.negligible_wait) / network.arrival_rate
@@ -56,13 +57,12 @@ def waits(network: Network) -> Waits:
     doubtful = (error > _WIDE_BAND) & (mean > _NOTABLE_SHARE * mean.sum()) & (mean > scale / 2)
     names = [network.stations[station] for station in np.flatnonzero(doubtful)]
     note = f"The spectral wait may be off by over {_WIDE_BAND:.0%} at {listing(names)}; simulate to be sure."
-    return Waits(mean, exact, details=details, notes=[note] if names else [])
+    return Waits(mean, exact, details=details, notes=[note] if names else [], flows=flows)
 
 
-def _solved_by_theory(network: Network) -> tuple[Floats, Flags]:
+def _solved_by_theory(network: Network, flows: Flows) -> tuple[Floats, Flags]:
     """The decomposition solves these too, but its grid blurs regular times and cannot resolve tiny waits."""
-    flows = station_flows(network)
-    mean, exact, _ = poisson_cases(network, flows, without_immediate_feedback(flows))
+    mean, exact, *_ = poisson_cases(network, flows)
     modulated = np.array([pattern is not None for pattern in network.patterns])[network.entry_source]
     alone = ~exact & (network.servers == 1) & (flows.between.sum(axis=0) == 0)
     alone[network.station[network.entry_operation[modulated]]] = False

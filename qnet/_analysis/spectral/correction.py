@@ -1,23 +1,28 @@
 """A small fitted network that corrects each station's wait and says how far to trust it.
 
-It embeds each station, lets what lies upstream send it a message, weighted by its share of the variability
-that the station sees, and maps the sum to two logarithms: a factor on the wait, and the size of its error.
+Each station has a state. Its sources, and then in rounds the stations upstream, send it messages, weighted by
+their share of the variability that it sees. The last state gives two logarithms: a factor on the wait, and the
+size of its error. `benchmarks/fit_spectral.py` makes `weights.npz`.
 """
 
 import functools
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from qnet._analysis.spectral.features import Features, Feeders
 from qnet._network.network import Floats, Ints
 
 Weights = Mapping[str, Floats]
 
+WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
+ROUNDS = 2
+LEAST_ERROR = 0.005
 _FADE = 1.5  # standard deviations beyond the fitted range, at which 1/e of the correction is left
 _UNFITTED_ERROR = 0.5  # the half-width of a band, as a logarithm, where the correction has faded out
-LEAST_ERROR = 0.005
 
 
 class Correction(NamedTuple):
@@ -28,33 +33,36 @@ class Correction(NamedTuple):
     familiar: Floats  # 1 within the range of the fit, falling to 0 beyond it
 
 
-class Layers(NamedTuple):
-    """Everything that the network computes, which fitting it needs. A layer is its input and its output."""
+class Links(NamedTuple):
+    """Feeders as matrices: two that pick a state for each row, and two that sum the rows of each station."""
 
-    embedding: tuple[Floats, Floats]
-    upstream: tuple[Floats, Floats]
-    sources: tuple[Floats, Floats]
-    gathered: Floats
-    hidden: tuple[Floats, Floats]
-    last: tuple[Floats, Floats]
-    output: Floats
+    figures: Floats
+    station: sparse.csr_array
+    feeder: sparse.csr_array | None  # a source has no state
+    slow: sparse.csc_array
+    quick: sparse.csc_array
+
+
+class Inputs(NamedTuple):
+    stations: Floats
+    upstream: Links
+    sources: Links
 
 
 def correct(features: Features, weights: Weights | None = None) -> Correction:
     weights = weights or fitted_weights()
-    inputs, beyond = standardised(features, weights)
-    output = layers(weights, inputs).output
+    scaled, beyond = standardised(features, weights)
+    shift, spread = outputs(weights, linked(scaled)).T
     familiar = np.exp(-beyond / _FADE**2)
-    error = weights["band"] * np.exp(np.minimum(output[:, 1], 0))
+    error = weights["band"] * np.exp(np.minimum(spread, 0))
     error = features.inexact * (familiar * error + (1 - familiar) * np.maximum(error, _UNFITTED_ERROR))
-    return Correction(np.exp(features.inexact * familiar * output[:, 0]), error + LEAST_ERROR, familiar)
+    return Correction(np.exp(features.inexact * familiar * shift), error + LEAST_ERROR, familiar)
 
 
 @functools.cache
 def fitted_weights() -> Weights:
-    from qnet._analysis.spectral.weights import WEIGHTS
-
-    return {name: np.array(text.split(), float).reshape(shape) for name, (shape, text) in WEIGHTS.items()}
+    with np.load(WEIGHTS_FILE, allow_pickle=False) as arrays:
+        return {name: values.astype(float) for name, values in arrays.items()}
 
 
 def standardised(features: Features, weights: Weights) -> tuple[Features, Floats]:
@@ -75,40 +83,40 @@ def standardised(features: Features, weights: Weights) -> tuple[Features, Floats
     return Features(stations, feeders[0], feeders[1], features.inexact), distance
 
 
-def layers(weights: Weights, features: Features) -> Layers:
-    """`features` must be standardised."""
-    stations, upstream, sources, _ = features
-    embedding = _layer(stations @ weights["station"] + weights["station_bias"])
-    own = embedding[1]
-    from_stations = _layer(
-        upstream.figures @ weights["upstream"]
-        + (own @ weights["upstream_feeder"])[upstream.feeder]
-        + (own @ weights["upstream_station"] + weights["upstream_bias"])[upstream.station]
-    )
-    from_sources = _layer(
-        sources.figures @ weights["source"]
-        + (own @ weights["source_station"] + weights["source_bias"])[sources.station]
-    )
-    gathered = np.hstack(
-        [own, _gathered(upstream, from_stations[1], len(own)), _gathered(sources, from_sources[1], len(own))]
-    )
-    hidden = _layer(gathered @ weights["hidden"] + weights["hidden_bias"])
-    last = _layer(hidden[1] @ weights["last"] + weights["last_bias"])
-    output = last[1] @ weights["output"] + weights["output_bias"]
-    return Layers(embedding, from_stations, from_sources, gathered, hidden, last, output)
+def linked(features: Features) -> Inputs:
+    def matrix(values: Floats, stations: Ints) -> sparse.csr_array:
+        rows = len(stations)
+        return sparse.csr_array((values, stations, np.arange(rows + 1)), (rows, len(features.stations)))
+
+    def links(rows: Feeders, have_states: bool) -> Links:
+        ones = np.ones(len(rows.station), rows.shares.dtype)
+        slow, quick = (matrix(shares.copy(), rows.station).T for shares in rows.shares.T)
+        feeder = matrix(ones, rows.feeder) if have_states else None
+        return Links(rows.figures, matrix(ones, rows.station), feeder, slow, quick)
+
+    return Inputs(features.stations, links(features.upstream, True), links(features.sources, False))
 
 
-def _layer(values: Floats) -> tuple[Floats, Floats]:
-    return values, values * (1 + np.tanh(values)) / 2
+def ramp(values: Floats) -> Floats:
+    return values * (1 + np.tanh(values)) / 2
 
 
-def _gathered(feeders: Feeders, messages: Floats, count: int) -> Floats:
-    """Half of each message is weighted by the share of slow variability, and half by that of quick."""
-    weighted = messages * np.repeat(feeders.shares, messages.shape[1] // 2, axis=1)
-    sums, first = np.zeros((count, messages.shape[1]), messages.dtype), _first_rows(feeders)
-    sums[feeders.station[first]] = np.add.reduceat(weighted, first) if len(first) else 0
-    return sums
+def outputs(weights: Mapping[str, Any], inputs: Inputs, bend: Callable[[Any], Any] = ramp) -> Any:
+    """It uses only `+`, `@` and `bend`, so that fitting can pass weights that record their gradients."""
 
+    def informed(state: Any, links: Links, name: str) -> Any:
+        def weight(part: str) -> Any:
+            return weights[f"{name}_{part}"]
 
-def _first_rows(feeders: Feeders) -> Ints:
-    return np.flatnonzero(np.diff(feeders.station, prepend=-1))
+        heard = links.figures @ weight("figures") + links.station @ (state @ weight("to") + weight("bias"))
+        if links.feeder is not None:
+            heard = heard + links.feeder @ (state @ weight("from"))
+        messages = bend(heard)
+        summed = links.slow @ messages @ weight("slow") + links.quick @ messages @ weight("quick")
+        return state + bend(summed + state @ weight("own") + weight("own_bias"))
+
+    state = bend(inputs.stations @ weights["station"] + weights["station_bias"])
+    state = informed(state, inputs.sources, "source")
+    for number in range(ROUNDS):
+        state = informed(state, inputs.upstream, f"round{number}")
+    return bend(state @ weights["last"] + weights["last_bias"]) @ weights["output"] + weights["output_bias"]
