@@ -12,6 +12,7 @@ from spectral_training import Example, Weights, fit
 from truth import SETS, truth
 
 from qnet._analysis.spectral import correction
+from qnet._analysis.spectral.bands import NEGLIGIBLE
 from qnet._analysis.spectral.decomposition import decompose
 from qnet._analysis.spectral.features import Features, describe
 from qnet._analysis.spectral.model import build
@@ -40,7 +41,7 @@ def run(number: int, rows: pd.DataFrame, name: str) -> Run:
     model, features = solved.model, describe(solved)
     utilization, queues = model.utilization, model.utilization > 0
     wait, half_width = rows[["wait", "half_width"]].to_numpy().T * network.arrival_rate
-    negligible = np.where(queues, model.negligible_wait, 1)
+    negligible = np.where(queues, NEGLIGIBLE * utilization / model.rate, 1)
     slopes = [1 / (1 - utilization), 1 / np.maximum(utilization, 0.01), np.sqrt(np.where(queues, model.servers, 0))]
     slopes.append(slopes[0] * np.log(model.service_scv + 0.03))
     return Run(

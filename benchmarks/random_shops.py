@@ -16,6 +16,7 @@ import numpy as np
 
 import qnet
 from qnet import dist
+from qnet._network.compile import compile_shop
 
 KINDS = ("line", "network", "job_shop")
 # The range of utilization at a shop's stations. One of them is in the top fifth of it.
@@ -91,6 +92,27 @@ def random_shop(number: int) -> qnet.Shop:
             times = {"interarrival": random_law(rng, 1 / rate, *rng.choice([(0.05, 10), (0.4, 10)]))}
         jobs = {f"j{job + 1}": share for job, share in mix.items()}
         shop.add_arrivals(f"in{source + 1}", job=jobs, at=f"step{step + 1}", **times)
+    return shop
+
+
+def held_up_shop(number: int) -> qnet.Shop:
+    """The same, with failures or setups at about half of the stations. They add up to a third to the load."""
+    shop, rng = random_shop(number), random.Random(f"holdups {number}")
+    network = compile_shop(shop)
+    visits = network.by_station(network.rate)
+    for station, name in enumerate(network.stations):
+        utilization, mean = network.utilization[station], network.load[station] / visits[station]
+        if not 0 < utilization < 0.9 or rng.random() < 0.4:
+            continue
+        added = rng.uniform(0.2, 1) * min(0.93 / utilization - 1, 1 / 3)
+        if len(set(network.job[network.station == station])) > 1 and rng.random() < 0.5:
+            shop.nodes[name]["setup"] = random_law(rng, added * mean, 0.03, 1)
+        else:
+            repair = random_law(rng, mean * _log_uniform(rng, 0.5, 20), 0.05, 2)
+            uptime = dist.Gamma(repair.mean / added, rng.choice([1, 1, 0.5]))
+            uptime = dist.Exponential(uptime.mean) if uptime.scv == 1 else uptime
+            clock = rng.choice(["busy", "calendar"])
+            shop.nodes[name]["failures"] = {"uptime": uptime, "repair": repair, "clock": clock}
     return shop
 
 

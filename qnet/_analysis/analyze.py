@@ -10,6 +10,7 @@ import pandas as pd
 from qnet._analysis.figures import figure_tables, label_tables
 from qnet._analysis.method import Method, Waits
 from qnet._analysis.reduction.coverage import needs_reduction
+from qnet._analysis.spectral.bands import with_band_after_reduction
 from qnet._analysis.spread import completed
 from qnet._analysis.visits import Visits, plain_visits
 from qnet._errors import ShopError, listing, quote, unknown, warn
@@ -120,6 +121,7 @@ def _solve(network: Network, name: str, options: Mapping[str, Any]) -> tuple[Vis
     if reduce:
         from qnet._analysis.reduction.solve import solve_reduced  # which a plain shop need not load
 
-        return solve_reduced(network, method, options)
+        visits, waits = solve_reduced(network, method, options)
+        return visits, with_band_after_reduction(network, waits, visits) if name == "spectral" else waits
     waits = method.waits(network, **options)
     return plain_visits(network, waits.mean, *completed(network, waits)), waits

@@ -10,18 +10,19 @@ import numpy as np
 from qnet._analysis.exact_cases import poisson_cases, renewal_queue
 from qnet._analysis.flows import Flows, station_flows
 from qnet._analysis.formulas.gi_gi_1 import gi_gi_1
+from qnet._analysis.formulas.gi_m_m import gi_m_m
 from qnet._analysis.method import CLASSICAL, Flags, Method, Waits
+from qnet._analysis.spectral.bands import with_band
 from qnet._analysis.spectral.correction import correct
 from qnet._analysis.spectral.decomposition import decompose
 from qnet._analysis.spectral.features import describe
 from qnet._analysis.spectral.model import build
-from qnet._errors import UnsupportedError, listing
+from qnet._errors import UnsupportedError
 from qnet._network.features import Feature
 from qnet._network.network import Floats, Network
 
 MOST_STATIONS = 1000  # time grows with the cube of their number, and memory with its square
-# A note names the stations that hold this share of all waiting, and whose band is wider than this either way.
-_NOTABLE_SHARE, _WIDE_BAND = 0.1, 0.2
+_MOST_EXACT_SERVERS = 200  # of GI/M/m, whose formula takes a pass over the law for each
 
 
 def is_quick(network: Network) -> bool:
@@ -34,42 +35,41 @@ def waits(network: Network) -> Waits:
     if len(network.stations) > MOST_STATIONS:
         raise UnsupportedError(f"the spectral method takes up to {MOST_STATIONS:,} stations; use qna")
     solved = decompose(build(network))
-    model, correction = solved.model, correct(describe(solved))
+    correction = correct(describe(solved))
 
     def by_station(values: Floats) -> Floats:
         spread_out = np.zeros(len(network.stations))
-        spread_out[model.visited] = values
+        spread_out[solved.model.visited] = values
         return spread_out
 
-    uncorrected = by_station(solved.queues.wait) / network.arrival_rate
     flows = station_flows(network)
+    uncorrected = by_station(solved.queues.wait) / network.arrival_rate
     known, exact = _solved_by_theory(network, flows)
     mean = np.where(exact, known, uncorrected * by_station(correction.factor))
-    # Below a negligible wait the band is absolute, since a relative error there can be anything.
-    scale = mean + by_station(model.negligible_wait) / network.arrival_rate
-    error = by_station(correction.error) * ~exact
     details = {
-        "wait_low": np.maximum(mean + scale * np.expm1(-error), 0),
-        "wait_high": mean + scale * np.expm1(error),
         "uncorrected_wait": uncorrected,
+        "familiar": by_station(correction.familiar),
         "long_run_dispersion": by_station(np.maximum(solved.seen.spectrum[0], 0)),
     }
-    doubtful = (error > _WIDE_BAND) & (mean > _NOTABLE_SHARE * mean.sum()) & (mean > scale / 2)
-    names = [network.stations[station] for station in np.flatnonzero(doubtful)]
-    note = f"The spectral wait may be off by over {_WIDE_BAND:.0%} at {listing(names)}; simulate to be sure."
-    return Waits(mean, exact, details=details, notes=[note] if names else [], flows=flows)
+    found = Waits(mean, exact, details=details, flows=flows)
+    return with_band(network, found, mean, by_station(correction.error) * ~exact)
 
 
 def _solved_by_theory(network: Network, flows: Flows) -> tuple[Floats, Flags]:
-    """The decomposition solves these too, but its grid blurs regular times and cannot resolve tiny waits."""
+    """The decomposition comes close on these, but its grid blurs regular times and misses tiny waits."""
     mean, exact, *_ = poisson_cases(network, flows)
     modulated = np.array([pattern is not None for pattern in network.patterns])[network.entry_source]
-    alone = ~exact & (network.servers == 1) & (flows.between.sum(axis=0) == 0)
+    alone = ~exact & (flows.between.sum(axis=0) == 0)
     alone[network.station[network.entry_operation[modulated]]] = False
     for station in np.flatnonzero(alone).tolist():
+        servers = network.servers[station]
         with contextlib.suppress(UnsupportedError):  # not one renewal stream, or too heavy for a lattice
-            mean[station] = gi_gi_1(*renewal_queue(network, flows, station, "GI/GI/1"))
-            exact[station] = True
+            gaps, service = renewal_queue(network, flows, station, "one queue")
+            if servers == 1:
+                mean[station], exact[station] = gi_gi_1(gaps, service), True
+            elif service._memoryless and servers <= _MOST_EXACT_SERVERS:
+                waiting, if_so = gi_m_m(gaps, service.mean, int(servers))
+                mean[station], exact[station] = waiting * if_so, True
     return mean, exact
 
 

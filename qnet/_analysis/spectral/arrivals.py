@@ -14,9 +14,14 @@ from qnet._analysis.spectral.transforms import Complexes, power
 from qnet._network.linear import ratio
 from qnet._network.network import Floats, Ints
 
-# How slowly a busy station passes on a change in its input (Brownian motion gives 4), and in its mix of jobs.
-_LAG, _MIX_LAG = 2.5, 0.15
 _MOST_CELLS = 1 << 16  # in one array over frequencies, operations and stations: more would leave the cache
+
+
+class Lags(NamedTuple):
+    """How slowly a busy station passes on a change."""
+
+    flow: float  # in how much arrives; Brownian motion gives 4
+    mix: float  # in which jobs do
 
 
 class Seen(NamedTuple):
@@ -40,24 +45,24 @@ class _Filters(NamedTuple):
     busy_noise: Floats  # the same when it is held busy
 
 
-def seen(model: Model, wait: Floats, waiting: Floats, indices: Ints) -> Seen:
+def seen(model: Model, wait: Floats, waiting: Floats, lags: Lags, indices: Ints) -> Seen:
     """At the frequencies with those indices, given each station's mean wait and its probability of waiting."""
     at_once = max(_MOST_CELLS // (len(model.station) * len(model.rate)), 1)
     parts = [
-        _seen(model, wait, waiting, indices[first : first + at_once])
+        _seen(model, wait, waiting, lags, indices[first : first + at_once])
         for first in range(0, len(indices), at_once)
     ]
     return Seen(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
-def _filters(model: Model, wait: Floats, waiting: Floats, indices: Ints) -> _Filters:
+def _filters(model: Model, wait: Floats, waiting: Floats, lags: Lags, indices: Ints) -> _Filters:
     at, idle, mean = model.station, 1 - waiting, model.station_means
     service, own, regular = (
         part[:, indices].T for part in (model.service, model.own_service, model.service_spectrum)
     )
     delay = 1j * model.frequencies[indices, None] * ratio(wait, waiting)
-    response = 2 / (1 + np.sqrt(1 + _LAG * delay / (1 - model.utilization)))
-    kept = own * (idle + waiting / (1 + _MIX_LAG * delay))[:, at]
+    response = 2 / (1 + np.sqrt(1 + lags.flow * delay / (1 - model.utilization)))
+    kept = own * (idle + waiting / (1 + lags.mix * delay))[:, at]
     # A long job among the arrivals holds back the departures.
     total = idle[at] * own + (waiting * response)[:, at]
     total -= (waiting * (1 - response))[:, at] * (model.length - 1)
@@ -74,8 +79,8 @@ def _filters(model: Model, wait: Floats, waiting: Floats, indices: Ints) -> _Fil
     )
 
 
-def _seen(model: Model, wait: Floats, waiting: Floats, indices: Ints) -> Seen:
-    filters = _filters(model, wait, waiting, indices)
+def _seen(model: Model, wait: Floats, waiting: Floats, lags: Lags, indices: Ints) -> Seen:
+    filters = _filters(model, wait, waiting, lags, indices)
     at, rate, count = model.station, model.rate, len(model.rate)
     moves, entries = model.routing, model.entries
     own, operations = np.arange(count), np.arange(len(at))

@@ -29,7 +29,7 @@ class Features(NamedTuple):
 
 
 def describe(solved: Decomposition) -> Features:
-    model, seen, queues = solved
+    model, seen, queues, *_ = solved
     frequencies, rate, scv = model.frequencies, model.rate, model.service_scv
     utilization = model.utilization
     can_queue = utilization > 0
@@ -56,6 +56,7 @@ def describe(solved: Decomposition) -> Features:
     again = np.diagonal(direct, axis1=1, axis2=2)
     direct_entries = model.source_rate[:, None] * (model.entries @ np.eye(len(rate))[model.station]) / rate
 
+    least = 0.02 / capacity
     stations = np.column_stack(
         [
             utilization,
@@ -83,9 +84,12 @@ def describe(solved: Decomposition) -> Features:
             *from_sources.sum(axis=1),
             (direct[0] ** 2).sum(axis=0) + (direct_entries**2).sum(axis=0),
             direct_entries.sum(axis=0),
+            *(_log_ratio(other, solved.rough, least) for other in solved[-3:]),
+            _log_ratio(queues.wait @ from_stations[0], queues.wait, least),
+            _log_ratio(solved.unhindered @ from_stations[0], solved.unhindered, least),
         ]
     )
-    upstream = _upstream(solved, from_stations, direct, capacity)
+    upstream = _upstream(solved, from_stations, felt, direct, capacity)
     sources = _sources(solved, from_sources, felt, direct_entries)
     return Features(stations, upstream, sources, _inexact(solved, direct_entries))
 
@@ -104,8 +108,8 @@ def _direct_flows(solved: Decomposition) -> Floats:
     return np.reshape(sums, (4, count, count)).astype(float)
 
 
-def _upstream(solved: Decomposition, shares: Floats, direct: Floats, capacity: Floats) -> Feeders:
-    model, _, queues = solved
+def _upstream(solved: Decomposition, shares: Floats, felt: Floats, direct: Floats, capacity: Floats) -> Feeders:
+    model, queues = solved.model, solved.queues
     station, feeder, weights = _felt(shares)
     rates = model.rate[feeder] / model.rate[station]
     brought = model.later_work[feeder, station] * model.least_opening[station]
@@ -128,6 +132,9 @@ def _upstream(solved: Decomposition, shares: Floats, direct: Floats, capacity: F
         _squashed(model.service_mean[feeder] * capacity[station]),
         _squashed(queues.wait[feeder] * queues.pace[station]),
         np.tanh(model.later_work[station, feeder]),
+        _log_ratio(solved.unhindered[feeder], solved.unhindered[station], 0.02 / capacity[station]),
+        *_log((model.service_spectrum @ felt.transpose(0, 2, 1))[:, feeder, station], 0.05),
+        *_log((solved.seen.spectrum.T @ felt.transpose(0, 2, 1))[:, feeder, station], 0.15),
     ]
     return Feeders(station, feeder, weights, np.column_stack(figures))
 
@@ -165,7 +172,7 @@ def _felt(shares: Floats) -> tuple[Ints, Ints, Floats]:
 
 def _inexact(solved: Decomposition, direct_entries: Floats) -> Floats:
     """Arrivals must be Poisson, or renewal at one server; service exponential, or one server with no loop."""
-    model, seen, _ = solved
+    model, seen = solved.model, solved.seen
     single = model.servers == 1
     renewal = (direct_entries * (model.source_levels[:, -1:] == 0)).max(axis=0)
     arrivals = np.abs(seen.spectrum - 1).max(axis=0) * (1 - renewal * single)
@@ -176,6 +183,10 @@ def _inexact(solved: Decomposition, direct_entries: Floats) -> Floats:
 
 def _log(values: Floats, floor: float) -> Floats:
     return np.log(np.maximum(values, 0) + floor)
+
+
+def _log_ratio(one: Floats, other: Floats, floor: Floats) -> Floats:
+    return np.arcsinh(2 * np.log((np.maximum(one, 0) + floor) / (other + floor)))
 
 
 def _squashed(values: Floats) -> Floats:

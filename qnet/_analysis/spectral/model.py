@@ -47,11 +47,6 @@ class Model:
     source_levels: Floats
     entries: sparse.coo_array  # the share of its jobs that enter at each operation
 
-    @property
-    def negligible_wait(self) -> Floats:
-        """By station: one so small that its relative error is of no interest."""
-        return 0.003 * self.service_mean / self.servers
-
     @cached_property
     def first_operation(self) -> Ints:
         """By station."""

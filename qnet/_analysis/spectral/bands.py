@@ -1,0 +1,51 @@
+"""The range that holds a station's true wait nine times in ten."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qnet._analysis.method import CLASSICAL, Flags, Waits
+from qnet._analysis.visits import Visits
+from qnet._errors import listing
+from qnet._network.features import Feature, features
+from qnet._network.linear import ratio, reachable
+from qnet._network.network import Floats, Network
+
+NEGLIGIBLE = 0.003  # of the time that a busy station takes for a job: a wait of which only the size matters
+# What effective service times add to the error, at their station and downstream. Measured, as logarithms.
+_AT_HOLDUP, _AFTER_HOLDUP = 0.1, 0.1
+_BAND = ("wait_low", "wait_high", "log_error")
+_CALIBRATED = CLASSICAL | {Feature.MODULATED, Feature.FAILURES, Feature.SETUPS, Feature.DUE_DATES}
+# A note names the stations that hold this share of all waiting, and whose error is above this.
+_NOTABLE_SHARE, _WIDE = 0.1, 0.2
+
+
+def with_band(network: Network, waits: Waits, mean: Floats, error: Floats) -> Waits:
+    """`error` is the half-width as a logarithm. The band is absolute where the wait is negligible."""
+    least = NEGLIGIBLE * ratio(network.utilization, network.by_station(network.rate))
+    band = {
+        "wait_low": np.maximum(mean + (mean + least) * np.expm1(-error), 0),
+        "wait_high": mean + (mean + least) * np.expm1(error),
+        "log_error": error,
+    }
+    doubtful = np.flatnonzero((error > _WIDE) & (mean > _NOTABLE_SHARE * mean.sum()) & (mean > least))
+    names = listing(network.stations[station] for station in doubtful)
+    notes = [f"The spectral wait may be off by over {_WIDE:.0%} at {names}; simulate to be sure."]
+    return replace(waits, details=waits.details | band, notes=[*waits.notes, *notes[: len(doubtful)]])
+
+
+def with_band_after_reduction(network: Network, waits: Waits, visits: Visits) -> Waits:
+    """`waits` are those of the plain shop that stood in for this one, and `visits` what came of them."""
+    details = {name: values for name, values in waits.details.items() if name not in _BAND}
+    bare = replace(waits, details=details, notes=[note for note in waits.notes if "spectral" not in note])
+    used = features(network)
+    if others := [feature for feature in Feature if feature in used - _CALIBRATED]:
+        note = f"The spectral method has no band for a shop with {others[0].value}."
+        return replace(bare, notes=[*bare.notes, note])
+    assert waits.flows is not None
+    between, mean = waits.flows.between, np.zeros(len(network.stations))
+    mean[network.station] = np.where(network.by_station(network.rate)[network.station] > 0, visits.wait, 0)
+    held_up: Flags = np.array([bool(rules.failures or rules.setup) for rules in network.rules])
+    after = reachable(between, between.T @ (1.0 * held_up) > 0)
+    added = np.hypot(_AT_HOLDUP * held_up, _AFTER_HOLDUP * after)
+    return with_band(network, bare, mean, np.hypot(waits.details["log_error"], added) * ~visits.exact.waits)
