@@ -27,7 +27,11 @@ class BuildEngine(build_ext):
 setup(
     packages=[*find_packages(include=["qnet", "qnet.*"]), "qnet._models"],
     package_dir={"qnet._models": "models"},
-    package_data={"qnet": ["py.typed", "*.pyi"], "qnet._analysis.spectral": ["weights.npz"], "qnet._models": ["*.yaml"]},
+    package_data={
+        "qnet": ["py.typed", "*.pyi"],
+        "qnet._analysis.spectral": ["weights.npz"],
+        "qnet._models": ["*.yaml"],
+    },
     include_package_data=False,
     cmdclass={"build_ext": BuildEngine},
     ext_modules=cythonize(

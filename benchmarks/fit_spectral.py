@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from random_shops import random_shop
 from spectral_training import Example, Weights, fit
 from truth import SETS, truth
 
@@ -36,13 +35,17 @@ class Run(NamedTuple):
 
 
 def run(number: int, rows: pd.DataFrame, name: str) -> Run:
-    network = compile_shop(random_shop(number))
+    network = compile_shop(SETS[name].shop(number))
     solved = decompose(build(network))
     model, features = solved.model, describe(solved)
     utilization, queues = model.utilization, model.utilization > 0
     wait, half_width = rows[["wait", "half_width"]].to_numpy().T * network.arrival_rate
     negligible = np.where(queues, NEGLIGIBLE * utilization / model.rate, 1)
-    slopes = [1 / (1 - utilization), 1 / np.maximum(utilization, 0.01), np.sqrt(np.where(queues, model.servers, 0))]
+    slopes = [
+        1 / (1 - utilization),
+        1 / np.maximum(utilization, 0.01),
+        np.sqrt(np.where(queues, model.servers, 0)),
+    ]
     slopes.append(slopes[0] * np.log(model.service_scv + 0.03))
     return Run(
         features._replace(inexact=features.inexact * queues),
@@ -71,7 +74,9 @@ def ranges(shops: list[Run]) -> Weights:
 def examples(shops: list[Run], scales: Weights) -> list[Example]:
     """Each run with its luck taken out, as a control variate, and with its noise smoothed over all runs."""
     inputs = [_single(correction.standardised(shop.features, scales)[0]) for shop in shops]
-    uncorrected, negligible, simulated, noise, visits, luck = map(np.concatenate, list(zip(*shops, strict=True))[1:])
+    uncorrected, negligible, simulated, noise, visits, luck = map(
+        np.concatenate, list(zip(*shops, strict=True))[1:]
+    )
     clear = (np.minimum(simulated, uncorrected) > 10 * negligible) & (noise > 0) & (noise < 0.25)
     misses = np.clip(np.log(simulated[clear] / uncorrected[clear]), -0.5, 0.5)
     simulated = simulated / np.exp(np.clip(luck @ np.linalg.lstsq(luck[clear], misses)[0], -0.4, 0.4))
@@ -82,7 +87,9 @@ def examples(shops: list[Run], scales: Weights) -> list[Example]:
     typical /= visits**0.5
     noise = 0.8 * np.sqrt(typical * np.maximum(noise, typical / 2)) + 1e-3
     ends = np.cumsum([len(shop.simulated) for shop in shops])[:-1]
-    columns = [np.split(part.astype(np.float32), ends) for part in (uncorrected, negligible, simulated, noise)]
+    columns = [
+        np.split(part.astype(np.float32), ends) for part in (uncorrected, negligible, simulated, noise)
+    ]
     return [
         Example(features, wait, *rest, wait / (wait.mean() + 1e-9) + 0.1)
         for features, wait, *rest in zip(inputs, *columns, strict=True)
@@ -105,7 +112,9 @@ def band_factor(shops: list[Run], weights: Weights) -> float:
         miss = np.log((shop.simulated + shop.negligible) / (shop.uncorrected * factor + shop.negligible))
         beyond_noise = np.sqrt(np.maximum(miss**2 - (1.645 * shop.noise) ** 2, 0))
         least = correction.LEAST_ERROR
-        needed += list(((beyond_noise - least) / np.maximum(error - least, 1e-9))[shop.features.inexact > 0.5])
+        needed += list(
+            ((beyond_noise - least) / np.maximum(error - least, 1e-9))[shop.features.inexact > 0.5]
+        )
     return float(np.quantile(needed, 0.9))
 
 
@@ -115,7 +124,9 @@ def regenerate(fitting: list[Run], calibration: list[Run], epochs: int = EPOCHS)
     weights = scales | {name: values.astype(np.float16) for name, values in fitted.items()}
     band = band_factor(calibration, weights)
     np.savez_compressed(correction.WEIGHTS_FILE, **weights, band=np.array([band]))
-    print(f"{sum(v.size for v in fitted.values()):,} weights from {len(fitting):,} shops; band factor {band:.3f}")
+    print(
+        f"{sum(v.size for v in fitted.values()):,} weights from {len(fitting):,} shops; band factor {band:.3f}"
+    )
 
 
 if __name__ == "__main__":

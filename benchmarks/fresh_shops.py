@@ -1,23 +1,23 @@
-"""Errors on 200 random shops that nothing was tuned on, and how often the bands cover: python fresh_shops.py"""
+"""Errors on random shops that nothing was tuned on, and how often the bands cover: python fresh_shops.py"""
 
 import warnings
 
 import pandas as pd
-from random_shops import is_modulated, kind_and_load, random_shop
-from truth import truth
+from random_shops import is_modulated, kind_and_load
+from truth import TESTS, truth
 
 import qnet
 
-METHODS = ("spectral", "qna", "rqna")
+METHODS = ["spectral", "qna", "rqna"]
 
 
-def stations(number: int, rows: pd.DataFrame) -> pd.DataFrame:
-    shop, table = random_shop(number), rows.set_index("station")
-    for method in METHODS[:1] if is_modulated(number) else METHODS:
-        result = qnet.analyze(shop, method)
-        table[method] = result.stations["wait"]
-        if method == "spectral":
-            table = table.join(result.details).assign(exact=result.labels["stations"]["wait"] == "exact")
+def stations(name: str, number: int, rows: pd.DataFrame) -> pd.DataFrame:
+    shop, table = TESTS[name].shop(number), rows.set_index("station")
+    for method in METHODS:
+        if method != "qna" or not is_modulated(number):
+            result = qnet.analyze(shop, method)
+            table[method] = result.stations["wait"]
+            table = table.join(result.details) if method == "spectral" else table
     kind, load = kind_and_load(number)
     return table.assign(kind=kind, load=load, arrivals="modulated" if is_modulated(number) else "renewal")
 
@@ -27,26 +27,33 @@ def shop_errors(table: pd.DataFrame) -> pd.DataFrame:
     misses = table[[*METHODS, "uncorrected_wait"]].sub(table["wait"], axis=0).abs()
     misses["noise"] = table["half_width"] * 0.39
     sums = misses.groupby(table["shop"]).sum(min_count=1)
-    return 100 * sums.div(table.groupby("shop")["wait"].sum(), axis=0)
+    # Where no job waits, a method that agrees has no error.
+    return 100 * sums.div(table.groupby("shop")["wait"].sum(), axis=0).mask(sums < 1e-9, 0)
+
+
+def coverage(table: pd.DataFrame) -> str:
+    banded = table.query("wait_low < wait_high")
+    covered = banded["wait"].between(banded["wait_low"], banded["wait_high"])
+    widths = pd.cut(100 * banded["log_error"], [0, 3, 6, 12, float("inf")])
+    by_width = covered.groupby(widths, observed=True).agg(lambda part: f"{part.mean():.0%} of {len(part)}")
+    return (
+        f"The bands cover {covered.mean():.1%} of {len(banded):,} stations; {len(table) - len(banded)} more "
+        f"are solved exactly. The median band is ±{banded['log_error'].median():.1%}. By width in percent: "
+        + ", ".join(f"{width} {share}" for width, share in by_width.items())
+    )
 
 
 def main() -> None:
     warnings.simplefilter("ignore", qnet.ShopWarning)
-    table = pd.concat([stations(int(n), rows) for n, rows in truth("fresh").groupby("shop")], ignore_index=True)
-    errors, traits = shop_errors(table), table.groupby("shop")[["kind", "load", "arrivals"]].first()
-    parts = [errors.agg(["count", "mean", "median", "max"]), *(errors.groupby(traits[t]).mean() for t in traits)]
-    print(pd.concat(parts).to_string(float_format="{:.1f}".format))
-    print("\nThe worst:", errors["spectral"].nlargest(5).round(1).to_dict())
-
-    table["covered"] = table["wait"].between(table["wait_low"], table["wait_high"])
-    table["width"] = (table["wait_high"] - table["wait_low"]) / (2 * table["spectral"])
-    banded = table[~table["exact"]]
-    print(
-        f"\nThe bands cover {banded['covered'].mean():.1%} of the {len(banded):,} stations that are not solved "
-        f"exactly ({table['exact'].sum()} are); the median band is ±{banded['width'].median():.1%}."
-    )
-    by_width = banded.groupby(pd.cut(banded["width"], [0, 0.03, 0.06, 0.12, float("inf")]), observed=True)
-    print(by_width["covered"].agg(["count", "mean"]).to_string(float_format="{:.1%}".format))
+    for name in TESTS:
+        shops = [stations(name, int(number), rows) for number, rows in truth(name).groupby("shop")]
+        table = pd.concat(shops, ignore_index=True)
+        errors, traits = shop_errors(table), table.groupby("shop")[["kind", "load", "arrivals"]].first()
+        parts = [errors.agg(["count", "mean", "median", "max"])]
+        parts += [errors.groupby(traits[trait]).mean() for trait in traits if name == "fresh"]
+        print(f"{name}:", pd.concat(parts).to_string(float_format="{:.1f}".format), sep="\n")
+        print("The worst:", errors["spectral"].nlargest(5).round(1).to_dict())
+        print(coverage(table), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ class Traced:
 
     def __matmul__(self, other: "Traced") -> "Traced":
         left, right = self.value, other.value
-        return Traced(left @ right, (self, lambda slope: slope @ right.T), (other, lambda slope: left.T @ slope))
+        return Traced(
+            left @ right, (self, lambda slope: slope @ right.T), (other, lambda slope: left.T @ slope)
+        )
 
     def __rmatmul__(self, fixed: Any) -> "Traced":
         return Traced(fixed @ self.value, (self, lambda slope: fixed.T @ slope))

@@ -38,13 +38,14 @@ def is_modulated(number: int) -> bool:
     return number % 10 == 9
 
 
-def random_shop(number: int) -> qnet.Shop:
+def random_shop(number: int, is_reentrant: bool = False) -> qnet.Shop:
     rng = random.Random(number)
     kind, load = kind_and_load(number)
     count = round(_log_uniform(rng, 12, 30) if rng.random() < 0.1 else rng.uniform(1.5, 11.5))
     single = rng.choice([1, 0.5, 0.2, 0])
     servers = [1 if rng.random() < single else _pick(rng, SERVERS) for _ in range(count)]
-    routes = {"line": _line, "network": _network, "job_shop": _job_shop}[kind](rng, count)
+    layouts = {"line": _line, "network": _network, "job_shop": _job_shop}
+    routes = (_reentrant if is_reentrant else layouts[kind])(rng, count)
     sources = _sources(rng, kind, routes)
     low, high = LOADS[load]
     utilization = [rng.uniform(low, high) for _ in range(count)]
@@ -67,7 +68,10 @@ def random_shop(number: int) -> qnet.Shop:
             entering[step if job in mix else 0] += rate * mix.get(job, 0)
         visits = np.linalg.solve(np.eye(len(entering)) - route.moves.T, entering)
         np.add.at(work, route.stations, visits * lengths[job])
-    busy = [_log_uniform(rng, 0.5, 30) if m == math.inf else m * u for m, u in zip(servers, utilization, strict=True)]
+    busy = [
+        _log_uniform(rng, 0.5, 30) if m == math.inf else m * u
+        for m, u in zip(servers, utilization, strict=True)
+    ]
 
     shop = qnet.Shop(name=f"{kind}_{number}")
     for station in np.flatnonzero(work):
@@ -93,6 +97,11 @@ def random_shop(number: int) -> qnet.Shop:
         jobs = {f"j{job + 1}": share for job, share in mix.items()}
         shop.add_arrivals(f"in{source + 1}", job=jobs, at=f"step{step + 1}", **times)
     return shop
+
+
+def reentrant_shop(number: int) -> qnet.Shop:
+    """The same, but a job visits a station up to ten times or so."""
+    return random_shop(number, is_reentrant=True)
 
 
 def held_up_shop(number: int) -> qnet.Shop:
@@ -193,6 +202,17 @@ def _job_shop(rng: random.Random, count: int) -> list[Route]:
                 moves[step] *= 1 - again
                 moves[step, rng.randint(max(step - 2, 0), step)] += again
         routes.append(Route(stations, moves))
+    return routes
+
+
+def _reentrant(rng: random.Random, count: int) -> list[Route]:
+    """Long routes that come back to the same stations, or short ones that are gone round many times."""
+    routes, goes_round = [], rng.random() < 0.35
+    for _ in range(rng.randint(1, 3 if goes_round else 5)):
+        steps = rng.randint(1, count + 1) if goes_round else rng.randint(count, min(4 * count + 4, 30))
+        moves = np.eye(steps, k=1)
+        moves[-1, rng.randrange((steps + 1) // 2)] = rng.uniform(0.4, 0.9) * goes_round
+        routes.append(Route([rng.randrange(count) for _ in range(steps)], moves))
     return routes
 
 

@@ -61,7 +61,11 @@ def large_shop(job_types: int, rework: float) -> qnet.Shop:
             station = next(visits)
             service = random_law(rng, servers[station] * rng.uniform(0.06, 0.09) * (1 - 2 * rework), 0.03, 5)
             onward = {f"step{step - 1}": rework, f"step{step + 1}": 1 - rework}
-            route.append(qnet.Step(station, service, onward if rework and 0 < step < steps - 1 else None, f"step{step}"))
+            route.append(
+                qnet.Step(
+                    station, service, onward if rework and 0 < step < steps - 1 else None, f"step{step}"
+                )
+            )
         shop.add_job(f"job{job}", route)
         shop.add_arrivals(f"orders{job}", random_law(rng, 1, 0.3, 5), job=f"job{job}")
     return shop
@@ -72,8 +76,8 @@ def large_shops() -> None:
         shop = large_shop(job_types, rework)
         call, simulation = seconds(qnet.analyze, shop, "spectral")[0], 1e8 * seconds_a_visit(shop, 2e7)
         print(
-            f"100 stations, {job_types} routes of {1000 // job_types} steps, {rework:.0%} rework: {call:.1f} s, "
-            f"{call / simulation:.2f} times as long as simulating 10^8 visits"
+            f"100 stations, {job_types} routes of {1000 // job_types} steps, {rework:.0%} rework: "
+            f"{call:.1f} s, {call / simulation:.2f} times as long as simulating 10^8 visits"
         )
 
 

@@ -71,17 +71,24 @@ def _first_weights(features: Features, rng: np.random.Generator) -> Weights:
     for name in ["source", *(f"round{number}" for number in range(correction.ROUNDS))]:
         rows, width = (features.sources, SOURCE_MESSAGE) if name == "source" else (features.upstream, MESSAGE)
         parts = {"figures": (rows.figures.shape[1], width), "to": (STATE, width), "bias": (1, width)}
-        parts |= {"slow": (width, STATE), "quick": (width, STATE), "own": (STATE, STATE), "own_bias": (1, STATE)}
+        parts |= {
+            "slow": (width, STATE),
+            "quick": (width, STATE),
+            "own": (STATE, STATE),
+            "own_bias": (1, STATE),
+        }
         parts |= {} if name == "source" else {"from": (STATE, width)}
         shapes |= {f"{name}_{part}": shape for part, shape in parts.items()}
-    weights = {name: rng.normal(0, 0.6 / np.sqrt(shape[0]), shape) * (shape[0] > 1) for name, shape in shapes.items()}
+    weights = {
+        name: rng.normal(0, 0.6 / np.sqrt(shape[0]), shape) * (shape[0] > 1) for name, shape in shapes.items()
+    }
     weights["output"] *= 0.1
     weights["output_bias"][0, 1] = np.log(0.08)
     return {name: value.astype(np.float32) for name, value in weights.items()}
 
 
 def _output_slopes(output: np.ndarray, batch: Example) -> np.ndarray:
-    """Errors are differences, not logarithms, so that the skewed noise of short runs biases the fit little."""
+    """Errors are differences, not logarithms, so that the skewed noise of short runs adds little bias."""
     inexact = batch.features.inexact
     wait = batch.uncorrected * np.exp(np.clip(inexact * output[:, 0], -30, 5))
     error = (batch.simulated - wait) / (wait + batch.negligible)
@@ -89,6 +96,8 @@ def _output_slopes(output: np.ndarray, batch: Example) -> np.ndarray:
     variance = own_variance + batch.noise**2
     trust = (FREEDOM + 1) / (FREEDOM * variance + error**2)
     # Scaling by the spread keeps hard stations from being written off as noise.
-    weight = np.sqrt(wait / (wait + batch.negligible)) * (variance / 0.0025) ** POWER * batch.importance**SHARE
+    weight = (
+        np.sqrt(wait / (wait + batch.negligible)) * (variance / 0.0025) ** POWER * batch.importance**SHARE
+    )
     for_spread = (1 - trust * error**2) * own_variance / variance
     return np.column_stack([-trust * error * inexact * weight, for_spread]).astype(output.dtype) / len(wait)

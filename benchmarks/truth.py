@@ -1,8 +1,7 @@
-"""Waits of numbered random shops on the fast engine: python truth.py SET
+"""Waits of numbered random shops on the fast engine: python truth.py SET...
 
-They are kept in `truth/`, and only missing shops are simulated, so delete a file to make it afresh. The three
-sets share no shop: the spectral method's correction is fitted on one, its bands are calibrated on another, and
-nothing is tuned on the third.
+Only missing shops are simulated, so delete a file to make it afresh. No two sets share a shop. The spectral
+method's correction is fitted on some, its bands are calibrated on others, and nothing is tuned on the tests.
 """
 
 import sys
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
-from random_shops import held_up_shop, random_shop
+from random_shops import held_up_shop, random_shop, reentrant_shop
 
 import qnet
 from qnet._network.compile import compile_shop
@@ -29,27 +28,40 @@ class ShopSet(NamedTuple):
         return int(self.effort * max((1 - utilization) ** -1.5, self.least))
 
 
-# Many short runs teach a fit more than a few long ones; a test needs long ones.
-SETS = {
+TESTS = {
     "fresh": ShopSet(range(200), 300_000),
-    "calibration": ShopSet(range(5000, 5400), 50_000),
-    "held_up": ShopSet(range(1000, 1060), 20_000, 30, held_up_shop),
-    "held_up_calibration": ShopSet(range(6000, 6080), 10_000, 30, held_up_shop),
-    "fit": ShopSet(range(10_000, 13_000), 6000),
-    "short": ShopSet(range(100_000, 200_000), 2500, least=6),
-    "job_shops": ShopSet(range(300_002, 600_002, 3), 2500, least=6),
+    "held_up": ShopSet(range(1000, 1050), 30_000, 30, held_up_shop),
+    "reentrant": ShopSet(range(2000, 2050), 30_000, 16, reentrant_shop),
 }
+# Many short runs teach a fit more than a few long ones. Job shops, the hardest, get a set of their own.
+FITTED = {
+    "fit": ShopSet(range(10_000, 13_000), 6000),
+    "short": ShopSet(range(100_000, 200_000), 2500, 6),
+    "job_shops": ShopSet(range(300_002, 600_002, 3), 2500, 6),
+    "reentrant_fit": ShopSet(range(700_000, 720_000), 1200, 6, reentrant_shop),
+}
+CALIBRATION = {
+    "calibration": ShopSet(range(5000, 5300), 50_000),
+    "held_up_calibration": ShopSet(range(6000, 6080), 10_000, 30, held_up_shop),
+}
+SETS = TESTS | FITTED | CALIBRATION
 COLUMNS = ["shop", "station", "wait", "half_width", "excess_utilization"]
+
+
+def location(name: str) -> Path:
+    """The sets for fitting take megabytes, and so are kept out of the repository."""
+    here = Path(__file__).parent
+    return (here.parent / "build" if name in FITTED else here) / "truth" / f"{name}.csv.xz"
 
 
 def truth(name: str) -> pd.DataFrame:
     """A row for each station. `excess_utilization` is how far the run's was above the true one."""
-    path = Path(__file__).parent / "truth" / f"{name}.csv.xz"
+    path = location(name)
     tables = [pd.read_csv(path)] if path.exists() else []
     missing = sorted(set(SETS[name].numbers) - set(tables[0]["shop"] if tables else ()))
-    for first in range(0, len(missing), 200):
-        tables += [_simulated(number, SETS[name]) for number in missing[first : first + 200]]
-        path.parent.mkdir(exist_ok=True)
+    for first in range(0, len(missing), 1000):
+        tables += [_simulated(number, SETS[name]) for number in missing[first : first + 1000]]
+        path.parent.mkdir(parents=True, exist_ok=True)
         pd.concat(tables).sort_values("shop", kind="stable").to_csv(path, index=False)
     return pd.read_csv(path)
 
@@ -59,11 +71,12 @@ def _simulated(number: int, shops: ShopSet) -> pd.DataFrame:
     utilization = compile_shop(shop).utilization
     jobs = shops.jobs(utilization.max())
     with warnings.catch_warnings(action="ignore", category=qnet.ShopWarning):
-        stations = qnet.simulate(shop, jobs=jobs, warmup=max(jobs // 25, 2000), seed=number, engine="fast").stations
-    figures = stations["wait"], stations["wait_ci"], stations["utilization"] - utilization
+        run = qnet.simulate(shop, jobs=jobs, warmup=max(jobs // 25, 2000), seed=number, engine="fast")
+    figures = run.stations["wait"], run.stations["wait_ci"], run.stations["utilization"] - utilization
     rounded = [[float(f"{x:.{n}g}") for x in column] for column, n in zip(figures, (4, 2, 2), strict=True)]
-    return pd.DataFrame(dict(zip(COLUMNS, [number, stations.index, *rounded], strict=True)))
+    return pd.DataFrame(dict(zip(COLUMNS, [number, run.stations.index, *rounded], strict=True)))
 
 
 if __name__ == "__main__":
-    print(f"{truth(sys.argv[1])['shop'].nunique()} shops")
+    for name in sys.argv[1:]:
+        print(f"{name}: {truth(name)['shop'].nunique()} shops")

@@ -37,9 +37,10 @@ def test_a_method_that_does_not_apply_gives_its_reason(shop, reason):
     assert "QNA is left out" in str(comparison)
 
 
-def test_rqna_is_a_default_except_on_very_large_shops():
-    assert list(qnet.compare(queue(2, 1), jobs=10).analyses) == ["qna", "rqna"]
-    assert "ask for it by name" in qnet.compare(line(2, [1] * 301), jobs=10).skipped["rqna"]
+def test_spectral_and_rqna_are_defaults_except_on_very_large_shops():
+    assert list(qnet.compare(queue(2, 1), jobs=10).analyses) == ["spectral", "qna", "rqna"]
+    skipped = qnet.compare(line(2, [1] * 301), jobs=10).skipped
+    assert all("ask for it by name" in skipped[method] for method in ("spectral", "rqna"))
 
 
 def test_a_misspelt_option_or_method_is_refused():

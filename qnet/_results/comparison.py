@@ -183,7 +183,9 @@ class Comparison(Printable):
 def _band_column(band: pd.DataFrame) -> Column:
     lows, highs = (figures(band[end], digits=3) for end in _BAND)
     is_exact = band[_BAND[0]] == band[_BAND[1]]
-    cells = ["" if same else f"{low} to {high}" for low, high, same in zip(lows, highs, is_exact, strict=True)]
+    cells = [
+        "" if same else f"{low} to {high}" for low, high, same in zip(lows, highs, is_exact, strict=True)
+    ]
     return Column("90% band", cells)
 
 

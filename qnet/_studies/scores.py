@@ -75,7 +75,7 @@ def _shortlist(network: Network, variants: Sequence[Variant], extra: Floats) -> 
 
 
 def station_scores(network: Network, variants: Sequence[Variant], name: str) -> Floats:
-    """Each station's part of the score, by variant. All must be stable but for setups, which can make it inf."""
+    """Each station's part of the score, by variant. All must be stable; setups can still make it inf."""
     require_screening(network, name)
     return _scores(network, variants, _method(name))
 

@@ -20,7 +20,13 @@ from qnet._shop.shop import Shop
 from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords, simulate
 from qnet._studies.inputs import Inputs, UncertainShop, server_costs
-from qnet._studies.scores import busiest_loads, default_score, require_screening, station_scores, worst_variant
+from qnet._studies.scores import (
+    busiest_loads,
+    default_score,
+    require_screening,
+    station_scores,
+    worst_variant,
+)
 from qnet._studies.selection import difference_half_width
 from qnet._studies.server_search import Design, Measured, Search
 
@@ -237,7 +243,9 @@ def _measured(run: SimulationResult, network: Network, with_holdups: bool) -> Me
     """The mean service time is known, so only the wait, and any setups and repairs, need bring noise."""
     waits = np.nan_to_num(run.stations["wait"].to_numpy()) * network.by_station(network.rate)
     if with_holdups and network.splits_time:
-        return Measured(waits / network.arrival_rate, run.flow_time - _service_time(network), run.flow_time_ci)
+        return Measured(
+            waits / network.arrival_rate, run.flow_time - _service_time(network), run.flow_time_ci
+        )
     return Measured(waits / network.arrival_rate, run.wait, run.wait_ci)
 
 

@@ -17,9 +17,11 @@ from qnet._analysis.spectral.correction import correct
 from qnet._analysis.spectral.decomposition import decompose
 from qnet._analysis.spectral.features import describe
 from qnet._analysis.spectral.model import build
+from qnet._analysis.spectral.spacing import never_waits
 from qnet._errors import UnsupportedError
 from qnet._network.features import Feature
 from qnet._network.network import Floats, Network
+from qnet.dist import Distribution
 
 MOST_STATIONS = 1000  # time grows with the cube of their number, and memory with its square
 _MOST_EXACT_SERVERS = 200  # of GI/M/m, whose formula takes a pass over the law for each
@@ -45,14 +47,15 @@ def waits(network: Network) -> Waits:
     flows = station_flows(network)
     uncorrected = by_station(solved.queues.wait) / network.arrival_rate
     known, exact = _solved_by_theory(network, flows)
-    mean = np.where(exact, known, uncorrected * by_station(correction.factor))
+    can_wait = ~never_waits(network, flows)
+    mean = np.where(exact, known, uncorrected * by_station(correction.factor)) * can_wait
     details = {
         "uncorrected_wait": uncorrected,
         "familiar": by_station(correction.familiar),
         "long_run_dispersion": by_station(np.maximum(solved.seen.spectrum[0], 0)),
     }
     found = Waits(mean, exact, details=details, flows=flows)
-    return with_band(network, found, mean, by_station(correction.error) * ~exact)
+    return with_band(network, found, mean, by_station(correction.error) * (can_wait & ~exact))
 
 
 def _solved_by_theory(network: Network, flows: Flows) -> tuple[Floats, Flags]:
@@ -66,11 +69,17 @@ def _solved_by_theory(network: Network, flows: Flows) -> tuple[Floats, Flags]:
         with contextlib.suppress(UnsupportedError):  # not one renewal stream, or too heavy for a lattice
             gaps, service = renewal_queue(network, flows, station, "one queue")
             if servers == 1:
-                mean[station], exact[station] = gi_gi_1(gaps, service), True
+                mean[station], exact[station] = _one_server_wait(gaps, service), True
             elif service._memoryless and servers <= _MOST_EXACT_SERVERS:
                 waiting, if_so = gi_m_m(gaps, service.mean, int(servers))
                 mean[station], exact[station] = waiting * if_so, True
     return mean, exact
+
+
+def _one_server_wait(gaps: Distribution, service: Distribution) -> float:
+    """A coarse lattice is ten times as quick, and gives four digits of any wait that is not tiny."""
+    wait = gi_gi_1(gaps, service, steps=16)
+    return wait if wait > 0.3 * service.mean else gi_gi_1(gaps, service)
 
 
 METHOD = Method("Spectral", CLASSICAL | {Feature.MODULATED}, waits)

@@ -1,7 +1,7 @@
 """The spectrum of what arrives at each station, with the whole shop as one linear system a frequency.
 
-Each station is watched in turn, and held busy meanwhile, which opens the loops that pass through it. Arrays here
-have the frequency as their first axis and the watched station as their last.
+Each station is watched in turn, and held busy meanwhile, which opens the loops that pass through it. Arrays
+here have the frequency as their first axis and the watched station as their last.
 """
 
 from typing import NamedTuple
@@ -27,7 +27,9 @@ class Lags(NamedTuple):
 class Seen(NamedTuple):
     """By frequency, then by the station or source that a fluctuation comes from, then by watched station."""
 
-    spectrum: Floats  # of arrivals; below 0 where work arrives more evenly than independent jobs could bring it
+    spectrum: (
+        Floats  # of arrivals; below 0 where work arrives more evenly than independent jobs could bring it
+    )
     loop: Floats  # the share of its own output that comes back to it
     station_gain: Floats  # squared, from one departure to the work that it brings
     source_gain: Floats
@@ -46,7 +48,7 @@ class _Filters(NamedTuple):
 
 
 def seen(model: Model, wait: Floats, waiting: Floats, lags: Lags, indices: Ints) -> Seen:
-    """At the frequencies with those indices, given each station's mean wait and its probability of waiting."""
+    """At the frequencies with those indices, given each station's mean wait and probability of waiting."""
     at_once = max(_MOST_CELLS // (len(model.station) * len(model.rate)), 1)
     parts = [
         _seen(model, wait, waiting, lags, indices[first : first + at_once])
@@ -57,9 +59,8 @@ def seen(model: Model, wait: Floats, waiting: Floats, lags: Lags, indices: Ints)
 
 def _filters(model: Model, wait: Floats, waiting: Floats, lags: Lags, indices: Ints) -> _Filters:
     at, idle, mean = model.station, 1 - waiting, model.station_means
-    service, own, regular = (
-        part[:, indices].T for part in (model.service, model.own_service, model.service_spectrum)
-    )
+    service, own = model.service[:, indices].T, model.own_service[:, indices].T
+    regular = model.service_spectrum[:, indices].T
     delay = 1j * model.frequencies[indices, None] * ratio(wait, waiting)
     response = 2 / (1 + np.sqrt(1 + lags.flow * delay / (1 - model.utilization)))
     kept = own * (idle + waiting / (1 + lags.mix * delay))[:, at]

@@ -1,8 +1,8 @@
 """A small fitted network that corrects each station's wait and says how far to trust it.
 
 Each station has a state. Its sources, and then in rounds the stations upstream, send it messages, weighted by
-their share of the variability that it sees. The last state gives two logarithms: a factor on the wait, and the
-size of its error. `benchmarks/fit_spectral.py` makes `weights.npz`.
+their share of the variability that it sees. The last state gives two logarithms: a factor on the wait, and
+the size of its error. `benchmarks/fit_spectral.py` makes `weights.npz`.
 """
 
 import functools

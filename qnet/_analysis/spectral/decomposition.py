@@ -28,14 +28,18 @@ class Decomposition(NamedTuple):
 def decompose(model: Model) -> Decomposition:
     """All stations are updated together, so their order does not matter.
 
-    The number of sweeps is fixed, since a test for convergence would make the answer jump as the shop changes.
+    The number of sweeps is fixed: a test for convergence would make the answer jump as the shop changes.
     """
     indices = np.arange(len(model.frequencies))
 
-    def sweep(wait: Floats, waiting: Floats, lags: Lags = _LAGS, stride: int = _COARSE) -> tuple[Seen, Queues]:
+    def sweep(
+        wait: Floats, waiting: Floats, lags: Lags = _LAGS, stride: int = _COARSE
+    ) -> tuple[Seen, Queues]:
         picked = indices[::stride]
         arrivals = seen(model, wait, waiting, lags, picked)
-        return arrivals, queues(model, np.array([np.interp(indices, picked, row) for row in arrivals.spectrum.T]))
+        return arrivals, queues(
+            model, np.array([np.interp(indices, picked, row) for row in arrivals.spectrum.T])
+        )
 
     servers, utilization, nothing = model.servers, model.utilization, np.zeros(len(model.rate))
     poisson_wait = mmm_wait(servers, utilization, model.service_mean) * (1 + model.service_scv) / 2

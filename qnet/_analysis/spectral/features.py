@@ -1,4 +1,4 @@
-"""What the correction knows of each station, and of the stations and sources that feed it. All is unit-free."""
+"""What the correction knows of each station, and of all that feeds it. Every figure is unit-free."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from qnet._analysis.spectral.queues import window
 from qnet._network.linear import ratio
 from qnet._network.network import Floats, Ints
 
+_FULL = 1.02  # so that features level off in heavy traffic, as the errors do
 _FAINTEST = 0.015  # a feeder's share of the variability that a station sees
 
 
@@ -39,7 +40,9 @@ def describe(solved: Decomposition) -> Features:
     scales = [slow / 8, slow, np.sqrt(slow * quick), quick, 4 * quick, own_pace / 2]
     windows = window(frequencies, np.array(scales))
     arrivals = (windows * seen.spectrum.T).sum(axis=2)
-    service = (window(frequencies, np.outer([0.1, 0.4, 1.5, 5], own_pace)) * model.service_spectrum).sum(axis=2)
+    service = (
+        window(frequencies, np.outer([0.02, 0.1, 0.4, 1.5, 5], own_pace)) * model.service_spectrum
+    ).sum(axis=2)
     felt = windows[[1, 3]]
     loops = (felt * seen.loop.T).sum(axis=2)
 
@@ -60,7 +63,7 @@ def describe(solved: Decomposition) -> Features:
     stations = np.column_stack(
         [
             utilization,
-            np.log(1 - utilization),
+            np.log(_FULL - utilization),
             np.log(np.where(can_queue, utilization, 1) + 0.02),
             1 / model.servers,
             np.log(np.where(can_queue, model.servers, 1)),
@@ -76,7 +79,7 @@ def describe(solved: Decomposition) -> Features:
             np.log(queues.evenness),
             np.log(queues.peakedness),
             _log(queues.pooling, 0.003),
-            _log(queues.wait * capacity, 0.01),
+            _log(queues.wait * capacity * (1 - utilization) / (_FULL - utilization), 0.01),
             1 - model.least_opening,
             *loops,
             *np.tanh(again[:3]),
@@ -104,11 +107,15 @@ def _direct_flows(solved: Decomposition) -> Floats:
     origin, target = model.station[moves.row], model.station[moves.col]
     shares = model.share[moves.row] * moves.data * model.rate[origin] / model.rate[target]
     there, here = (_log(model.length[end], 0.05) - _log(np.ones(1), 0.05) for end in (moves.row, moves.col))
-    sums = [np.bincount(origin * count + target, shares * w, count**2) for w in (1, here, there, here * there)]
+    sums = [
+        np.bincount(origin * count + target, shares * w, count**2) for w in (1, here, there, here * there)
+    ]
     return np.reshape(sums, (4, count, count)).astype(float)
 
 
-def _upstream(solved: Decomposition, shares: Floats, felt: Floats, direct: Floats, capacity: Floats) -> Feeders:
+def _upstream(
+    solved: Decomposition, shares: Floats, felt: Floats, direct: Floats, capacity: Floats
+) -> Feeders:
     model, queues = solved.model, solved.queues
     station, feeder, weights = _felt(shares)
     rates = model.rate[feeder] / model.rate[station]
@@ -145,7 +152,9 @@ def _sources(solved: Decomposition, shares: Floats, felt: Floats, direct: Floats
     rates = model.source_rate[source] / model.rate[station]
     work = (model.entries @ model.work_ahead)[source, station] * rates
     visits = (model.entries @ model.ahead(np.ones(1)))[source, station] * rates
-    shape = window(model.frequencies, np.outer([0.02, 0.2, 1, 4], model.source_rate)) * model.source_spectrum
+    shape = (
+        window(model.frequencies, np.outer([0.02, 0.2, 1, 4, 16], model.source_rate)) * model.source_spectrum
+    )
     levels, here = model.source_levels[source], model.utilization[station]
     push = work * np.expm1(levels[:, 0]) * here / (1 - here)
     figures = [

@@ -91,7 +91,7 @@ def build(network: Network) -> Model:
     operations = operations[np.argsort(network.station[operations], kind="stable")]
     visited, station = np.unique(network.station[operations], return_inverse=True)
     unit = network.arrival_rate
-    rate = np.bincount(station, network.rate[operations])
+    rate = network.by_station(network.rate)[visited]
     share = network.rate[operations] / rate[station]
     mix = sparse.csr_array((share, (station, np.arange(len(operations)))))
     mean = mix @ network.service_mean[operations]
@@ -121,7 +121,7 @@ def build(network: Network) -> Model:
         within_scv=within_scv,
         service=1 - complement,
         service_spectrum=(2 / complement_or_1).real - 1,
-        pooled=2 / pooled - 1,
+        pooled=np.asarray(2 / pooled - 1, complex),
         station=station,
         share=share,
         length=length,

@@ -11,7 +11,7 @@ from qnet._analysis.spectral.model import STEP, Model
 from qnet._analysis.spectral.transforms import power
 from qnet._network.network import Floats
 
-_LEAST_SHARE = 0.02  # of the wait under Poisson arrivals; the quadrature cannot resolve less
+_LEAST_SHARE = 0.04  # of a residual service time: the quadrature cannot resolve a smaller wait
 _SERVICE_POWER = 0.3  # variable service costs many servers less than it costs one
 
 
@@ -42,7 +42,8 @@ def queues(model: Model, spectrum: Floats) -> Queues:
     terms = np.log1p(np.maximum(2 * change.real + power(change), -0.999)) / (2 * frequencies)
     integral = STEP / np.pi * (terms.sum(axis=1) + terms[:, 0] / math.expm1(STEP))
     bursts = 1 + (excess[:, 0] / (4 * slack) + integral) / poisson_wait
-    bursts = (bursts + np.hypot(bursts, _LEAST_SHARE)) / (1 + math.hypot(1, _LEAST_SHARE))
+    least = _LEAST_SHARE * (1 - utilization)
+    bursts = (bursts + np.hypot(bursts, least)) / (1 + np.hypot(1, least))
 
     pace = slack * (1 - utilization) / (0.1 + bursts * (1 + scv) / 2)
     near = window(frequencies, 2 * pace)
@@ -61,7 +62,7 @@ def queues(model: Model, spectrum: Floats) -> Queues:
 
 
 def window(frequencies: Floats, centres: Floats) -> Floats:
-    """Weights, along a new last axis, that average a spectrum as the Laplace transform at each centre does."""
+    """Weights, along a new last axis, that average a spectrum as a Laplace transform at each centre does."""
     relative = frequencies / np.clip(centres, frequencies[0], frequencies[-1])[..., None]
     weights = 1 / (relative + 1 / relative)
     return weights / weights.sum(axis=-1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Sparse algebra along the routes, at many frequencies at once. Values are by frequency, operation and station."""
+"""Sparse algebra along the routes, on arrays by frequency, operation and station."""
 
 from collections.abc import Callable
 

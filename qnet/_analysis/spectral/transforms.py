@@ -1,7 +1,7 @@
 """The spectrum and the transform of any law, from its limited means alone.
 
-A renewal stream of rate λ whose times have the transform f is known by ψ = (1 + f)/(1 − f) − 2λ/s. At s = iω the
-real part of ψ is its spectrum: its scv at ω = 0, and 1 throughout for a Poisson stream.
+A renewal stream of rate λ whose times have the transform f is known by ψ = (1 + f)/(1 − f) − 2λ/s. At
+s = iω the real part of ψ is its spectrum: its scv at ω = 0, and 1 throughout for a Poisson stream.
 """
 
 import functools
@@ -49,7 +49,7 @@ class Spectra:
         return 2 * s / (2 + s * (1 + self.at(frequencies)))
 
 
-def power(values: Complexes) -> Floats:
+def power(values: Complexes | Floats) -> Floats:
     return values.real**2 + values.imag**2
 
 
