@@ -32,8 +32,8 @@ setup(
     cmdclass={"build_ext": BuildEngine},
     ext_modules=cythonize(
         [
-            Extension(f"qnet.{name}", [f"qnet/{name}.pyx"], depends=glob("qnet/_fast/*.*"))
-            for name in ("_fastsim", "_fastfloor")
+            Extension(f"qnet.{name}", [f"qnet/{name}.pyx"], include_dirs=["qnet"], depends=glob("qnet/_fast/*.*"))
+            for name in ("_fastfloor", "_fastsim", "_fastrandom")
         ],
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={

@@ -10,15 +10,15 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 
 from qnet._fast cimport moves, parts, stops, views
-from qnet._fast.calendar cimport from_bits
+from qnet._fast.hints cimport from_bits
 from qnet._fast.dispatch cimport can_go_on, choose, settle
 from qnet._fast.heap cimport Entry, Handle
 from qnet._fast.layout cimport free_station, lay_out_operations, lay_out_station, stream_at
-from qnet._fast.memory cimport integers, resize, zeroed
+from qnet._fast.memory cimport integers, resize, writable, zeroed
 from qnet._fast.parts cimport Floor, Job, Meter, Operation, Server, Source, Station, cancel, set_timer
 from qnet._fast.servers cimport change_shift, fail_or_mend, free_servers
 from qnet._fast.sharing cimport end_sharing
-from qnet._fast.stream cimport Stream, draw, open_streams
+from qnet._fast.stream cimport Stream, close_streams, draw, open_streams
 from qnet._fast.sums cimport Bins
 
 
@@ -45,7 +45,6 @@ cdef class FloorLoop:
 
     def __cinit__(self, network, plan):
         cdef Floor* floor = &self.floor
-        cdef double[:, ::1] trace = plan.trace
         cdef Py_ssize_t index
         self.plan, self.routers, self.kept = plan, plan.routers, []
         floor.operation_count, floor.type_count = network.operations, len(network.jobs)
@@ -61,7 +60,7 @@ cdef class FloorLoop:
         self.sources = <Source*>zeroed(len(network.sources), sizeof(Source))
         floor.wip_limit, floor.initial_jobs = network.wip_limit, plan.floor.initial_jobs
         floor.bins = Bins(plan.bins.shift, plan.bins.first, plan.bins.count)
-        floor.trace, floor.trace_from, self.trace_rows = &trace[0, 0], plan.trace_from, trace.shape[0]
+        floor.trace, floor.trace_from, self.trace_rows = writable(plan.trace), plan.trace_from, len(plan.trace)
         floor.most_decisions, floor.most_replacements = plan.most_decisions, plan.most_replacements
         floor.owner, floor.ask_router, floor.ask_rule = <PyObject*>self, ask_router, ask_rule
         floor.forget, floor.replaced_at = forget, -1
@@ -107,7 +106,7 @@ cdef class FloorLoop:
         free(self.floor.choosing)
         free(self.floor.due)
         free(self.floor.replacing)
-        free(self.floor.streams)
+        close_streams(self.floor.streams)
         free(self.floor.calendar.entries)
 
     @property
@@ -124,16 +123,17 @@ cdef class FloorLoop:
         rows, self.floor.traced = self.floor.traced, 0
         return rows
 
-    def open_slice(self, double[::1] cohort, double[::1] period, double[:, ::1] flow_times, next_slice):
+    def open_slice(self, cohort, period, flow_times, next_slice):
         """Add to these arrays, which the caller keeps alive, until job `next_slice` is about to arrive."""
-        self.cohort, self.flow_times, self.next_slice = &cohort[0], &flow_times[0, 0], next_slice
-        self.floor.finished = &period[0]
+        self.cohort, self.flow_times, self.next_slice = writable(cohort), writable(flow_times), next_slice
+        self.floor.finished = writable(period)
 
-    def open_window(self, double[:, :, ::1] counts, int32_t window, double ends):
-        self.floor.windows, self.floor.window, self.window_ends = &counts[0, 0, 0], window, ends
+    def open_window(self, counts, int32_t window, double ends):
+        self.floor.windows, self.floor.window, self.window_ends = writable(counts), window, ends
 
-    def read_meters(self, double[::1] areas):
+    def read_meters(self, into):
         """Fill in each level's integral since the last reading."""
+        cdef double* areas = writable(into)
         cdef Py_ssize_t index
         for index in range(self.meter_count):
             areas[index] = self.meters[index].area + self.meters[index].level * (self.floor.now - self.read_at)
@@ -154,20 +154,20 @@ cdef class FloorLoop:
         """As qnet/_simulation/standstill.py reads it."""
         import numpy
         jobs = numpy.empty((self.floor.jobs, 6))
-        cdef double[:, ::1] rows = jobs
-        cdef Py_ssize_t index, row = 0
+        cdef double* row = writable(jobs)
+        cdef Py_ssize_t index
         cdef Job* job
         for index in range(self.chunk_count * CHUNK):
             job = self.slot(index)
             if job.state == parts.UNUSED:
                 continue
-            rows[row, 0], rows[row, 1], rows[row, 4], rows[row, 5] = job.id, <int>job.state, -1, job.since
-            rows[row, 2] = rows[row, 3] = job.operation.index
+            row[0], row[1], row[4], row[5] = job.id, <int>job.state, -1, job.since
+            row[2] = row[3] = job.operation.index
             if job.state >= parts.BLOCKED:
-                rows[row, 3] = job.operation.targets[job.move]
+                row[3] = job.operation.targets[job.move]
                 if job.operation.station.order != parts.SHARING:
-                    rows[row, 4] = job.server.number
-            row += 1
+                    row[4] = job.server.number
+            row += 6
         return jobs
 
     def busy(self, Py_ssize_t station):

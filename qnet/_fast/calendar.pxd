@@ -1,8 +1,8 @@
-# The pending events, in a binary heap: one for each job in the shop and one for each source.
+# The pending events, in a binary heap: one for each job in the shop, or for each source.
 
 from libc.stdint cimport uint64_t
-from libc.string cimport memcpy
 
+from qnet._fast.hints cimport bits_of, from_bits
 from qnet._fast.memory cimport resize
 
 
@@ -16,18 +16,6 @@ cdef struct Calendar:
     Py_ssize_t room
 
 
-cdef inline uint64_t bits_of(double value) noexcept nogil:
-    cdef uint64_t bits = 0
-    memcpy(&bits, &value, 8)
-    return bits
-
-
-cdef inline double from_bits(uint64_t bits) noexcept nogil:
-    cdef double value = 0
-    memcpy(&value, &bits, 8)
-    return value
-
-
 cdef inline double time_of(Event event) noexcept nogil:
     return from_bits(event.when)
 
@@ -39,6 +27,13 @@ cdef inline bint before(Event first, Event second) noexcept nogil:
 
 cdef inline void _seal(Calendar* calendar) noexcept nogil:
     calendar.events[calendar.size] = Event(<uint64_t>1 << 63, 0)
+
+
+cdef inline int open_calendar(Calendar* calendar) except -1 nogil:
+    resize(&calendar.events, 64, sizeof(Event))
+    calendar.room = 64
+    _seal(calendar)
+    return 0
 
 
 cdef inline int schedule(Calendar* calendar, double time, uint64_t turn) except -1 nogil:

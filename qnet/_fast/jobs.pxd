@@ -3,6 +3,7 @@
 from libc.stdint cimport int32_t
 
 from qnet._fast.memory cimport resize
+from qnet._fast.routing cimport Operation
 
 
 cdef struct Job:
@@ -12,7 +13,9 @@ cdef struct Job:
     double waited       # at earlier stations
     double* cohort      # the sums for its slice of the run
     double* flow_times  # the histogram that it will join
-    int32_t operation   # in a free slot: the next free slot, or -1
+    Operation* operation
+    Operation* target   # after it, unless a router decides
+    int32_t next_free   # in a free slot
     int32_t decisions   # made for it by routers
     bint has_attributes
 
@@ -26,7 +29,7 @@ cdef struct Pool:
 cdef inline int32_t take_slot(Pool* pool) except -1 nogil:
     cdef int32_t slot = pool.first_free
     if slot >= 0:
-        pool.first_free = pool.jobs[slot].operation
+        pool.first_free = pool.jobs[slot].next_free
         return slot
     if pool.used == pool.room:
         resize(&pool.jobs, 2 * pool.room + 64, sizeof(Job))
@@ -36,5 +39,5 @@ cdef inline int32_t take_slot(Pool* pool) except -1 nogil:
 
 
 cdef inline void free_slot(Pool* pool, int32_t slot) noexcept nogil:
-    pool.jobs[slot].operation = pool.first_free
+    pool.jobs[slot].next_free = pool.first_free
     pool.first_free = slot

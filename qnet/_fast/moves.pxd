@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast cimport parts, routing, stops, views
-from qnet._fast.calendar cimport bits_of
+from qnet._fast.hints cimport bits_of
 from qnet._fast.dispatch cimport join, keep_place, places, release, settle
 from qnet._fast.parts cimport (
     Floor,
@@ -92,6 +92,7 @@ cdef inline int _arrive(Floor* floor, Job* job) except -1 nogil:
     cdef Station* station = operation.station
     job.arrival, job.wait, job.window = floor.now, 0, floor.window
     job.service = job.remaining = draw(operation.service)
+    job.move = <int32_t>draw(operation.routing) if operation.rule == routing.RANDOM else 0
     cdef double patience = INFINITY if operation.patience == NULL else draw(operation.patience)
     if floor.windows != NULL:
         _window(floor, job.window, station).arrivals += 1
@@ -207,10 +208,7 @@ cdef inline int _decide(Floor* floor, Job* job, Operation* operation) except -1 
 cdef inline int _move_on(Floor* floor, Job* job) except -1 nogil:
     cdef Operation* operation = job.operation
     cdef Station* station
-    job.move = 0
-    if operation.rule == routing.RANDOM:
-        job.move = <int32_t>draw(operation.routing)
-    elif operation.rule != routing.FIXED:
+    if operation.rule > routing.RANDOM:
         job.move = _decide(floor, job, operation)
     if operation.holds_server and operation.targets[job.move] >= 0:
         station = floor.operations[operation.targets[job.move]].station

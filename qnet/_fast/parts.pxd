@@ -3,7 +3,7 @@
 from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from qnet._fast.calendar cimport bits_of
+from qnet._fast.hints cimport bits_of
 from qnet._fast.heap cimport Handle, Heap, push, remove
 from qnet._fast.routing cimport Rule
 from qnet._fast.bookings cimport Bookings

@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from qnet._fast cimport parts
-from qnet._fast.calendar cimport bits_of
+from qnet._fast.hints cimport bits_of
 from qnet._fast.heap cimport Heap, precedes, push, remove
 from qnet._fast.parts cimport Floor, Job, Station, change
 from qnet._fast.stream cimport draw

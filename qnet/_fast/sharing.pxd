@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, uint64_t
 
 from qnet._fast cimport parts
-from qnet._fast.calendar cimport bits_of, from_bits
+from qnet._fast.hints cimport bits_of, from_bits
 from qnet._fast.heap cimport push, remove
 from qnet._fast.parts cimport Floor, Job, Operation, Server, Sharing, Station, cancel, change
 from qnet._fast.queues cimport head

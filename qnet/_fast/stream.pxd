@@ -1,35 +1,66 @@
-# Random numbers, read from blocks that qnet/_simulation/streams.py makes and keeps alive.
+# Random numbers, read from blocks. qnet/_simulation/streams.py keeps alive whatever makes them.
 
 from cpython.ref cimport PyObject
+from libc.stdint cimport int32_t
+from libc.stdlib cimport free
 
-from qnet._fast.memory cimport zeroed
+from qnet._fast.hints cimport rarely
+from qnet._fast.memory cimport readable, zeroed
+from qnet._fastrandom cimport Sampler
 
 
 cdef struct Stream:
     const double* next
     const double* end
+    PyObject* sampler  # if it has a compiled one, which refills a block of the stream's own
+    double* block
     PyObject* maker
-    Py_ssize_t index
+    int32_t index
+    int32_t size
 
 
 cdef inline Stream* open_streams(streams) except NULL:
-    """The caller frees them, and keeps `streams` alive until then."""
-    cdef Py_ssize_t index, count = len(streams)
-    cdef Stream* opened = <Stream*>zeroed(count, sizeof(Stream))
+    """The caller closes them, and keeps `streams` alive until then."""
+    cdef int32_t index, count = len(streams)
+    cdef int32_t size = 256 if count < 200 else 64 if count < 1000 else 16  # so that the blocks stay in cache
+    cdef Stream* opened = <Stream*>zeroed(count + 1, sizeof(Stream))
     for index in range(count):
-        opened[index].maker, opened[index].index = <PyObject*>streams, index
+        opened[index].maker, opened[index].index, opened[index].size = <PyObject*>streams, index, size
     return opened
 
 
-cdef inline int refill(Stream* stream) except -1 with gil:
-    cdef const double[::1] values = (<object>stream.maker).next_block(stream.index)
-    stream.next = &values[0]
-    stream.end = stream.next + values.shape[0]
+cdef inline void close_streams(Stream* streams) noexcept:
+    cdef Stream* stream = streams
+    while stream != NULL and stream.maker != NULL:
+        free(stream.block)
+        stream += 1
+    free(streams)
+
+
+cdef inline int _ask_python(Stream* stream) except -1 with gil:
+    maker = <object>stream.maker
+    sampler = maker.sampler(stream.index) if stream.next == NULL else None
+    if sampler is None:
+        block = maker.next_block(stream.index)
+        stream.next = readable(block)
+        stream.end = stream.next + <Py_ssize_t>len(block)
+    else:
+        stream.block = <double*>zeroed(stream.size, sizeof(double))
+        stream.sampler = <PyObject*>sampler
+    return 0
+
+
+cdef inline int refill(Stream* stream) except -1 nogil:
+    if stream.sampler == NULL:
+        _ask_python(stream)
+    if stream.sampler != NULL:
+        (<Sampler>stream.sampler).fill(stream.block, stream.size)
+        stream.next, stream.end = stream.block, stream.block + stream.size
     return 0
 
 
 cdef inline double draw(Stream* stream) except -1 nogil:
-    if stream.next == stream.end:
+    if rarely(stream.next == stream.end):
         refill(stream)
     stream.next += 1
     return (stream.next - 1)[0]

@@ -1,8 +1,8 @@
 # The running sums, laid out as the arrays in qnet/_simulation/tally.py and flow_times.py are.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
-from qnet._fast.calendar cimport bits_of
+from qnet._fast.hints cimport bits_of
 
 
 cdef struct VisitSums:
@@ -38,6 +38,14 @@ cdef struct PeriodSums:
     double waiting
     double working
 
+# Of one operation during a sprint, where fewer and closer sums are quicker.
+cdef struct RecentSums:
+    double wait
+    double wait_squared
+    double service
+    int32_t count
+    int32_t delayed
+
 cdef struct Bins:
     int shift
     int64_t first
@@ -56,6 +64,26 @@ cdef inline void add_period(PeriodSums* period, double wait, double service) noe
     period.finished += 1
     period.waiting += wait
     period.working += service
+
+
+cdef inline void add_recent(RecentSums* recent, double wait, double service) noexcept nogil:
+    recent.wait += wait
+    recent.wait_squared += wait * wait
+    recent.service += service
+    recent.count += 1
+    recent.delayed += wait > 0
+
+
+cdef inline void move_recent(RecentSums* recent, VisitSums* visits, PeriodSums* period) noexcept nogil:
+    visits.count += recent.count
+    visits.wait += recent.wait
+    visits.wait_squared += recent.wait_squared
+    visits.delayed += recent.delayed
+    visits.service += recent.service
+    period.finished += recent.count
+    period.waiting += recent.wait
+    period.working += recent.service
+    recent[0] = RecentSums(0, 0, 0, 0, 0)
 
 
 cdef inline void add_exit(ExitSums* exits, double wait, double flow_time) noexcept nogil:

@@ -158,6 +158,7 @@ class SimPyFloor:
         job.step, job.station = operation.step, station._name
         job.arrival, job.start, job.end, job._wait = now, math.nan, math.nan, 0.0
         job.service = job._remaining = next(operation.service_times)
+        job._move = int(next(operation.random_moves)) if operation.random_moves else 0
         patience = next(operation.patience_times) if operation.patience_times else None
         if job._has_place:
             job._has_place = False
@@ -218,8 +219,6 @@ class SimPyFloor:
         operation = job._operation
         if operation.has_router:
             job._move = self._ask_router(job)
-        else:
-            job._move = int(next(operation.random_moves)) if operation.random_moves else 0
         if operation.plan.holds_server and (target := operation.targets[job._move]):
             station = target.station
             if station._plan.blocks:
@@ -347,6 +346,7 @@ class SimPyFloor:
 
     def _operation(self, index: int) -> Operation:
         network, plan, moves = self.network, self.plan.operations[index], self.network.moves(index)
+        is_random = moves.stop - moves.start > 1 and index not in network.decisions
         return Operation(
             index=index,
             job=network.jobs[network.job[index]],
@@ -357,7 +357,7 @@ class SimPyFloor:
             first_move=int(moves.start),
             has_router=index in network.decisions,
             service_times=self.streams.service(index),
-            random_moves=self.streams.routing(index) if moves.stop - moves.start > 1 else None,
+            random_moves=self.streams.routing(index) if is_random else None,
             travel_times=self.stream(plan.travel),
             patience_times=self.stream(plan.patience),
             resampled_times=self.stream(plan.resample),

@@ -59,6 +59,7 @@ class Plan:
     max_wip: int
     most_decisions: int
     most_replacements: int
+    fewest_in_sprint: int  # jobs; see qnet/_fast/sprint.pxd
 
 
 @dataclass(frozen=True)
@@ -221,7 +222,14 @@ def make_plan(setup: Setup, floor: FloorPlan | None) -> Plan:
         max_wip=options.max_wip or DEFAULT_MAX_WIP,
         most_decisions=guards.MOST_DECISIONS,
         most_replacements=guards.MOST_REPLACEMENTS,
+        fewest_in_sprint=_fewest_in_sprint(network),
     )
+
+
+def _fewest_in_sprint(network: Network) -> int:
+    if network.decisions or np.isfinite(network.room).any():
+        return _NEVER
+    return 1 + network.operations // 64  # a sprint ends with a pass over the operations
 
 
 def _rules(network: Network) -> Ints:

@@ -16,14 +16,14 @@ class Chooser:
 
     def __init__(self, probabilities: ArrayLike) -> None:
         cumulative = np.cumsum(probabilities, dtype=float)
-        self._thresholds = cumulative[:-1] / cumulative[-1]
+        self.thresholds = cumulative[:-1] / cumulative[-1]
 
     def __call__(self, rng: np.random.Generator, size: int) -> NDArray[np.intp]:
         uniforms = rng.random(size)
-        if len(self._thresholds) > 8:
-            return np.searchsorted(self._thresholds, uniforms, side="right")
+        if len(self.thresholds) > 8:
+            return np.searchsorted(self.thresholds, uniforms, side="right")
         # A search branches unpredictably, which costs more than a few comparisons.
-        return (uniforms >= self._thresholds[:, None]).sum(axis=0, dtype=np.uint8).astype(np.intp)
+        return (uniforms >= self.thresholds[:, None]).sum(axis=0, dtype=np.uint8).astype(np.intp)
 
 
 def given_probabilities(probabilities: Any, count: int, of: str, key: str = "probabilities") -> Floats:

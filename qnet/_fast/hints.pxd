@@ -1,0 +1,28 @@
+# What the compiler cannot know about a branch, and choices made without one.
+
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+
+
+cdef extern from "_fast/hints.h" nogil:
+    bint rarely "qnet_rarely"(bint condition)
+    void prefetch "qnet_prefetch"(const void* address)
+    double larger "qnet_larger"(double first, double second)
+    void insert_sorted "qnet_insert_sorted"(double* four, double time)
+
+
+cdef inline uint64_t bits_of(double value) noexcept nogil:
+    """These sort as non-negative doubles do, and compilers compare them without branching."""
+    cdef uint64_t bits = 0
+    memcpy(&bits, &value, 8)
+    return bits
+
+
+cdef inline double from_bits(uint64_t bits) noexcept nogil:
+    cdef double value = 0
+    memcpy(&value, &bits, 8)
+    return value
+
+
+cdef inline uint64_t either(uint64_t mask, uint64_t if_set, uint64_t if_clear) noexcept nogil:
+    return if_clear ^ (mask & (if_set ^ if_clear))
