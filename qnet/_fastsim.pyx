@@ -51,6 +51,7 @@ cdef class EventLoop:
         self.max_wip, self.most_decisions = plan.max_wip, plan.most_decisions
         self.fewest_in_sprint = plan.fewest_in_sprint
         self.next_sprint = self.fewest_in_sprint - 1
+        self.sprint.race = sprint.smooth_race if plan.is_smooth else sprint.rough_race
         open_calendar(&shop.calendar)
         self.lay_out(network, plan)
         shop.arrivals.first_entry = integers(network.first_entry, self.kept)

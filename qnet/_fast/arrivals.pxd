@@ -38,10 +38,37 @@ cdef inline void close_sources(Arrivals* arrivals) noexcept nogil:
     free(arrivals.sources.events)
 
 
+cdef inline int _from_many(Arrivals* arrivals, Arrival* ahead, Py_ssize_t count) except -1 nogil:
+    cdef Py_ssize_t index, source
+    cdef int64_t entry
+    for index in range(count):
+        source = arrivals.sources.events[0].turn
+        entry = arrivals.first_entry[source]
+        if arrivals.first_entry[source + 1] - entry > 1:
+            entry += <int64_t>draw(arrivals.mixes + source)
+        ahead[index].time = time_of(arrivals.sources.events[0])
+        ahead[index].operation = arrivals.entry_operation[entry]
+        postpone_first(&arrivals.sources, draw(arrivals.moments + source))
+    return 0
+
+
+cdef inline int _from_one(Arrivals* arrivals, Arrival* ahead, Py_ssize_t count) except -1 nogil:
+    cdef const int64_t* entries = arrivals.entry_operation
+    cdef Stream* moments = arrivals.moments
+    cdef Stream* mix = arrivals.mixes if arrivals.first_entry[1] > 1 else NULL
+    cdef double time = time_of(arrivals.sources.events[0])
+    cdef Py_ssize_t index
+    for index in range(count):
+        ahead[index].time = time
+        ahead[index].operation = entries[0 if mix == NULL else <int64_t>draw(mix)]
+        time = draw(moments)
+    postpone_first(&arrivals.sources, time)
+    return 0
+
+
 cdef inline Arrival* look_ahead(Arrivals* arrivals, Py_ssize_t wanted) except NULL nogil:
     """The next arrivals, at least `wanted` of them."""
-    cdef Py_ssize_t index, source, known = arrivals.end - arrivals.first
-    cdef int64_t entry
+    cdef Py_ssize_t known = arrivals.end - arrivals.first
     if known >= wanted:
         return arrivals.ahead + arrivals.first
     wanted = max(wanted, 64)
@@ -49,12 +76,9 @@ cdef inline Arrival* look_ahead(Arrivals* arrivals, Py_ssize_t wanted) except NU
         resize(&arrivals.ahead, wanted, sizeof(Arrival))
         arrivals.room = wanted
     memmove(arrivals.ahead, arrivals.ahead + arrivals.first, known * sizeof(Arrival))
-    for index in range(known, wanted):
-        source = arrivals.sources.events[0].turn
-        entry = arrivals.first_entry[source]
-        if arrivals.first_entry[source + 1] - entry > 1:
-            entry += <int64_t>draw(arrivals.mixes + source)
-        arrivals.ahead[index] = Arrival(time_of(arrivals.sources.events[0]), arrivals.entry_operation[entry])
-        postpone_first(&arrivals.sources, draw(arrivals.moments + source))
+    if arrivals.sources.size == 1:
+        _from_one(arrivals, arrivals.ahead + known, wanted - known)
+    else:
+        _from_many(arrivals, arrivals.ahead + known, wanted - known)
     arrivals.first, arrivals.end = 0, wanted
     return arrivals.ahead

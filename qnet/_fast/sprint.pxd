@@ -11,7 +11,7 @@ from libc.stdlib cimport free
 from qnet._fast.arrivals cimport Arrival, look_ahead
 from qnet._fast.bookings cimport hold_server, start_at
 from qnet._fast.calendar cimport Calendar, Event, drop_first, schedule, time_of
-from qnet._fast.hints cimport bits_of, either, prefetch, rarely
+from qnet._fast.hints cimport bits_of, either, insert_sorted, prefetch, rarely
 from qnet._fast.jobs cimport Job, free_slot
 from qnet._fast.ledger cimport (
     SLOT_BITS,
@@ -39,10 +39,24 @@ cdef struct Runner:
     double entered
     int64_t id
 
+cdef struct Holder:
+    Runner* runner
+    Operation* operation  # only to be fetched early, so it may be stale
+
+cdef struct Smooth:
+    char unused
+
+cdef struct Rough:
+    char unused
+
+ctypedef fused Course:
+    Smooth
+    Rough
+
 cdef struct Sprint:
     double horizon
     Tournament places
-    Runner** holders  # by place
+    Holder* holders  # by place
     Runner* runners   # the newcomers in order, one that never comes, and then the jobs from before
     Runner* waiting   # the first newcomer that has no place
     Py_ssize_t newcomers
@@ -50,6 +64,7 @@ cdef struct Sprint:
     Py_ssize_t room
     Calendar tied     # places whose times the tournament cannot tell apart
     uint64_t tied_at
+    int64_t (*race)(Shop*, Sprint*, int64_t) except -1 nogil
     bint is_on
     bint has_places
 
@@ -74,11 +89,15 @@ cdef inline int begin(Shop* shop, Sprint* sprint, Py_ssize_t most_jobs, double u
     if not count:
         return False
     _make_room(sprint, count + 1)
+    cdef Runner* runners = sprint.runners
+    cdef Runner* runner
+    cdef Operation* operations = shop.operations
+    cdef int64_t arrived = shop.arrived
     for index in range(count):
-        first = shop.operations + ahead[index].operation
-        sprint.runners[index] = Runner(
-            ahead[index].time, 0, first, -1, first.job_type, ahead[index].time, shop.arrived + index
-        )
+        runner, first = runners + index, operations + ahead[index].operation
+        runner.time = runner.entered = ahead[index].time
+        runner.waited, runner.next, runner.id = 0, first, arrived + index
+        runner.slot, runner.job_type = -1, first.job_type
     sprint.runners[count] = Runner(INFINITY, 0, NULL, -1, -1, 0, 0)
     sprint.newcomers, sprint.size, sprint.is_on, sprint.has_places = count, count + 1, True, False
     return True
@@ -110,12 +129,12 @@ cdef inline int _add_places(Sprint* sprint, Py_ssize_t held, Py_ssize_t places) 
     """Keep the first `held` holders, and give the other places to newcomers."""
     cdef Py_ssize_t place
     make_places(&sprint.places, places)
-    resize(&sprint.holders, places, sizeof(Runner*))
+    resize(&sprint.holders, places, sizeof(Holder))
     for place in range(places):
         if place >= held:
-            sprint.holders[place] = sprint.waiting
+            sprint.holders[place].runner = sprint.waiting
             sprint.waiting += sprint.waiting.time != INFINITY
-        enter(&sprint.places, place, sprint.holders[place].time)
+        enter(&sprint.places, place, sprint.holders[place].runner.time)
     hold_rounds(&sprint.places)
     return 0
 
@@ -124,10 +143,10 @@ cdef inline int _give_places(Sprint* sprint) except -1 nogil:
     cdef Py_ssize_t index, held = 0, places = 2
     while places < sprint.size - sprint.newcomers:
         places *= 2
-    resize(&sprint.holders, places, sizeof(Runner*))
+    resize(&sprint.holders, places, sizeof(Holder))
     for index in range(sprint.newcomers + 1, sprint.size):
         if sprint.runners[index].next != NULL:
-            sprint.holders[held] = sprint.runners + index
+            sprint.holders[held].runner = sprint.runners + index
             held += 1
     sprint.waiting, sprint.has_places = sprint.runners, True
     return _add_places(sprint, held, places)
@@ -160,52 +179,91 @@ cdef inline int _unusual_visit(
     return 0
 
 
-cdef inline int64_t _race(Shop* shop, Sprint* sprint, int64_t events) except -1 nogil:
-    """Until the tournament has too few places or meets a tie. Returns how many of the events are left."""
+cdef inline int64_t _race(Shop* shop, Sprint* sprint, int64_t events, Course* course) except -1 nogil:
+    """Until the tournament has too few places or meets a tie. Returns how many of the events are left.
+
+    The job just booked stays in hand for one event, so the processor can start on the next before it is done.
+    """
     cdef Tournament places = sprint.places
-    cdef uint64_t key = places.keys[1], next_key, goes_on, last_place = places.last
-    cdef Runner** holders = sprint.holders
+    cdef Holder* holders = sprint.holders
+    cdef uint64_t low = places.last, vacant = places.keys[1] & low
+    cdef Runner* in_hand = holders[vacant].runner
+    cdef uint64_t due = bits_of(in_hand.time), first = replace(&places, vacant, bits_of(INFINITY))
+    cdef uint64_t second, goes_on, comes
     cdef Runner* waiting = sprint.waiting
-    cdef Runner* runner
-    cdef Runner* first_unusual = sprint.runners + (0 if shop.trace_rows > 1 else sprint.newcomers)
     cdef Runner* never = sprint.runners + sprint.newcomers
+    cdef Runner* first_unusual = sprint.runners if shop.trace_rows > 1 else never
+    cdef Runner* runner
     cdef Operation* operation
     cdef Operation* target
-    cdef double start, end, horizon = sprint.horizon
-    while events and (key | last_place) < bits_of(waiting.time):
-        runner = holders[key & last_place]
-        operation = runner.next
+    cdef double now, start, end, horizon = sprint.horizon
+    while events:
+        comes = bits_of(waiting.time)
+        if rarely(due <= first | low):
+            if due | low >= min(first, comes):
+                break
+            runner = in_hand
+        else:
+            if rarely(first | low >= comes):
+                break
+            second = replace(&places, first & low, due)
+            if rarely(second <= first | low):
+                replace(&places, first & low, first)
+                break
+            runner = holders[first & low].runner
+            holders[first & low].runner = in_hand
+            if Course is Rough:
+                holders[first & low].operation = in_hand.next
+                prefetch(holders[second & low].runner)
+                prefetch(holders[second & low].operation)
+            first = second
+        operation, now, in_hand = runner.next, runner.time, runner
         if rarely(operation.service.next == operation.service.end):
-            refill(&operation.service)
-        start = start_at(operation.station, runner.time)
-        end, target = start + operation.service.next[0], operation.following
+            if Course is Smooth:
+                break
+            else:
+                refill(&operation.service)
+        start, target = start_at(operation.station, now), operation.following
+        end = start + operation.service.next[0]
+        if Course is Smooth:
+            if rarely(end >= horizon or runner >= first_unusual):
+                break
         if operation.routing != NULL:
             if rarely(operation.routing.next == operation.routing.end):
-                refill(operation.routing)
+                if Course is Smooth:
+                    break
+                else:
+                    refill(operation.routing)
             target = target_of(operation, <int>operation.routing.next[0])
-        goes_on = -<uint64_t>(target != NULL)
-        if rarely(end >= horizon):
-            goes_on = 0
-        next_key = replace(&places, key & last_place, either(goes_on, bits_of(end), bits_of(waiting.time)))
-        if rarely(next_key ^ key <= last_place):  # nothing else has changed yet
-            replace(&places, key & last_place, key)
-            break
-        holders[key & last_place] = <Runner*><size_t>either(goes_on, <size_t>runner, <size_t>waiting)
-        waiting += (goes_on + 1) & (waiting != never)
-        key = next_key
-        events -= 1
-        operation.service.next += 1
-        if operation.routing != NULL:
             operation.routing.next += 1
-        hold_server(operation.station, start, end)
-        if rarely(end >= horizon or runner >= first_unusual):
-            _unusual_visit(shop, sprint, runner, target, start, end)
+        operation.service.next += 1
+        goes_on = -<uint64_t>(target != NULL)
+        if Course is Smooth:
+            insert_sorted(operation.station.free_at, end)
         else:
-            add_recent(&operation.recent, start - runner.time, end - start)
-            runner.waited += start - runner.time
+            hold_server(operation.station, start, end)
+        if Course is Rough and (end >= horizon or runner >= first_unusual):
+            _unusual_visit(shop, sprint, runner, target, start, end)
+            goes_on &= -<uint64_t>(end < horizon)
+        else:
+            add_recent(&operation.recent, start - now, end - start)
+            runner.waited += start - now
             runner.time, runner.next = end, target
-    sprint.waiting = waiting
+        due = either(goes_on, bits_of(end), comes)
+        in_hand = <Runner*><size_t>either(goes_on, <size_t>runner, <size_t>waiting)
+        waiting += (goes_on + 1) & (waiting != never)
+        events -= 1
+    holders[vacant].runner, sprint.waiting = in_hand, waiting
+    replace(&places, vacant, bits_of(in_hand.time))
     return events
+
+
+cdef inline int64_t smooth_race(Shop* shop, Sprint* sprint, int64_t events) except -1 nogil:
+    return _race(shop, sprint, events, <Smooth*>NULL)
+
+
+cdef inline int64_t rough_race(Shop* shop, Sprint* sprint, int64_t events) except -1 nogil:
+    return _race(shop, sprint, events, <Rough*>NULL)
 
 
 cdef inline int _break_tie(Shop* shop, Sprint* sprint) except -1 nogil:
@@ -217,12 +275,12 @@ cdef inline int _break_tie(Shop* shop, Sprint* sprint) except -1 nogil:
         sprint.tied_at = places.keys[1] | places.last
     while places.keys[1] <= sprint.tied_at:
         # An arrival has a higher id than any job in the shop.
-        runner = sprint.holders[places.keys[1] & places.last]
+        runner = sprint.holders[places.keys[1] & places.last].runner
         schedule(&sprint.tied, runner.time, turn_of(runner.id, places.keys[1] & places.last))
         replace(places, places.keys[1] & places.last, bits_of(INFINITY))
     cdef Py_ssize_t place = sprint.tied.events[0].turn & SLOT_MASK
     drop_first(&sprint.tied)
-    runner = sprint.holders[place]
+    runner = sprint.holders[place].runner
     cdef Operation* operation = runner.next
     cdef double start = start_at(operation.station, runner.time)
     cdef double end = start + draw(&operation.service)
@@ -230,9 +288,9 @@ cdef inline int _break_tie(Shop* shop, Sprint* sprint) except -1 nogil:
     hold_server(operation.station, start, end)
     _unusual_visit(shop, sprint, runner, target, start, end)
     if target == NULL or end >= sprint.horizon:
-        sprint.holders[place] = sprint.waiting
+        sprint.holders[place].runner = sprint.waiting
         sprint.waiting += sprint.waiting.time != INFINITY
-    replace(places, place, bits_of(sprint.holders[place].time))
+    replace(places, place, bits_of(sprint.holders[place].runner.time))
     return 0
 
 
@@ -272,7 +330,7 @@ cdef inline int64_t go_on(Shop* shop, Sprint* sprint, int64_t events) except -1 
             _add_places(sprint, places.last + 1, 2 * places.last + 2)
         else:
             most = events if shop.trace_rows == 1 else min(events, shop.trace_rows - shop.traced)
-            most -= _race(shop, sprint, most)
+            most -= sprint.race(shop, sprint, most)
             events -= most if most else 1 + _break_tie(shop, sprint)
     for index in range(shop.operation_count):
         move_recent(&shop.operations[index].recent, <VisitSums*>shop.cohort + index, shop.period + index)

@@ -43,8 +43,7 @@ cdef struct RecentSums:
     double wait
     double wait_squared
     double service
-    int32_t count
-    int32_t delayed
+    int64_t counts  # of visits, and above bit 32 of those that waited
 
 cdef struct Bins:
     int shift
@@ -70,20 +69,19 @@ cdef inline void add_recent(RecentSums* recent, double wait, double service) noe
     recent.wait += wait
     recent.wait_squared += wait * wait
     recent.service += service
-    recent.count += 1
-    recent.delayed += wait > 0
+    recent.counts += 1 + (<int64_t>(bits_of(wait) != 0) << 32)
 
 
 cdef inline void move_recent(RecentSums* recent, VisitSums* visits, PeriodSums* period) noexcept nogil:
-    visits.count += recent.count
+    visits.count += <int32_t>recent.counts
     visits.wait += recent.wait
     visits.wait_squared += recent.wait_squared
-    visits.delayed += recent.delayed
+    visits.delayed += recent.counts >> 32
     visits.service += recent.service
-    period.finished += recent.count
+    period.finished += <int32_t>recent.counts
     period.waiting += recent.wait
     period.working += recent.service
-    recent[0] = RecentSums(0, 0, 0, 0, 0)
+    recent[0] = RecentSums(0, 0, 0, 0)
 
 
 cdef inline void add_exit(ExitSums* exits, double wait, double flow_time) noexcept nogil:

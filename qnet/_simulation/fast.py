@@ -59,6 +59,7 @@ class Plan:
     max_wip: int
     most_decisions: int
     most_replacements: int
+    is_smooth: bool
     fewest_in_sprint: int  # jobs; see qnet/_fast/sprint.pxd
 
 
@@ -222,6 +223,7 @@ def make_plan(setup: Setup, floor: FloorPlan | None) -> Plan:
         max_wip=options.max_wip or DEFAULT_MAX_WIP,
         most_decisions=guards.MOST_DECISIONS,
         most_replacements=guards.MOST_REPLACEMENTS,
+        is_smooth=network.operations < 100 and not options.trace and network.servers.max() <= 4,
         fewest_in_sprint=_fewest_in_sprint(network),
     )
 
