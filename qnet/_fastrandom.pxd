@@ -1,4 +1,5 @@
 cimport cython
+from libc.stdint cimport uint64_t
 
 from qnet._fast.variates cimport Bits
 
@@ -6,10 +7,11 @@ from qnet._fast.variates cimport Bits
 @cython.final
 cdef class Sampler:
     cdef:
-        Bits bits
+        uint64_t lanes[13]
+        Bits bits  # for what cannot be drawn four at a time
         int kind
         double* numbers
-        Py_ssize_t count
+        int count
         bint adds_up
         double total
 

@@ -1,15 +1,18 @@
 """Blocks of random times from the commonest laws, without the GIL. No value depends on a block's size."""
 
 cimport cython
-from libc.math cimport M_LOG2E, exp, sqrt
+from libc.math cimport M_LOG2E, exp, fabs, sqrt
+from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
 
 from qnet._fast cimport variates
+from qnet._fast.hints cimport bits_of, rarely
 from qnet._fast.memory cimport writable, zeroed
-from qnet._fast.variates cimport Bits, Ziggurat, choice, exponential, gamma, normal, uniform
+from qnet._fast.variates cimport Bits, Ziggurat, choice, exponential, fraction, is_inside, next_bits, uniform
 
 
-cdef extern from "_fast/powers.h" nogil:
+cdef extern from "_fast/blocks.h" nogil:
+    void random_words(uint64_t* lanes, double* words, Py_ssize_t count)
     void powers_of_two(double* values, Py_ssize_t count, double offset, double slope)
     bint choose_vectors(bint wanted)
 
@@ -28,62 +31,95 @@ def use_vectors(bint wanted):
     return choose_vectors(wanted)
 
 
-cdef void fill_gamma(Bits* bits, double* values, Py_ssize_t size, double shape, double scale) noexcept nogil:
+cdef void make_normal(double* words, Py_ssize_t size, Bits* more) noexcept nogil:
+    cdef Py_ssize_t index
+    cdef uint64_t word
+    cdef double value
+    for index in range(size):
+        word = bits_of(words[index])
+        value = variates.across_both_sides(word, &normals)
+        words[index] = value
+        if rarely(not is_inside(fabs(value), word, &normals)):
+            words[index] = variates.normal(word, more, &normals)
+
+
+cdef void make_exponential(double* words, Py_ssize_t size, Bits* more, double mean) noexcept nogil:
+    cdef Py_ssize_t index
+    cdef uint64_t word
+    cdef double value
+    for index in range(size):
+        word = bits_of(words[index])
+        value = variates.across(word, &exponentials)
+        words[index] = mean * value
+        if rarely(not is_inside(value, word, &exponentials)):
+            words[index] = mean * exponential(word, more, &exponentials)
+
+
+cdef void make_choices(double* words, Py_ssize_t size, const double* thresholds, int count) noexcept nogil:
+    cdef double first = thresholds[0], second = thresholds[1] if count == 2 else 1, level
+    cdef Py_ssize_t index
+    for index in range(size):
+        level = fraction(bits_of(words[index]))
+        words[index] = (level >= first) + (level >= second) if 0 < count <= 2 else choice(level, thresholds, count)
+
+
+cdef void draw_gamma(double* values, Py_ssize_t size, Bits* bits, double shape, double scale) noexcept nogil:
     cdef double centre = shape + (shape < 1) - 1.0 / 3
     cdef double spread = 1 / sqrt(9 * centre)
     cdef Py_ssize_t index
     for index in range(size):
-        values[index] = scale * gamma(bits, &normals, centre, spread)
+        values[index] = scale * variates.gamma(bits, &normals, centre, spread)
         if shape < 1:
-            values[index] *= exp(-exponential(bits, &exponentials) / shape)
+            values[index] *= exp(-exponential(next_bits(bits), bits, &exponentials) / shape)
 
 
 @cython.final
 cdef class Sampler:
     def __cinit__(self, int kind, numbers, bytes key, bint adds_up=False):
         """`key` is 24 well-mixed bytes. One that `adds_up` gives running totals."""
+        cdef int index
         self.kind, self.adds_up, self.count = kind, adds_up, len(numbers)
         self.numbers = <double*>zeroed(self.count, sizeof(double))
         for index in range(self.count):
             self.numbers[index] = numbers[index]
         a, b, c = [int.from_bytes(key[start:start + 8], "little") for start in (0, 8, 16)]
         self.bits = Bits(a, b, c, 1)
+        for index in range(13):
+            self.lanes[index] = next_bits(&self.bits)
 
     def __dealloc__(self):
         free(self.numbers)
 
     def draw_into(self, block):
+        if len(block) % 4:
+            raise ValueError("a block holds a multiple of 4 values")
         self.fill(writable(block), len(block))
 
     cdef void fill(self, double* values, Py_ssize_t size) noexcept nogil:
-        cdef Bits bits = self.bits  # a copy stays in registers
         cdef const double* numbers = self.numbers
-        cdef double first = numbers[0], total = self.total
+        cdef double mean, total = self.total
         cdef Py_ssize_t index, branches = self.count // 2
+        if self.kind != CONSTANT and self.kind != GAMMA:
+            random_words(self.lanes, values, size)
         if self.kind == LOGNORMAL:
-            for index in range(size):
-                values[index] = normal(&bits, &normals)
-            powers_of_two(values, size, first * M_LOG2E, numbers[1] * M_LOG2E)
+            make_normal(values, size, &self.bits)
+            powers_of_two(values, size, numbers[0] * M_LOG2E, numbers[1] * M_LOG2E)
         elif self.kind == EXPONENTIAL:
-            for index in range(size):
-                values[index] = first * exponential(&bits, &exponentials)
+            make_exponential(values, size, &self.bits, numbers[0])
         elif self.kind == CHOICE:
-            for index in range(size):
-                values[index] = choice(&bits, numbers, self.count)
+            make_choices(values, size, numbers, self.count)
         elif self.kind == HYPEREXPONENTIAL:
             for index in range(size):
-                first = numbers[branches + choice(&bits, numbers, branches)]
-                values[index] = first * exponential(&bits, &exponentials)
+                mean = numbers[branches + choice(uniform(&self.bits), numbers, branches)]
+                values[index] = mean * exponential(bits_of(values[index]), &self.bits, &exponentials)
         elif self.kind == GAMMA:
-            fill_gamma(&self.bits, values, size, first, numbers[1])
-            bits = self.bits
+            draw_gamma(values, size, &self.bits, numbers[0], numbers[1])
         elif self.kind == UNIFORM:
             for index in range(size):
-                values[index] = first + numbers[1] * uniform(&bits)
+                values[index] = numbers[0] + numbers[1] * fraction(bits_of(values[index]))
         else:
             for index in range(size):
-                values[index] = first
-        self.bits = bits
+                values[index] = numbers[0]
         if self.adds_up:
             for index in range(size):
                 total += values[index]

@@ -6,7 +6,7 @@ qnet/_simulation/fast_plain.py owns the arrays that it adds to, and resumes it w
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport INT64_MAX, int32_t, int64_t
 from libc.stdlib cimport free
 
 from qnet._fast cimport routing, sprint
@@ -37,7 +37,7 @@ cdef class EventLoop:
         int64_t fewest_in_sprint, next_sprint
         double until
 
-    def __cinit__(self, network, plan):
+    def __cinit__(self, network, plan, pace):
         cdef Shop* shop = &self.shop
         self.plan, self.routers, self.kept, self.type_count = plan, plan.routers, [], len(network.jobs)
         self.stations = <Bookings*>zeroed(len(network.stations), sizeof(Bookings))
@@ -49,9 +49,9 @@ cdef class EventLoop:
         shop.bins = Bins(plan.bins.shift, plan.bins.first, plan.bins.count)
         shop.trace, shop.trace_rows, shop.trace_from = writable(plan.trace), len(plan.trace), plan.trace_from
         self.max_wip, self.most_decisions = plan.max_wip, plan.most_decisions
-        self.fewest_in_sprint = plan.fewest_in_sprint
-        self.next_sprint = self.fewest_in_sprint - 1
-        self.sprint.race = sprint.smooth_race if plan.is_smooth else sprint.rough_race
+        self.fewest_in_sprint = 1 + shop.operation_count // 64  # each ends with a pass over the operations
+        self.next_sprint = INT64_MAX if pace == sprint.STEPS else 0
+        sprint.open_sprint(&self.sprint, <sprint.Pace><int>pace)
         open_calendar(&shop.calendar)
         self.lay_out(network, plan)
         shop.arrivals.first_entry = integers(network.first_entry, self.kept)
@@ -167,9 +167,11 @@ cdef class EventLoop:
     cdef int run(self, int64_t budget) except -1 nogil:
         cdef Shop* shop = &self.shop
         cdef int stop = GOING
+        cdef int64_t events
         while budget > 0 and stop == GOING:
             if self.sprint.is_on or (shop.arrived >= self.next_sprint and self.begin_sprint()):
-                budget = sprint.go_on(shop, &self.sprint, budget)
+                events = budget if shop.trace_rows == 1 else min(budget, shop.trace_rows - shop.traced)
+                budget -= events - sprint.go_on(shop, &self.sprint, events)
                 self.outstanding = self.last_job + 1 - shop.arrived + shop.calendar.size
             else:
                 stop = self.step()

@@ -56,52 +56,65 @@ cdef inline uint64_t next_bits(Bits* bits) noexcept nogil:
     return word
 
 
-cdef inline double uniform(Bits* bits) noexcept nogil:
+cdef inline double fraction(uint64_t word) noexcept nogil:
     """From 0 to just under 1."""
-    return <int64_t>(next_bits(bits) >> 11) * ULP
+    return <int64_t>(word >> 11) * ULP
+
+
+cdef inline double uniform(Bits* bits) noexcept nogil:
+    return fraction(next_bits(bits))
+
+
+cdef inline double across(uint64_t word, const Ziggurat* layers) noexcept nogil:
+    """A point across a layer. It is an exponential variate if it `is_inside`, as 99% are."""
+    return fraction(word) * layers.width[word % LAYERS]
+
+
+cdef inline double across_both_sides(uint64_t word, const Ziggurat* layers) noexcept nogil:
+    return (<int64_t>word >> 10) * ULP * layers.width[word % LAYERS]
+
+
+cdef inline bint is_inside(double size, uint64_t word, const Ziggurat* layers) noexcept nogil:
+    return size < layers.width[word % LAYERS + 1]
 
 
 cdef inline double _height_in(Bits* bits, const Ziggurat* layers, uint64_t layer) noexcept nogil:
     return layers.height[layer] + uniform(bits) * (layers.height[layer + 1] - layers.height[layer])
 
 
-cdef inline double exponential(Bits* bits, const Ziggurat* layers) noexcept nogil:
-    cdef uint64_t word, layer
+cdef inline double exponential(uint64_t word, Bits* more, const Ziggurat* layers) noexcept nogil:
     cdef double value
     while True:
-        word = next_bits(bits)
-        layer = word % LAYERS
-        value = <int64_t>(word >> 11) * ULP * layers.width[layer]
-        if value < layers.width[layer + 1]:
+        value = across(word, layers)
+        if is_inside(value, word, layers):
             return value
-        if layer == 0:
-            return layers.width[1] - log(1 - uniform(bits))
-        if _height_in(bits, layers, layer) < exp(-value):
+        if word % LAYERS == 0:
+            return layers.width[1] - log(1 - uniform(more))
+        if _height_in(more, layers, word % LAYERS) < exp(-value):
             return value
+        word = next_bits(more)
 
 
-cdef inline double normal(Bits* bits, const Ziggurat* layers) noexcept nogil:
-    cdef uint64_t word, layer
+cdef inline double normal(uint64_t word, Bits* more, const Ziggurat* layers) noexcept nogil:
     cdef double value, beyond
     while True:
-        word = next_bits(bits)
-        layer = word % LAYERS
-        value = (<int64_t>word >> 10) * ULP * layers.width[layer]
-        if fabs(value) < layers.width[layer + 1]:
+        value = across_both_sides(word, layers)
+        if is_inside(fabs(value), word, layers):
             return value
-        while layer == 0:
-            beyond = -log(1 - uniform(bits)) / layers.width[1]
-            if -2 * log(1 - uniform(bits)) > beyond * beyond:
+        while word % LAYERS == 0:
+            beyond = -log(1 - uniform(more)) / layers.width[1]
+            if -2 * log(1 - uniform(more)) > beyond * beyond:
                 return copysign(layers.width[1] + beyond, value)
-        if _height_in(bits, layers, layer) < exp(-0.5 * value * value):
+        if _height_in(more, layers, word % LAYERS) < exp(-0.5 * value * value):
             return value
+        word = next_bits(more)
 
 
 cdef inline double gamma(Bits* bits, const Ziggurat* normals, double centre, double spread) noexcept nogil:
     """For a shape of at least 1: `centre` is the shape less 1/3, and `spread` is 1/√(9 centre)."""
     cdef double square, cube, chance
     while True:
-        square = normal(bits, normals)
+        square = normal(next_bits(bits), bits, normals)
         cube = 1 + spread * square
         if cube > 0:
             square, cube, chance = square * square, cube * cube * cube, 1 - uniform(bits)
@@ -111,9 +124,8 @@ cdef inline double gamma(Bits* bits, const Ziggurat* normals, double centre, dou
                 return centre * cube
 
 
-cdef inline Py_ssize_t choice(Bits* bits, const double* thresholds, Py_ssize_t count) noexcept nogil:
-    """How many of the rising thresholds a uniform reaches, by a search that does not branch on it."""
-    cdef double level = uniform(bits)
+cdef inline Py_ssize_t choice(double level, const double* thresholds, Py_ssize_t count) noexcept nogil:
+    """How many of the rising thresholds the level reaches, by a search that does not branch on it."""
     cdef Py_ssize_t reached = 0, half
     while count:
         half = (count + 1) >> 1

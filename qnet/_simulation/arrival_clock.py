@@ -36,7 +36,8 @@ def summed(gaps: Blocks, place: Place) -> Blocks:
 
 
 def listed(pattern: Recorded | Present) -> Blocks:
-    yield np.array(pattern.times) if isinstance(pattern, Recorded) else np.zeros(pattern.count)
+    # Adding 0 turns −0, which would sort last as bits, into 0.
+    yield np.array(pattern.times) + 0.0 if isinstance(pattern, Recorded) else np.zeros(pattern.count)
 
 
 def at_rates(schedule: Schedule, unit_poisson: Blocks) -> Blocks:

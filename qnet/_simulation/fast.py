@@ -59,8 +59,6 @@ class Plan:
     max_wip: int
     most_decisions: int
     most_replacements: int
-    is_smooth: bool
-    fewest_in_sprint: int  # jobs; see qnet/_fast/sprint.pxd
 
 
 @dataclass(frozen=True)
@@ -223,15 +221,7 @@ def make_plan(setup: Setup, floor: FloorPlan | None) -> Plan:
         max_wip=options.max_wip or DEFAULT_MAX_WIP,
         most_decisions=guards.MOST_DECISIONS,
         most_replacements=guards.MOST_REPLACEMENTS,
-        is_smooth=network.operations < 100 and not options.trace and network.servers.max() <= 4,
-        fewest_in_sprint=_fewest_in_sprint(network),
     )
-
-
-def _fewest_in_sprint(network: Network) -> int:
-    if network.decisions or np.isfinite(network.room).any():
-        return _NEVER
-    return 1 + network.operations // 64  # a sprint ends with a pass over the operations
 
 
 def _rules(network: Network) -> Ints:

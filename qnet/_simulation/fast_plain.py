@@ -9,6 +9,7 @@ from qnet._simulation import standstill
 from qnet._simulation.engine import Setup
 from qnet._simulation.fast import FastEngine, TakeVisits, compiled, make_plan
 from qnet._simulation.floor_plan import State
+from qnet._simulation.pace import choose_pace
 from qnet._simulation.tally import FINISHED, Tally
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ class PlainEngine(FastEngine):
 
     def __init__(self, setup: Setup, take_visits: TakeVisits | None) -> None:
         plan = make_plan(setup, None)
-        self._loop = compiled("_fastsim").EventLoop(setup.network, plan)
+        self._loop = compiled("_fastsim").EventLoop(setup.network, plan, choose_pace(setup.network))
         super().__init__(setup, take_visits, plan, 3 * setup.network.operations + len(setup.network.jobs))
 
     def _in_hand(self) -> Floats:

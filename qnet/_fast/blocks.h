@@ -1,0 +1,91 @@
+/* Loops over a block that compilers vectorise. Every path rounds alike, so the processor never changes a run. */
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(QNET_PLAIN_C)
+#define QNET_CHOOSES_VECTORS 1
+#define QNET_INLINE static inline __attribute__((always_inline))
+#else
+#define QNET_CHOOSES_VECTORS 0
+#define QNET_INLINE static inline
+#endif
+
+#if defined(__GNUC__) && !defined(QNET_PLAIN_C)
+typedef uint64_t qnet_words __attribute__((vector_size(32)));
+#else
+typedef uint64_t qnet_words;
+#endif
+
+/* Four SFC64 generators in step, so `count` is a multiple of 4. The words are stored as the bits of doubles. */
+QNET_INLINE void words_loop(uint64_t *lanes, double *words, ptrdiff_t count) {
+    const size_t size = sizeof(qnet_words);
+    for (size_t lane = 0; lane < 4; lane += size / 8) {
+        qnet_words a, b, c, word, counter = {0};
+        memcpy(&a, lanes + lane, size), memcpy(&b, lanes + 4 + lane, size), memcpy(&c, lanes + 8 + lane, size);
+        counter += lanes[12];
+        for (ptrdiff_t index = 0; index < count; index += 4, counter += 1) {
+            word = a + b + counter;
+            a = b ^ (b >> 11);
+            b = c + (c << 3);
+            c = ((c << 24) | (c >> 40)) + word;
+            memcpy(words + index + lane, &word, size);
+        }
+        memcpy(lanes + lane, &a, size), memcpy(lanes + 4 + lane, &b, size), memcpy(lanes + 8 + lane, &c, size);
+    }
+    lanes[12] += (uint64_t)count / 4;
+}
+
+/* 2 to the power of offset + slope * value, for exponents within +-1020.
+   The polynomial interpolates at Chebyshev's points, to 2e-14. */
+QNET_INLINE void powers_loop(double *values, ptrdiff_t count, double offset, double slope) {
+    const double rounder = 6755399441055744.0; /* 1.5 * 2^52: adding it leaves a whole number in the low bits */
+    for (ptrdiff_t index = 0; index < count; index++) {
+        double exponent = offset + slope * values[index], rounded = exponent + rounder;
+        double x = exponent - (rounded - rounder), x2 = x * x, x4 = x2 * x2;
+        double low = (1.000000000000014 + 0.6931471805599526 * x)
+            + (0.24022650695631514 + 0.05550410866428854 * x) * x2;
+        double high = (0.009618129195951041 + 0.001333355825801874 * x)
+            + (0.00015403432339553542 + 1.5252640059770786e-05 * x) * x2
+            + (1.3259945262689143e-06 + 1.0212097549811005e-07 * x) * x4;
+        double power = low + high * x4;
+        uint64_t bits, whole;
+        memcpy(&bits, &power, 8);
+        memcpy(&whole, &rounded, 8);
+        bits += whole << 52;
+        memcpy(&values[index], &bits, 8);
+    }
+}
+
+static void plain_words(uint64_t *lanes, double *words, ptrdiff_t count) {
+    words_loop(lanes, words, count);
+}
+
+static void plain_powers(double *values, ptrdiff_t count, double offset, double slope) {
+    powers_loop(values, count, offset, slope);
+}
+
+#if QNET_CHOOSES_VECTORS
+__attribute__((target("avx2")))
+static void avx2_words(uint64_t *lanes, double *words, ptrdiff_t count) {
+    words_loop(lanes, words, count);
+}
+
+__attribute__((target("avx2")))
+static void avx2_powers(double *values, ptrdiff_t count, double offset, double slope) {
+    powers_loop(values, count, offset, slope);
+}
+#endif
+
+static void (*random_words)(uint64_t *, double *, ptrdiff_t) = plain_words;
+static void (*powers_of_two)(double *, ptrdiff_t, double, double) = plain_powers;
+
+/* Returns whether the processor's wider vectors are now in use. */
+static int choose_vectors(int wanted) {
+    random_words = plain_words, powers_of_two = plain_powers;
+#if QNET_CHOOSES_VECTORS
+    if (wanted && __builtin_cpu_supports("avx2")) random_words = avx2_words, powers_of_two = avx2_powers;
+#endif
+    return powers_of_two != plain_powers;
+}

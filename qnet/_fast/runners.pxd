@@ -1,0 +1,131 @@
+# The jobs of a sprint. Each visit is counted as it is booked, so a job's exit is no event. A job whose visit
+# passes the horizon goes back to the calendar.
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+
+from qnet._fast.arrivals cimport Arrival
+from qnet._fast.bookings cimport hold_server, start_at
+from qnet._fast.calendar cimport Event, drop_first, schedule, time_of
+from qnet._fast.jobs cimport Job, free_slot
+from qnet._fast.ledger cimport SLOT_BITS, SLOT_MASK, Shop, count_exit, count_visit, new_job, trace_visit, turn_of
+from qnet._fast.memory cimport resize
+from qnet._fast.routing cimport Operation, draw_target
+from qnet._fast.stream cimport draw
+from qnet._fast.sums cimport VisitSums, add_period, add_recent, add_visit
+
+
+cdef struct Runner:
+    double time       # at which it reaches `next`, or leaves
+    double waited
+    Operation* next   # NULL once it has no more visits to book
+    int32_t slot      # if it was in the shop before the sprint, and otherwise -1
+    int32_t job_type  # -1 once it is back in the calendar
+    double entered
+    int64_t id
+
+cdef struct Field:
+    double horizon
+    Runner* runners   # the newcomers in order, one that never comes, and then the jobs from before
+    Runner* never
+    Runner* unusual   # the first whose visits need `count_any_visit`
+    Py_ssize_t newcomers
+    Py_ssize_t size
+    Py_ssize_t room
+
+
+cdef inline int _make_room(Shop* shop, Field* field, Py_ssize_t runners) except -1 nogil:
+    if runners > field.room:
+        resize(&field.runners, runners + runners // 4, sizeof(Runner))
+        field.room = runners + runners // 4
+    field.size, field.never = runners, field.runners + field.newcomers
+    field.unusual = field.runners if shop.trace_rows > 1 else field.never
+    return 0
+
+
+cdef inline int enter_newcomers(Shop* shop, Field* field, const Arrival* ahead, Py_ssize_t count) except -1 nogil:
+    field.newcomers = count
+    _make_room(shop, field, count + 1)
+    cdef Runner* runner = field.runners
+    cdef Operation* operations = shop.operations
+    cdef int64_t index, arrived = shop.arrived
+    for index in range(count):
+        runner.time = runner.entered = ahead[index].time
+        runner.waited, runner.next, runner.id = 0, operations + ahead[index].operation, arrived + index
+        runner.slot, runner.job_type = -1, runner.next.job_type
+        runner += 1
+    field.never[0] = Runner(INFINITY, 0, NULL, -1, -1, 0, 0)
+    return 0
+
+
+cdef inline int call_up(Shop* shop, Field* field) except -1 nogil:
+    """Take the first job from the calendar."""
+    cdef Event event = shop.calendar.events[0]
+    cdef int32_t slot = event.turn & SLOT_MASK
+    cdef int64_t job_id = event.turn >> SLOT_BITS
+    cdef Job* job = &shop.pool.jobs[slot]
+    drop_first(&shop.calendar)
+    count_visit(shop, job_id, job, time_of(event))
+    _make_room(shop, field, field.size + 1)
+    field.runners[field.size - 1] = Runner(
+        time_of(event), job.waited, job.target, slot, job.operation.job_type, job.entered, job_id
+    )
+    return 0
+
+
+cdef inline void count_usual_visit(Runner* runner, Operation* target, double start, double end) noexcept nogil:
+    cdef double wait = start - runner.time
+    add_recent(&runner.next.recent, wait, end - start)
+    runner.time, runner.waited, runner.next = end, runner.waited + wait, target
+
+
+cdef inline int count_any_visit(
+    Shop* shop, Field* field, Runner* runner, Operation* target, double start, double end
+) except -1 nogil:
+    """It may pass the horizon, belong to an earlier slice, or be traced."""
+    cdef Operation* operation = runner.next
+    cdef int32_t slot = runner.slot
+    cdef Job* job
+    if end >= field.horizon:
+        if slot < 0:
+            slot = new_job(shop, runner.entered)
+        job = &shop.pool.jobs[slot]
+        job.arrival, job.start, job.waited = runner.time, start, runner.waited
+        job.operation, job.target = operation, target
+        runner.next, runner.job_type = NULL, -1
+        return schedule(&shop.calendar, end, turn_of(runner.id, slot))
+    cdef double* cohort = shop.cohort if slot < 0 else shop.pool.jobs[slot].cohort
+    cdef double wait = start - runner.time
+    trace_visit(shop, runner.id, operation, runner.time, start, end)
+    if cohort == shop.cohort:
+        count_usual_visit(runner, target, start, end)
+    else:
+        add_visit(<VisitSums*>cohort + operation.index, wait, end - start)
+        add_period(shop.period + operation.index, wait, end - start)
+        runner.time, runner.waited, runner.next = end, runner.waited + wait, target
+    return 0
+
+
+cdef inline int make_visit(Shop* shop, Field* field, Runner* runner) except -1 nogil:
+    cdef Operation* operation = runner.next
+    cdef Operation* target = NULL
+    cdef double start = start_at(operation.station, runner.time)
+    cdef double end = start + draw(&operation.service)
+    draw_target(operation, &target)
+    hold_server(operation.station, start, end)
+    return count_any_visit(shop, field, runner, target, start, end)
+
+
+cdef inline void count_exits(Shop* shop, Field* field) noexcept nogil:
+    cdef Py_ssize_t index
+    cdef Runner* runner
+    cdef double* cohort
+    cdef double* flow_times
+    for index in range(field.size):
+        runner, cohort, flow_times = field.runners + index, shop.cohort, shop.flow_times
+        if runner.job_type < 0:
+            continue
+        if runner.slot >= 0:
+            cohort, flow_times = shop.pool.jobs[runner.slot].cohort, shop.pool.jobs[runner.slot].flow_times
+            free_slot(&shop.pool, runner.slot)
+        count_exit(shop, cohort, flow_times, runner.job_type, runner.waited, runner.time - runner.entered)
