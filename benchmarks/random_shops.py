@@ -38,6 +38,10 @@ def is_modulated(number: int) -> bool:
     return number % 10 == 9
 
 
+def is_alike(number: int) -> bool:
+    return number % 10 == 8
+
+
 def random_shop(number: int, is_reentrant: bool = False) -> qnet.Shop:
     rng = random.Random(number)
     kind, load = kind_and_load(number)
@@ -49,7 +53,7 @@ def random_shop(number: int, is_reentrant: bool = False) -> qnet.Shop:
     sources = _sources(rng, kind, routes)
     low, high = LOADS[load]
     utilization = [rng.uniform(low, high) for _ in range(count)]
-    alike = number % 10 == 8
+    alike = is_alike(number)
     if alike and rng.random() < 0.6:
         utilization, servers = [utilization[0]] * count, [min(servers[0], 8)] * count
     busiest = rng.choice(rng.choice(routes).stations)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
-from random_shops import held_up_shop, random_shop, reentrant_shop
+from random_shops import held_up_shop, is_alike, is_modulated, kind_and_load, random_shop, reentrant_shop
 
 import qnet
 from qnet._network.compile import compile_shop
@@ -22,10 +22,16 @@ class ShopSet(NamedTuple):
     effort: int
     least: int = 16
     shop: Callable[[int], qnet.Shop] = random_shop
+    wanted: Callable[[int], bool] = lambda number: True
 
     def jobs(self, utilization: float) -> int:
         """How long to run a shop whose busiest station has this utilization."""
         return int(self.effort * max((1 - utilization) ** -1.5, self.least))
+
+
+def is_hard(number: int) -> bool:
+    """The kinds of shop on which the decomposition errs most."""
+    return is_modulated(number) or is_alike(number) or kind_and_load(number)[1] == "light"
 
 
 TESTS = {
@@ -33,15 +39,16 @@ TESTS = {
     "held_up": ShopSet(range(1000, 1050), 30_000, 30, held_up_shop),
     "reentrant": ShopSet(range(2000, 2050), 30_000, 16, reentrant_shop),
 }
-# Many short runs teach a fit more than a few long ones. Job shops, the hardest, get a set of their own.
+# Many short runs teach a fit more than a few long ones. The hardest shops get sets of their own.
 FITTED = {
     "fit": ShopSet(range(10_000, 13_000), 6000),
     "short": ShopSet(range(100_000, 200_000), 2500, 6),
     "job_shops": ShopSet(range(300_002, 600_002, 3), 2500, 6),
+    "hard": ShopSet(range(1_000_000, 1_400_000), 4000, 10, wanted=is_hard),
     "reentrant_fit": ShopSet(range(700_000, 720_000), 1200, 6, reentrant_shop),
 }
 CALIBRATION = {
-    "calibration": ShopSet(range(5000, 5300), 50_000),
+    "calibration": ShopSet(range(5000, 5800), 50_000),
     "held_up_calibration": ShopSet(range(6000, 6080), 10_000, 30, held_up_shop),
 }
 SETS = TESTS | FITTED | CALIBRATION
@@ -58,7 +65,7 @@ def truth(name: str) -> pd.DataFrame:
     """A row for each station. `excess_utilization` is how far the run's was above the true one."""
     path = location(name)
     tables = [pd.read_csv(path)] if path.exists() else []
-    missing = sorted(set(SETS[name].numbers) - set(tables[0]["shop"] if tables else ()))
+    missing = sorted(set(filter(SETS[name].wanted, SETS[name].numbers)) - set(tables[0]["shop"] if tables else ()))
     for first in range(0, len(missing), 1000):
         tables += [_simulated(number, SETS[name]) for number in missing[first : first + 1000]]
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given
-from shops import fork, jackson, lightened, mmm_wait, queue, random_shops
+from shops import fork, jackson, lightened, queue, random_shops
 
 import qnet
 from qnet import dist, robust
@@ -24,7 +24,7 @@ def test_each_candidate_is_simulated_under_the_fit_that_scores_worst():
     chosen = select(server_cost=2.5)
     fits = robust.bootstrap(GAPS, 30, seed=1).fits
     shops = [queue(law, dist.Exponential(1), 2) for law in fits]
-    worst = int(np.argmax([(law.scv + 1) * mmm_wait(law.rate, 1, 2) for law in fits]))
+    worst = int(np.argmax([qnet.analyze(shop, "exact").wait for shop in shops]))
     row = chosen.table.loc[2]
     assert (chosen.best, chosen.is_clear, row["fit"]) == (2, True, worst)
     assert row["wait"] == qnet.simulate(shops[worst], jobs=20_000, seed=1).wait > row["nominal_wait"]

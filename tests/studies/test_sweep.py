@@ -15,8 +15,8 @@ MM1 = queue(dist.Exponential(1), dist.Exponential(0.5))
 def test_a_grid_gives_a_row_for_each_point_and_method():
     grid = {"stations.s1.servers": [1, 2], "arrivals.orders.interarrival.rate": [1, 1.5]}
     table = qnet.sweep(MM1, grid, jobs=50_000, seed=1)
-    assert list(table["method"]) == ["simulation", "qna", "rqna"] * 4
-    assert list(table["label"]) == ["simulated", "exact", "exact"] * 4
+    assert list(table["method"]) == ["simulation", "spectral", "qna", "rqna"] * 4
+    assert list(table["label"]) == ["simulated", "exact", "exact", "exact"] * 4
     exact = [mmm_wait(rate, 0.5, servers) for servers in (1, 2) for rate in (1, 1.5)]
     assert list(table.query("method == 'qna'")["wait"]) == pytest.approx(exact)
     assert table.loc[0, "wait"] == qnet.simulate(MM1, jobs=50_000, seed=table.attrs["seed"]).wait

@@ -60,6 +60,9 @@ def describe(solved: Decomposition) -> Features:
     direct_entries = model.source_rate[:, None] * (model.entries @ np.eye(len(rate))[model.station]) / rate
 
     least = 0.02 / capacity
+    # The utilization while every modulated source is at its peak.
+    peaks = np.exp(model.source_levels[:, 0]) * model.source_rate
+    rush = utilization * (peaks @ (model.entries @ model.work_ahead)) / rate
     stations = np.column_stack(
         [
             utilization,
@@ -87,6 +90,8 @@ def describe(solved: Decomposition) -> Features:
             *from_sources.sum(axis=1),
             (direct[0] ** 2).sum(axis=0) + (direct_entries**2).sum(axis=0),
             direct_entries.sum(axis=0),
+            np.tanh(rush),
+            np.tanh(4 * (rush - 1)),
             *(_log_ratio(other, solved.rough, least) for other in solved[-3:]),
             _log_ratio(queues.wait @ from_stations[0], queues.wait, least),
             _log_ratio(solved.unhindered @ from_stations[0], solved.unhindered, least),

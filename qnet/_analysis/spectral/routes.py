@@ -37,6 +37,6 @@ def applied(weights: Complexes | Floats, ends: tuple[Ints, Ints], rows: int, val
     frequencies, columns, stations = values.shape
     block = np.arange(frequencies)[:, None]
     cells = (ends[0] + rows * block).ravel(), (ends[1] + columns * block).ravel()
-    weights = np.broadcast_to(weights, (frequencies, len(ends[0]))).ravel()
-    matrix = sparse.coo_array((weights, cells), shape=(frequencies * rows, frequencies * columns))
+    entries = np.broadcast_to(weights, (frequencies, len(ends[0]))).ravel()
+    matrix = sparse.coo_array((entries, cells), shape=(frequencies * rows, frequencies * columns))
     return (matrix @ values.reshape(-1, stations)).reshape(frequencies, rows, stations)
