@@ -13,7 +13,7 @@ Weights = dict[str, np.ndarray]
 STATE, MESSAGE, SOURCE_MESSAGE = 32, 24, 16
 SHOPS_A_BATCH, RATE, DECAY = 128, 6e-3, 0.05
 FREEDOM = 6  # of the Student law of the errors
-POWER, SHARE = 0.5, 0.5
+POWER, SHARE = 0.2, 0.5
 
 
 class Example(NamedTuple):
@@ -90,7 +90,7 @@ def _first_weights(features: Features, rng: np.random.Generator) -> Weights:
 def _output_slopes(output: np.ndarray, batch: Example) -> np.ndarray:
     """Errors are differences, not logarithms, so that the skewed noise of short runs adds little bias."""
     inexact = batch.features.inexact
-    wait = batch.uncorrected * np.exp(np.clip(inexact * output[:, 0], -30, 5))
+    wait = batch.uncorrected * correction.factor(inexact * output[:, 0])
     error = (batch.simulated - wait) / (wait + batch.negligible)
     own_variance = (inexact * np.exp(np.minimum(output[:, 1], 1))) ** 2
     variance = own_variance + batch.noise**2

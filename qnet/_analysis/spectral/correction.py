@@ -19,8 +19,9 @@ from qnet._network.network import Floats, Ints
 Weights = Mapping[str, Floats]
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
-ROUNDS = 2
+ROUNDS = 3
 LEAST_ERROR = 0.005
+_LARGEST = 8
 _FADE = 1.5  # standard deviations beyond the fitted range, at which 1/e of the correction is left
 _UNFITTED_ERROR = 0.5  # the half-width of a band, as a logarithm, where the correction has faded out
 
@@ -56,7 +57,12 @@ def correct(features: Features, weights: Weights | None = None) -> Correction:
     familiar = np.exp(-beyond / _FADE**2)
     error = weights["band"] * np.exp(np.minimum(spread, 0))
     error = features.inexact * (familiar * error + (1 - familiar) * np.maximum(error, _UNFITTED_ERROR))
-    return Correction(np.exp(features.inexact * familiar * shift), error + LEAST_ERROR, familiar)
+    return Correction(factor(features.inexact * familiar * shift), error + LEAST_ERROR, familiar)
+
+
+def factor(shift: Floats) -> Floats:
+    """About exp(shift), but bounded, so that no input can make the correction run away."""
+    return _LARGEST / (1 + (_LARGEST - 1) * np.exp(np.minimum(-shift, 30)))
 
 
 @functools.cache
