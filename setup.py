@@ -36,7 +36,9 @@ setup(
     cmdclass={"build_ext": BuildEngine},
     ext_modules=cythonize(
         [
-            Extension(f"qnet.{name}", [f"qnet/{name}.pyx"], include_dirs=["qnet"], depends=glob("qnet/_fast/*.*"))
+            Extension(
+                f"qnet.{name}", [f"qnet/{name}.pyx"], include_dirs=["qnet"], depends=glob("qnet/_fast/*.*")
+            )
             for name in ("_fastfloor", "_fastsim", "_fastrandom")
         ],
         build_dir="build/checked" if CHECKED else "build/cython",

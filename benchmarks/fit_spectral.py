@@ -1,6 +1,6 @@
 """Regenerate the spectral method's correction and calibrate its bands: python fit_spectral.py
 
-It reads the simulated waits in `truth/`, making any that are missing, and rewrites `spectral/weights.npz`.
+It simulates the shops of truth.py, unless it has done so before, and rewrites `spectral/weights.npz`.
 """
 
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from spectral_training import Example, Weights, fit
-from truth import SETS, truth
+from truth import FITTED, SETS, truth
 
 from qnet._analysis.spectral import correction
 from qnet._analysis.spectral.bands import NEGLIGIBLE
@@ -17,8 +17,9 @@ from qnet._analysis.spectral.features import Features, describe
 from qnet._analysis.spectral.model import build
 from qnet._network.compile import compile_shop
 
-EPOCHS = 150
+EPOCHS = 20
 OUTLIERS = 0.0002  # the share of stations at each end of a feature's range that count as beyond it
+PRECISE = 0.015  # a relative standard error
 STANDARD_ERRORS = 2.05  # in a 95% half-width from 30 batches
 
 
@@ -105,17 +106,14 @@ def _single(features: Features) -> Features:
 
 
 def band_factor(shops: list[Run], weights: Weights) -> float:
-    """The factor on the fitted error that covers 90% of stations, allowing for the noise in their truth."""
-    needed = []
+    """The factor on the fitted error that covers 90% of the stations whose simulated wait is precise."""
+    needed, least = [], correction.LEAST_ERROR
     for shop in shops:
-        factor, error, _ = correction.correct(shop.features, weights | {"band": np.ones(1)})
+        factor, error, familiar = correction.correct(shop.features, weights | {"band": np.ones(1)})
         miss = np.log((shop.simulated + shop.negligible) / (shop.uncorrected * factor + shop.negligible))
-        beyond_noise = np.sqrt(np.maximum(miss**2 - (1.645 * shop.noise) ** 2, 0))
-        least = correction.LEAST_ERROR
-        needed += list(
-            ((beyond_noise - least) / np.maximum(error - least, 1e-9))[shop.features.inexact > 0.5]
-        )
-    return float(np.quantile(needed, 0.9))
+        counts = (shop.features.inexact > 0.5) & (familiar > 0.99) & (shop.noise < PRECISE)
+        needed += list(np.maximum(miss[counts] ** 2 - least**2, 0) / (error[counts] ** 2 - least**2 + 1e-12))
+    return float(np.sqrt(np.quantile(needed, 0.9)))
 
 
 def regenerate(fitting: list[Run], calibration: list[Run], epochs: int = EPOCHS) -> None:
@@ -124,10 +122,9 @@ def regenerate(fitting: list[Run], calibration: list[Run], epochs: int = EPOCHS)
     weights = scales | {name: values.astype(np.float16) for name, values in fitted.items()}
     band = band_factor(calibration, weights)
     np.savez_compressed(correction.WEIGHTS_FILE, **weights, band=np.array([band]))
-    print(
-        f"{sum(v.size for v in fitted.values()):,} weights from {len(fitting):,} shops; band factor {band:.3f}"
-    )
+    count = sum(values.size for values in fitted.values())
+    print(f"{count:,} weights from {len(fitting):,} shops; band factor {band:.3f}")
 
 
 if __name__ == "__main__":
-    regenerate(runs("fit"), runs("calibration"))
+    regenerate([shop for name in FITTED for shop in runs(name)], runs("calibration"))

@@ -69,4 +69,6 @@ class Stepper:
         left, right = self._bases
         self._mean += 0.07 * (gradient - self._mean)
         self._square += max(0.01, 1 / self._steps) * ((left.T @ gradient @ right) ** 2 - self._square)
-        return left @ (left.T @ self._mean @ right / (np.sqrt(self._square) + 1e-7)) @ right.T
+        scaled = left.T @ self._mean @ right / (np.sqrt(self._square) + 1e-7)
+        # Just after the bases turn, a direction can be scaled by the size of another.
+        return left @ np.clip(scaled, -1, 1) @ right.T

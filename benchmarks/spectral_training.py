@@ -11,8 +11,10 @@ from qnet._analysis.spectral.features import Features, Feeders
 
 Weights = dict[str, np.ndarray]
 STATE, MESSAGE, SOURCE_MESSAGE = 32, 24, 16
-SHOPS_A_BATCH, RATE, DECAY = 128, 6e-3, 0.05
+SHOPS_A_BATCH, RATE, DECAY = 128, 6e-3, 0.3
 FREEDOM = 6  # of the Student law of the errors
+SKEW = 2
+SPREAD = 1
 POWER, SHARE = 0.2, 0.5
 
 
@@ -88,16 +90,19 @@ def _first_weights(features: Features, rng: np.random.Generator) -> Weights:
 
 
 def _output_slopes(output: np.ndarray, batch: Example) -> np.ndarray:
-    """Errors are differences, not logarithms, so that the skewed noise of short runs adds little bias."""
-    inexact = batch.features.inexact
-    wait = batch.uncorrected * correction.factor(inexact * output[:, 0])
-    error = (batch.simulated - wait) / (wait + batch.negligible)
-    own_variance = (inexact * np.exp(np.minimum(output[:, 1], 1))) ** 2
+    """Of a Student likelihood whose variance is the network's own plus that of the run."""
+    inexact, negligible = batch.features.inexact, batch.negligible
+    factor, size = correction.factor(inexact * output[:, 0]), correction.size_of_error(output[:, 1])
+    wait = batch.uncorrected * factor
+    # A short run usually comes out below the mean, and now and then far above it.
+    skew = SKEW * np.minimum(batch.noise, 0.25) ** 2
+    error = np.log((batch.simulated + negligible) / (wait + negligible)) + skew
+    own_variance = (inexact * size) ** 2
     variance = own_variance + batch.noise**2
     trust = (FREEDOM + 1) / (FREEDOM * variance + error**2)
+    larger = np.maximum(wait, batch.simulated)
     # Scaling by the spread keeps hard stations from being written off as noise.
-    weight = (
-        np.sqrt(wait / (wait + batch.negligible)) * (variance / 0.0025) ** POWER * batch.importance**SHARE
-    )
-    for_spread = (1 - trust * error**2) * own_variance / variance
-    return np.column_stack([-trust * error * inexact * weight, for_spread]).astype(output.dtype) / len(wait)
+    weight = larger / (larger + negligible) * (variance / 0.0025) ** POWER * batch.importance**SHARE
+    for_spread = (1 - trust * error**2) * own_variance / variance * (1 - size) * SPREAD
+    for_wait = -trust * error * inexact * weight * (1 - factor / correction.LARGEST)
+    return np.column_stack([for_wait, for_spread]).astype(output.dtype) / len(wait)

@@ -45,6 +45,9 @@ FITTED = {
     "short": ShopSet(range(100_000, 200_000), 2500, 6),
     "job_shops": ShopSet(range(300_002, 600_002, 3), 2500, 6),
     "hard": ShopSet(range(1_000_000, 1_400_000), 4000, 10, wanted=is_hard),
+    "long": ShopSet(range(20_000, 90_000), 10_000, 10),
+    "long_hard": ShopSet(range(2_000_000, 2_400_000), 8000, 10, wanted=is_hard),
+    "long_reentrant": ShopSet(range(800_000, 820_000), 4000, 8, reentrant_shop),
     "reentrant_fit": ShopSet(range(700_000, 720_000), 1200, 6, reentrant_shop),
 }
 CALIBRATION = {
@@ -65,7 +68,9 @@ def truth(name: str) -> pd.DataFrame:
     """A row for each station. `excess_utilization` is how far the run's was above the true one."""
     path = location(name)
     tables = [pd.read_csv(path)] if path.exists() else []
-    missing = sorted(set(filter(SETS[name].wanted, SETS[name].numbers)) - set(tables[0]["shop"] if tables else ()))
+    missing = sorted(
+        set(filter(SETS[name].wanted, SETS[name].numbers)) - set(tables[0]["shop"] if tables else ())
+    )
     for first in range(0, len(missing), 1000):
         tables += [_simulated(number, SETS[name]) for number in missing[first : first + 1000]]
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -12,8 +12,9 @@ from qnet._network.linear import ratio, reachable
 from qnet._network.network import Floats, Network
 
 NEGLIGIBLE = 0.003  # of the time that a busy station takes for a job: a wait of which only the size matters
-# What effective service times add to the error, at their station and downstream. Measured, as logarithms.
-_AT_HOLDUP, _AFTER_HOLDUP = 0.1, 0.1
+# What effective service times add to the error at one server, at several, and downstream. These logarithms
+# come from the set "held_up_calibration" of benchmarks/truth.py.
+_AT_ONE, _AT_SEVERAL, _AFTER = 0.1, 0.2, 0.12
 _BAND = ("wait_low", "wait_high", "log_error")
 _CALIBRATED = CLASSICAL | {Feature.MODULATED, Feature.FAILURES, Feature.SETUPS, Feature.DUE_DATES}
 # A note names the stations that hold this share of all waiting, and whose error is above this.
@@ -47,5 +48,5 @@ def with_band_after_reduction(network: Network, waits: Waits, visits: Visits) ->
     mean[network.station] = np.where(network.by_station(network.rate)[network.station] > 0, visits.wait, 0)
     held_up: Flags = np.array([bool(rules.failures or rules.setup) for rules in network.rules])
     after = reachable(between, between.T @ (1.0 * held_up) > 0)
-    added = np.hypot(_AT_HOLDUP * held_up, _AFTER_HOLDUP * after)
+    added = np.hypot(np.where(network.servers > 1, _AT_SEVERAL, _AT_ONE) * held_up, _AFTER * after)
     return with_band(network, bare, mean, np.hypot(waits.details["log_error"], added) * ~visits.exact.waits)

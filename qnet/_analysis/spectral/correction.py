@@ -20,8 +20,9 @@ Weights = Mapping[str, Floats]
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 ROUNDS = 3
-LEAST_ERROR = 0.005
-_LARGEST = 8
+LEAST_ERROR = 0.015  # the runs that it was fitted to cannot vouch for a narrower band
+LARGEST = 8
+_CAUTION = 0.85  # on other shops, the network is a little too sure of which stations are easy
 _FADE = 1.5  # standard deviations beyond the fitted range, at which 1/e of the correction is left
 _UNFITTED_ERROR = 0.5  # the half-width of a band, as a logarithm, where the correction has faded out
 
@@ -55,14 +56,19 @@ def correct(features: Features, weights: Weights | None = None) -> Correction:
     scaled, beyond = standardised(features, weights)
     shift, spread = outputs(weights, linked(scaled)).T
     familiar = np.exp(-beyond / _FADE**2)
-    error = weights["band"] * np.exp(np.minimum(spread, 0))
+    error = weights["band"] * size_of_error(spread) ** _CAUTION
     error = features.inexact * (familiar * error + (1 - familiar) * np.maximum(error, _UNFITTED_ERROR))
-    return Correction(factor(features.inexact * familiar * shift), error + LEAST_ERROR, familiar)
+    return Correction(factor(features.inexact * familiar * shift), np.hypot(error, LEAST_ERROR), familiar)
 
 
 def factor(shift: Floats) -> Floats:
     """About exp(shift), but bounded, so that no input can make the correction run away."""
-    return _LARGEST / (1 + (_LARGEST - 1) * np.exp(np.minimum(-shift, 30)))
+    return LARGEST / (1 + (LARGEST - 1) * np.exp(np.minimum(-shift, 30)))
+
+
+def size_of_error(spread: Floats) -> Floats:
+    """About exp(spread), but below 1."""
+    return 1 / (1 + np.exp(np.minimum(-spread, 30)))
 
 
 @functools.cache
