@@ -10,12 +10,11 @@ from qnet._analysis.spectral import correction
 from qnet._analysis.spectral.features import Features, Feeders
 
 Weights = dict[str, np.ndarray]
-STATE, MESSAGE, SOURCE_MESSAGE = 32, 24, 16
-SHOPS_A_BATCH, RATE, DECAY = 128, 6e-3, 0.3
+STATE, MESSAGE, SOURCE_MESSAGE = 40, 28, 24  # widths
+SHOPS_A_BATCH, RATE, DECAY = 128, 6e-3, 0.2
 FREEDOM = 6  # of the Student law of the errors
-SKEW = 2
-SPREAD = 1
-POWER, SHARE = 0.2, 0.5
+SKEW = 2  # a run's typical shortfall, over the square of its noise
+SPREAD = 2  # the weight of fitting the size of the error, beside that of fitting the wait
 
 
 class Example(NamedTuple):
@@ -26,7 +25,7 @@ class Example(NamedTuple):
     negligible: np.ndarray  # a wait too small for its relative error to matter
     simulated: np.ndarray
     noise: np.ndarray  # the relative standard error of `simulated`
-    importance: np.ndarray
+    importance: np.ndarray  # in the error of its shop
 
 
 def joined(examples: Sequence[Example]) -> Example:
@@ -102,7 +101,7 @@ def _output_slopes(output: np.ndarray, batch: Example) -> np.ndarray:
     trust = (FREEDOM + 1) / (FREEDOM * variance + error**2)
     larger = np.maximum(wait, batch.simulated)
     # Scaling by the spread keeps hard stations from being written off as noise.
-    weight = larger / (larger + negligible) * (variance / 0.0025) ** POWER * batch.importance**SHARE
+    weight = larger / (larger + negligible) * (variance / 0.0025) ** 0.2 * np.sqrt(batch.importance)
     for_spread = (1 - trust * error**2) * own_variance / variance * (1 - size) * SPREAD
     for_wait = -trust * error * inexact * weight * (1 - factor / correction.LARGEST)
     return np.column_stack([for_wait, for_spread]).astype(output.dtype) / len(wait)

@@ -41,14 +41,14 @@ TESTS = {
 }
 # Many short runs teach a fit more than a few long ones. The hardest shops get sets of their own.
 FITTED = {
-    "fit": ShopSet(range(10_000, 13_000), 6000),
-    "short": ShopSet(range(100_000, 200_000), 2500, 6),
-    "job_shops": ShopSet(range(300_002, 600_002, 3), 2500, 6),
-    "hard": ShopSet(range(1_000_000, 1_400_000), 4000, 10, wanted=is_hard),
-    "long": ShopSet(range(20_000, 90_000), 10_000, 10),
-    "long_hard": ShopSet(range(2_000_000, 2_400_000), 8000, 10, wanted=is_hard),
-    "long_reentrant": ShopSet(range(800_000, 820_000), 4000, 8, reentrant_shop),
-    "reentrant_fit": ShopSet(range(700_000, 720_000), 1200, 6, reentrant_shop),
+    "any": ShopSet(range(20_000, 28_750), 10_000, 10),
+    "any_briefly": ShopSet(range(10_000, 13_000), 6_000, 16),
+    "any_very_briefly": ShopSet(range(100_000, 108_000), 2_500, 6),
+    "hard": ShopSet(range(2_000_000, 2_024_000), 8_000, 10, wanted=is_hard),
+    "hard_briefly": ShopSet(range(1_000_000, 1_056_000), 4_000, 10, wanted=is_hard),
+    "job_shops_briefly": ShopSet(range(300_002, 312_000, 3), 2_500, 6),
+    "reentrant_fit": ShopSet(range(800_000, 802_000), 4_000, 8, reentrant_shop),
+    "reentrant_briefly": ShopSet(range(700_000, 702_000), 1_200, 6, reentrant_shop),
 }
 CALIBRATION = {
     "calibration": ShopSet(range(5000, 5800), 50_000),

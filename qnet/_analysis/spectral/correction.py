@@ -23,7 +23,7 @@ ROUNDS = 3
 LEAST_ERROR = 0.015  # the runs that it was fitted to cannot vouch for a narrower band
 LARGEST = 8
 _CAUTION = 0.85  # on other shops, the network is a little too sure of which stations are easy
-_FADE = 1.5  # standard deviations beyond the fitted range, at which 1/e of the correction is left
+_FADE = 0.25  # the distance beyond the fitted range, in its widths, at which 1/e of the correction is left
 _UNFITTED_ERROR = 0.5  # the half-width of a band, as a logarithm, where the correction has faded out
 
 
@@ -83,8 +83,8 @@ def standardised(features: Features, weights: Weights) -> tuple[Features, Floats
     def scaled(name: str, figures: Floats) -> tuple[Floats, Floats]:
         centre, spread, lowest, highest = weights[f"{name}_range"]
         within = np.clip(figures, lowest, highest)
-        beyond = (figures - within) / spread
-        return (within - centre) / spread + np.tanh(beyond), (beyond**2).sum(axis=1)
+        beyond = (figures - within) / (highest - lowest)
+        return (within - centre) / spread + np.tanh((figures - within) / spread), (beyond**2).sum(axis=1)
 
     stations, distance = scaled("station", features.stations)
     feeders = []

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnet._analysis.spectral.decomposition import Decomposition
+from qnet._analysis.spectral.model import Model
 from qnet._analysis.spectral.queues import window
 from qnet._network.linear import ratio
 from qnet._network.network import Floats, Ints
@@ -59,7 +60,7 @@ def describe(solved: Decomposition) -> Features:
     again = np.diagonal(direct, axis1=1, axis2=2)
     direct_entries = model.source_rate[:, None] * (model.entries @ np.eye(len(rate))[model.station]) / rate
 
-    least = 0.02 / capacity
+    least, probes = 0.02 / capacity, (solved.unhindered, solved.sluggish, solved.shuffled)
     # The utilization while every modulated source is at its peak.
     peaks = np.exp(model.source_levels[:, 0]) * model.source_rate
     rush = utilization * (peaks @ (model.entries @ model.work_ahead)) / rate
@@ -92,30 +93,52 @@ def describe(solved: Decomposition) -> Features:
             direct_entries.sum(axis=0),
             np.tanh(rush),
             np.tanh(4 * (rush - 1)),
-            *(_log_ratio(other, solved.rough, least) for other in solved[-3:]),
+            *(_log_ratio(other, solved.rough, least) for other in probes),
             _log_ratio(queues.wait @ from_stations[0], queues.wait, least),
             _log_ratio(solved.unhindered @ from_stations[0], solved.unhindered, least),
         ]
     )
-    upstream = _upstream(solved, from_stations, felt, direct, capacity)
-    sources = _sources(solved, from_sources, felt, direct_entries)
+    sources, throttling = _sources(solved, from_sources, felt, direct_entries)
+    upstream = _upstream(solved, from_stations, felt, np.concatenate([direct, throttling]), capacity)
     return Features(stations, upstream, sources, _inexact(solved, direct_entries))
 
 
 def _direct_flows(solved: Decomposition) -> Floats:
     """The share of a station's (column) visits that come straight from another (row).
 
-    Then the same, weighted by how much longer than usual the job is here, was there, and both.
+    Then the same, weighted by how much longer than usual the job is here, was there, both, and so on.
     """
     model = solved.model
     moves, count = model.routing, len(model.rate)
     origin, target = model.station[moves.row], model.station[moves.col]
     shares = model.share[moves.row] * moves.data * model.rate[origin] / model.rate[target]
     there, here = (_log(model.length[end], 0.05) - _log(np.ones(1), 0.05) for end in (moves.row, moves.col))
-    sums = [
-        np.bincount(origin * count + target, shares * w, count**2) for w in (1, here, there, here * there)
-    ]
-    return np.reshape(sums, (4, count, count)).astype(float)
+    # Above 0 where a run of such jobs, done flat out there, would pile up here.
+    paces = _log(model.length * (model.utilization / model.rate)[model.station] * model.rate.max(), 1e-4)
+    piling = np.tanh(2 * (paces[moves.col] - paces[moves.row]))
+    uneven = np.tanh(np.log(model.own_scv + 0.05) / 2)
+    long = model.length[moves.col]
+    weights = 1, here, there, here * there, piling, piling * long, piling**2, uneven[moves.row] * long
+    sums = [np.bincount(origin * count + target, shares * weight, count**2) for weight in weights]
+    return np.reshape(sums, (-1, count, count)).astype(float)
+
+
+def _throttles(model: Model, station: Ints, source: Ints) -> tuple[Floats, Floats]:
+    """For each pair of a station and a source, and each other station that could hold back a rush from it.
+
+    The share of the work that has passed that station, and how much sooner than this one it would fill up.
+    """
+    first = model.first_operation
+    visits, work = (np.add.reduceat(model.source_visits.T * by, first, axis=1) for by in (1, model.length))
+    strain = work * model.utilization / (model.rate * (_FULL - model.utilization))
+    later = model.routing @ model.work_ahead
+    passed = np.empty((len(station), len(model.rate)))
+    for each in np.unique(source):
+        rows = source == each
+        passed[rows] = np.add.reduceat(model.source_visits[:, [each]] * later[:, station[rows]], first).T
+    passed /= np.maximum(work[source, station], 1e-12)[:, None] * np.maximum(visits[source], 1)
+    passed[np.arange(len(station)), station] = 0
+    return np.minimum(passed, 1), ratio(strain[source], strain[source, station][:, None] + 1e-12)
 
 
 def _upstream(
@@ -139,7 +162,8 @@ def _upstream(
         np.tanh(3 * (push - 1)),
         straight,
         straight / rates,
-        *np.tanh(direct[1:, feeder, station] / (straight + 0.05)),
+        *np.tanh(direct[1:-2, feeder, station] / (straight + 0.05)),
+        *np.tanh(direct[-2:, feeder, station]),
         _squashed(queues.pace[feeder] / queues.pace[station]),
         _squashed(model.service_mean[feeder] * capacity[station]),
         _squashed(queues.wait[feeder] * queues.pace[station]),
@@ -151,7 +175,8 @@ def _upstream(
     return Feeders(station, feeder, weights, np.column_stack(figures))
 
 
-def _sources(solved: Decomposition, shares: Floats, felt: Floats, direct: Floats) -> Feeders:
+def _sources(solved: Decomposition, shares: Floats, felt: Floats, direct: Floats) -> tuple[Feeders, Floats]:
+    """Also how far each station (row) holds back the bursts from outside that another (column) feels."""
     model = solved.model
     station, source, weights = _felt(shares)
     rates = model.source_rate[source] / model.rate[station]
@@ -162,19 +187,29 @@ def _sources(solved: Decomposition, shares: Floats, felt: Floats, direct: Floats
     )
     levels, here = model.source_levels[source], model.utilization[station]
     push = work * np.expm1(levels[:, 0]) * here / (1 - here)
+    passed, sooner = _throttles(model, station, source)
+    spectra = (model.source_spectrum @ felt.transpose(0, 2, 1))[:, source, station]
+    bursts = weights[:, 0] * np.tanh(np.maximum(spectra[0], 0) / 4)
+    throttling = np.zeros((2, len(model.rate), len(model.rate)))
+    for summed, held in zip(throttling, (passed, passed * np.tanh(_log(sooner, 0.03))), strict=True):
+        np.add.at(summed.T, station, bursts[:, None] * held)
     figures = [
         *weights.T,
+        *(
+            np.tanh(_log(((passed * sooner) ** order).sum(axis=1) ** (1 / order), 0.1) / 2)
+            for order in (2, 8)
+        ),
         _log(rates, 0.03),
         work,
         _log(work, 0.02) - _log(visits, 0.02),
         direct[source, station],
         _log(model.source_spectrum[source, 0], 0.05),
         *_log(shape.sum(axis=2)[:, source], 0.05),
-        *_log((model.source_spectrum @ felt.transpose(0, 2, 1))[:, source, station], 0.05),
+        *_log(spectra, 0.05),
         *levels.T,
         push / (1 + push),
     ]
-    return Feeders(station, source, weights, np.column_stack(figures))
+    return Feeders(station, source, weights, np.column_stack(figures)), throttling
 
 
 def _felt(shares: Floats) -> tuple[Ints, Ints, Floats]:

@@ -38,6 +38,7 @@ class Model:
     station: Ints
     share: Floats  # of its station's visits
     length: Floats  # its mean over its station's
+    own_scv: Floats
     own_service: Complexes
     routing: sparse.coo_array
 
@@ -73,6 +74,12 @@ class Model:
     def work_ahead(self) -> Floats:
         """The same for a job that arrives at an operation."""
         return self.ahead(self.length)
+
+    @cached_property
+    def source_visits(self) -> Floats:
+        """The visits that a job from a source (column) makes to an operation (row)."""
+        _, follow_back = route_solvers(self.routing, np.ones((1, len(self.station)), dtype=complex))
+        return follow_back(self.entries.T.toarray())[0].real
 
     def ahead(self, values: Floats) -> Floats:
         """The expected sum of `values` over the rest of a route from an operation (row), by station."""
@@ -125,6 +132,7 @@ def build(network: Network) -> Model:
         station=station,
         share=share,
         length=length,
+        own_scv=network.service_scv[operations],
         own_service=1 - own,
         routing=_matrix(network.move_share, *moves, (len(operations), len(operations))),
         source_rate=network.source_rate / unit,

@@ -24,6 +24,7 @@ _KNOTS = np.r_[0:32, 32:64:2, 64:129:4]
 _INNER = 16  # the knots that the ring before has covered
 # Regular times have lines in their spectrum, which a grid would hit or miss. They get this relative width.
 _LINE_WIDTH, _FIRST_LINE = 0.15, 4.5
+_BLUR = 0.12  # in the logarithm of frequency
 
 
 class Spectra:
@@ -75,7 +76,17 @@ def _tabulated(laws: Sequence[Distribution]) -> Complexes:
     added = np.maximum(spectra[:, 0].real - [laws[row].scv for row in rows], 0)
     spectra -= added[:, None] / (1 + _ray())
     table[rows] = np.maximum(spectra.real, 0) + 1j * spectra.imag
+    for row in rows:
+        if laws[row].scv and laws[row]._atoms():
+            table[row] = _blurred(table[row])
     return table
+
+
+def _blurred(spectrum: Complexes) -> Complexes:
+    """A law of a few values also has lines at low frequencies, from its rare long times."""
+    reach = round(3 * _BLUR / _STEP)
+    kernel = np.exp(-((np.arange(-reach, reach + 1) * _STEP / _BLUR) ** 2) / 2)
+    return np.convolve(np.pad(spectrum, reach, "edge"), kernel / kernel.sum(), "valid")
 
 
 @functools.cache
