@@ -10,16 +10,17 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 
 from qnet._fast cimport moves, parts, stops, views
-from qnet._fast.hints cimport from_bits
+from qnet._fast.hints cimport from_bits, rarely
 from qnet._fast.dispatch cimport can_go_on, choose, settle
 from qnet._fast.heap cimport Entry, Handle
 from qnet._fast.layout cimport free_station, lay_out_operations, lay_out_station, stream_at
 from qnet._fast.memory cimport integers, resize, writable, zeroed
-from qnet._fast.parts cimport Floor, Job, Meter, Operation, Server, Source, Station, cancel, set_timer
+from qnet._fast.parts cimport Floor, Job, Meter, Operation, Server, Source, Station, set_timer
 from qnet._fast.servers cimport change_shift, fail_or_mend, free_servers
 from qnet._fast.sharing cimport end_sharing
 from qnet._fast.stream cimport Stream, close_streams, draw, open_streams
 from qnet._fast.sums cimport Bins
+from qnet._fast.timers cimport add_places, close_timers, due_at, start_timer, take_first
 
 
 cdef enum:
@@ -64,6 +65,7 @@ cdef class FloorLoop:
         floor.most_decisions, floor.most_replacements = plan.most_decisions, plan.most_replacements
         floor.owner, floor.ask_router, floor.ask_rule = <PyObject*>self, ask_router, ask_rule
         floor.forget, floor.replaced_at = forget, -1
+        add_places(&floor.calendar)
         self.max_wip, self.window_ends = plan.max_wip, INFINITY
         for index in range(floor.station_count):
             station = plan.floor.stations[index]
@@ -107,7 +109,7 @@ cdef class FloorLoop:
         free(self.floor.due)
         free(self.floor.replacing)
         close_streams(self.floor.streams)
-        free(self.floor.calendar.entries)
+        close_timers(&self.floor.calendar)
 
     @property
     def now(self):
@@ -205,31 +207,41 @@ cdef class FloorLoop:
 
     cdef inline int step(self) except -1 nogil:
         cdef Floor* floor = &self.floor
-        cdef Entry* first = floor.calendar.entries + 1 if floor.calendar.size else NULL
-        cdef double time = INFINITY if first == NULL else from_bits(first.key)
+        cdef Handle* timer
+        cdef Entry first
         if floor.outstanding == 0:
             return stops.DONE
-        if floor.choosing_count and (time > floor.now or first.handle.kind == parts.PATIENCE):
-            return choose(floor)
-        if floor.calendar.size == floor.idle_timers and not floor.choosing_count:
+        while floor.choosing_count:
+            timer = due_at(&floor.calendar, floor.now)
+            if timer != NULL and timer.kind != parts.PATIENCE:
+                break
+            choose(floor)
+        if rarely(floor.calendar.size == floor.idle_timers) and not floor.choosing_count:
             if self.until == INFINITY and self.is_stalled():
                 return stops.STALLED
-        if time >= self.window_ends and self.window_ends <= self.until:
+        take_first(&floor.calendar, &first)
+        cdef int stop = self.stop_before(first.handle, from_bits(first.key))
+        if rarely(stop != stops.GOING):
+            if first.handle != NULL:
+                start_timer(&floor.calendar, first.handle, from_bits(first.key), first.turn)
+            return stop
+        self.fire(first.handle)
+        return stops.TRACE_FULL if floor.traced == self.trace_rows and not floor.stop else floor.stop
+
+    cdef inline int stop_before(self, Handle* timer, double time) noexcept nogil:
+        if rarely(time >= self.window_ends) and self.window_ends <= self.until:
             self.set_clock(self.window_ends)
-            return stops.WINDOW_ENDS
-        if time > self.until:
+            return stops.WINDOW_ENDS if self.window_ends < INFINITY else stops.STALLED
+        if rarely(time > self.until):
             self.set_clock(self.until)
             return stops.TIME_UP
         self.set_clock(time)
-        cdef Handle* timer = first.handle
         if timer.kind == parts.ARRIVAL:
             if self.arrived == self.next_slice:
                 return stops.SLICE_ENDS
-            if floor.jobs >= self.max_wip:
+            if self.floor.jobs >= self.max_wip:
                 return stops.CROWDED
-        cancel(floor, timer)
-        self.fire(timer)
-        return stops.TRACE_FULL if floor.traced == self.trace_rows and not floor.stop else floor.stop
+        return stops.GOING
 
     cdef inline int fire(self, Handle* timer) except -1 nogil:
         cdef Floor* floor = &self.floor

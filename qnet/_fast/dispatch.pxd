@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 from qnet._fast cimport parts
 from qnet._fast.heap cimport Heap
 from qnet._fast.parts cimport Floor, Job, Server, Station, cancel, change, next_in, set_timer
-from qnet._fast.queues cimport dequeue, enqueue, first_of, give_ticket, head, ready_jobs
+from qnet._fast.queues cimport dequeue, enqueue, first_of, give_ticket, head, head_of_rings, ready_jobs
 from qnet._fast.servers cimport (
     free_servers,
     halt,
@@ -84,10 +84,15 @@ cdef inline int _start(Floor* floor, Station* station, Job* first) except -1 nog
     return update(floor, server)
 
 
+cdef inline int _start_in_order(Floor* floor, Station* station) except -1 nogil:
+    while station.waiting and free_servers(station):
+        _start(floor, station, head_of_rings(station))
+    return 0
+
+
 cdef inline int _offer(Floor* floor, Station* station) except -1 nogil:
     if not station.chooses:
-        while station.waiting and free_servers(station):
-            _start(floor, station, head(station.lanes))
+        _start_in_order(floor, station)
     elif not station.will_choose and (station.preempt != parts.NEVER or free_servers(station)):
         station.will_choose = True
         floor.choosing[floor.choosing_count] = station
@@ -177,6 +182,8 @@ cdef inline int choose(Floor* floor) except -1 nogil:
     floor.choosing_count -= 1
     floor.choosing[first] = floor.choosing[floor.choosing_count]
     station.will_choose = False
+    if station.rings != NULL:
+        return _start_in_order(floor, station)
     while station.waiting:
         if not free_servers(station) and not (station.preempt != parts.NEVER and _preempt(floor, station)):
             break
@@ -196,7 +203,7 @@ cdef inline bint can_go_on(Station* station) noexcept nogil:
     cdef int32_t number
     if station.order == parts.SHARING:
         return most > 0 if station.lanes.size else expects and station.buffer + most > station.held + station.reserved
-    has_work = ready_jobs(station.lanes, station.lane_count, station.least) > 0
+    has_work = station.filled_rings != 0 or ready_jobs(station.lanes, station.lane_count, station.least) > 0
     for number in range(station.made):
         if station.servers[number].task == parts.HOLDING:
             most -= 1

@@ -1,4 +1,4 @@
-# A binary heap from which any entry can be removed: the timers of a floor, or the jobs in a queue.
+# A binary heap from which any entry can be removed: timers, or the jobs in a queue.
 
 from libc.stdint cimport int32_t, uint64_t
 

@@ -6,9 +6,16 @@
 #if defined(__GNUC__) && !defined(QNET_PLAIN_C)
 #define qnet_rarely(condition) __builtin_expect(!!(condition), 0)
 #define qnet_prefetch(address) __builtin_prefetch(address)
+#define qnet_lowest_bit(bits) __builtin_ctzll(bits)
 #else
 #define qnet_rarely(condition) (condition)
 #define qnet_prefetch(address) ((void)(address))
+
+static inline int qnet_lowest_bit(unsigned long long bits) {
+    int position = 0;
+    while (!(bits >> position & 1)) position++;
+    return position;
+}
 #endif
 
 /* Every x86-64 processor has SSE2. */

@@ -7,6 +7,7 @@ from libc.string cimport memcpy
 cdef extern from "_fast/hints.h" nogil:
     bint rarely "qnet_rarely"(bint condition)
     void prefetch "qnet_prefetch"(const void* address)
+    int lowest_bit "qnet_lowest_bit"(uint64_t bits)
     double larger "qnet_larger"(double first, double second)
     void insert_sorted "qnet_insert_sorted"(double* four, double time)
 

@@ -1,13 +1,13 @@
 # Building a floor from its plan (qnet/_simulation/fast_floor.py), and freeing it.
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free
 
 from qnet._fast cimport parts
 from qnet._fast.heap cimport Heap
 from qnet._fast.memory cimport doubles, integers, zeroed
-from qnet._fast.parts cimport Floor, Meter, Operation, Order, Preempt, Server, Station
+from qnet._fast.parts cimport Floor, Link, Meter, Operation, Order, Preempt, Server, Station
 from qnet._fast.routing cimport Rule
 from qnet._fast.servers cimport change_shift, make_server, renew, update
 from qnet._fast.bookings cimport open_station
@@ -34,6 +34,10 @@ cdef inline int lay_out_station(Floor* floor, Station* station, plan, Meter* met
     station.operation_count, station.operations = len(plan.operations), integers(plan.operations, kept)
     station.lanes = <Heap*>zeroed(plan.lanes, sizeof(Heap))
     station.lane_count = plan.lanes
+    if plan.rings:
+        station.rings = <Link*>zeroed(plan.rings, sizeof(Link))
+        for ring in range(<int>plan.rings):
+            station.rings[ring] = Link(&station.rings[ring], &station.rings[ring])
     station.sharing.speed, station.sharing.timer.kind = 1, parts.SHARED_FINISH
     station.sharing.timer.owner = station
     station.shifts.timer.owner = station
@@ -76,6 +80,9 @@ cdef inline int lay_out_operations(Floor* floor, network, plan, Meter* meters, l
         operation.station = &floor.stations[station[index]]
         operation.lane = &operation.station.lanes[<Py_ssize_t>step.lane]
         operation.family, operation.rank, operation.holds_server = step.family, step.rank, step.holds_server
+        if operation.station.rings != NULL:
+            operation.ring = &operation.station.rings[<int>step.ring]
+            operation.ring_bit = <uint64_t>1 << <int>step.ring
         operation.service = &floor.streams[index]
         operation.routing = &floor.streams[floor.operation_count + index]
         operation.travel, operation.patience = stream_at(floor, step.travel), stream_at(floor, step.patience)
@@ -93,6 +100,7 @@ cdef inline void free_station(Station* station) noexcept:
     for index in range(station.made):
         free(station.servers[index])
     free(station.lanes)
+    free(station.rings)
     free(station.servers)
     free(station.free)
     free(station.bookings.many_free_at.values)

@@ -4,7 +4,6 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast cimport parts, routing, stops, views
-from qnet._fast.hints cimport bits_of
 from qnet._fast.dispatch cimport join, keep_place, places, release, settle
 from qnet._fast.parts cimport (
     Floor,
@@ -33,6 +32,7 @@ from qnet._fast.sums cimport (
     add_visit,
     write_row,
 )
+from qnet._fast.timers cimport due_at
 
 
 cdef inline ExitSums* _exits(Floor* floor, Job* job) noexcept nogil:
@@ -240,7 +240,7 @@ cdef inline int finish(Floor* floor, Station* station, Job* first) except -1 nog
         mate, job.end, job.state = job.mate, floor.now, parts.FINISHED
         if not job.operation.holds_server:
             release(floor, station, job)
-        if is_alone and (not floor.calendar.size or floor.calendar.entries[1].key > bits_of(floor.now)):
+        if is_alone and due_at(&floor.calendar, floor.now) == NULL:
             return _move_on(floor, job)  # no older job can be moving
         set_timer(floor, &job.timer, floor.now, parts.MOVE, job.id)
         job = mate

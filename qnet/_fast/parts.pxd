@@ -3,12 +3,12 @@
 from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from qnet._fast.hints cimport bits_of
-from qnet._fast.heap cimport Handle, Heap, push, remove
+from qnet._fast.heap cimport Handle, Heap
 from qnet._fast.routing cimport Rule
 from qnet._fast.bookings cimport Bookings
 from qnet._fast.stream cimport Stream
 from qnet._fast.sums cimport Bins
+from qnet._fast.timers cimport Timers, start_timer, stop_timer
 
 
 # As in qnet/_simulation/floor_plan.py.
@@ -41,6 +41,11 @@ cdef struct Meter:
     double level
     double area  # less level × the time since it was read
 
+# A ring of waiting jobs, through a link that is no job's.
+cdef struct Link:
+    Link* before
+    Link* after
+
 cdef struct Operation:
     Station* station
     Stream* service
@@ -50,6 +55,8 @@ cdef struct Operation:
     Stream* resample
     Meter* meters
     Heap* lane
+    Link* ring
+    uint64_t ring_bit
     const int64_t* targets  # an operation for each move, or -1 to leave
     int32_t index
     int32_t kind
@@ -65,6 +72,7 @@ cdef struct Operation:
     double lagging
 
 cdef struct Job:
+    Link link
     Operation* operation
     Server* server
     Job* next  # in the free list, the backlog, or the line of jobs blocked by one station
@@ -137,6 +145,8 @@ cdef struct Sharing:
 
 cdef struct Station:
     Heap* lanes
+    Link* rings  # in place of lanes, where the order is only by priority and arrival
+    uint64_t filled_rings
     Server** servers
     Server** free  # the one that fell free last is on top
     Meter* meters
@@ -193,7 +203,7 @@ cdef struct Source:
 cdef struct Floor:
     double now
     double age  # now, less the time at which the meters were read
-    Heap calendar
+    Timers calendar
     int32_t idle_timers  # of shifts and failures
     Station** choosing
     int32_t choosing_count
@@ -246,11 +256,11 @@ cdef inline void change(Floor* floor, Meter* meter, double by) noexcept nogil:
 
 cdef inline int set_timer(Floor* floor, Handle* timer, double time, Phase phase, uint64_t id) except -1 nogil:
     timer.kind = phase
-    return push(&floor.calendar, timer, bits_of(time), (<uint64_t>phase << 56) + id)
+    return start_timer(&floor.calendar, timer, time, (<uint64_t>phase << 56) + id)
 
 
 cdef inline void cancel(Floor* floor, Handle* timer) noexcept nogil:
-    remove(&floor.calendar, timer)
+    stop_timer(&floor.calendar, timer)
 
 
 cdef inline void line_up(Line* line, Job* job) noexcept nogil:

@@ -1,11 +1,12 @@
-# The jobs that wait at a station, in the order of its discipline: a heap for each lane.
+# The jobs that wait at a station, in the order of its discipline: a heap for each lane, or for
+# speed a ring for each priority.
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from qnet._fast cimport parts
-from qnet._fast.hints cimport bits_of
+from qnet._fast.hints cimport bits_of, lowest_bit
 from qnet._fast.heap cimport Heap, precedes, push, remove
-from qnet._fast.parts cimport Floor, Job, Station, change
+from qnet._fast.parts cimport Floor, Job, Link, Station, change
 from qnet._fast.stream cimport draw
 
 
@@ -26,18 +27,34 @@ cdef inline int enqueue(Floor* floor, Station* station, Job* job) except -1 nogi
     station.waiting += 1
     station.work += job.remaining
     change(floor, &job.operation.meters[<int>parts.QUEUED], 1)
-    return push(job.operation.lane, &job.ticket, job.key, job.number)
+    cdef Link* ring = job.operation.ring
+    if ring == NULL:
+        return push(job.operation.lane, &job.ticket, job.key, job.number)
+    job.link.before, job.link.after, job.ticket.position = ring.before, ring, 1
+    ring.before.after = &job.link
+    ring.before = &job.link
+    station.filled_rings |= job.operation.ring_bit
+    return 0
 
 
 cdef inline void dequeue(Floor* floor, Station* station, Job* job) noexcept nogil:
-    remove(job.operation.lane, &job.ticket)
+    cdef Link link = job.link
+    if job.operation.ring == NULL:
+        remove(job.operation.lane, &job.ticket)
+    else:
+        link.before.after, link.after.before, job.ticket.position = link.after, link.before, 0
+        station.filled_rings ^= job.operation.ring_bit & -<uint64_t>(link.before == link.after)
     station.waiting -= 1
-    station.work = station.work - job.remaining if station.waiting else 0.0
+    station.work = (station.work - job.remaining) * (station.waiting != 0)
     change(floor, &job.operation.meters[<int>parts.QUEUED], -1)
 
 
 cdef inline Job* head(Heap* lane) noexcept nogil:
     return <Job*>lane.entries[1].handle.owner
+
+
+cdef inline Job* head_of_rings(Station* station) noexcept nogil:
+    return <Job*>station.rings[lowest_bit(station.filled_rings)].after
 
 
 cdef inline int64_t ready_jobs(Heap* lanes, int32_t count, int32_t least) noexcept nogil:

@@ -61,7 +61,7 @@ cdef inline int _add_places(Race* race, Py_ssize_t held, Py_ssize_t places) exce
     for place in range(places):
         if place >= held:
             _give_to_newcomer(race, place)
-        enter(&race.places, place, race.holders[place].runner.time)
+        enter(&race.places, place, bits_of(race.holders[place].runner.time))
     hold_rounds(&race.places)
     return 0
 

@@ -8,6 +8,7 @@ from qnet._fast.heap cimport push, remove
 from qnet._fast.parts cimport Floor, Job, Operation, Server, Sharing, Station, cancel, change
 from qnet._fast.queues cimport head
 from qnet._fast.servers cimport take_server, update
+from qnet._fast.timers cimport start_timer
 
 
 cdef inline void _catch_up(Floor* floor, Station* station) noexcept nogil:
@@ -86,7 +87,7 @@ cdef inline int _set_timer(Floor* floor, Station* station) except -1 nogil:
         return 0
     sharing.end = floor.now + (left / sharing.speed if left > 0 else 0.0)
     cdef uint64_t turn = (<uint64_t>parts.FINISH << 56) + head(station.lanes).id
-    return push(&floor.calendar, &sharing.timer, bits_of(sharing.end), turn)
+    return start_timer(&floor.calendar, &sharing.timer, sharing.end, turn)
 
 
 cdef inline double shared_work(Floor* floor, Station* station) noexcept nogil:

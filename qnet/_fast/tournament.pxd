@@ -5,7 +5,6 @@
 
 from libc.stdint cimport uint64_t
 
-from qnet._fast.hints cimport bits_of
 from qnet._fast.memory cimport resize
 
 
@@ -20,9 +19,9 @@ cdef inline int make_places(Tournament* tree, Py_ssize_t places) except -1 nogil
     return 0
 
 
-cdef inline void enter(Tournament* tree, uint64_t place, double time) noexcept nogil:
+cdef inline void enter(Tournament* tree, uint64_t place, uint64_t bits) noexcept nogil:
     """For every place, before `hold_rounds`."""
-    tree.keys[tree.last + 1 + place] = bits_of(time) & ~tree.last | place
+    tree.keys[tree.last + 1 + place] = bits & ~tree.last | place
 
 
 cdef inline void hold_rounds(Tournament* tree) noexcept nogil:

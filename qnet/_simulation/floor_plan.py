@@ -1,6 +1,7 @@
 """A shop's settings as the codes and stream numbers that both engines work from."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
@@ -15,6 +16,7 @@ from qnet._simulation.streams import Streams
 from qnet.dist import Distribution, Uniform
 
 NO_STREAM = -1
+_MOST_RINGS = 64  # a bit each
 
 # qnet/_fast/parts.pxd has a twin of each enum.
 Order = IntEnum("Order", "FIFO LIFO RANDOM PRIORITY SPT EDD PS RULE", start=0)
@@ -36,6 +38,7 @@ class StationPlan:
     preempt: Preempt
     batch: Batch
     lanes: int  # a queue for each family of jobs that may share a batch
+    rings: int  # or else, if the order is only by priority and arrival, for each priority
     chooses: bool  # if so, it starts work only when all else at an instant has happened
     tracks_servers: bool  # otherwise they are alike, and are made only when needed
     is_predictable: bool  # a job's start is known as it arrives
@@ -52,6 +55,7 @@ class StationPlan:
 @dataclass(frozen=True)
 class OperationPlan:
     lane: int
+    ring: int
     family: int  # its job type, numbered within the station
     rank: int  # of its priority
     holds_server: bool  # until it has moved, as the next station may be full
@@ -101,10 +105,13 @@ def plan_floor(network: Network, streams: Streams) -> FloorPlan:
         families = {kind: number for number, kind in enumerate(dict.fromkeys(job[o] for o in here))}
         batch, failures = rules.batch or Batch(), rules.failures
         order = Order.RULE if callable(rules.discipline) else Order[(rules.discipline or "fifo").upper()]
+        ranks = sorted({rank[kind] for kind in families}) if order == Order.PRIORITY else []
+        has_rings = order in (Order.FIFO, Order.PRIORITY) and not (rules.batch or rules.preempt)
         for position, operation in enumerate(here):
             step, family = network.stream_name[operation], families[job[operation]]
             operations[operation] = OperationPlan(
                 lane={"any": 0, "job": family, "step": position}[batch.same],
+                ring=bisect_left(ranks, rank[job[operation]]),
                 family=family,
                 rank=rank[job[operation]],
                 holds_server=holds[operation],
@@ -125,6 +132,7 @@ def plan_floor(network: Network, streams: Streams) -> FloorPlan:
             preempt=Preempt[(rules.preempt or "never").upper()],
             batch=batch,
             lanes=1 + max((operations[operation].lane for operation in here), default=0),
+            rings=max(len(ranks), 1) if has_rings and len(ranks) <= _MOST_RINGS else 0,
             chooses=chooses,
             tracks_servers=tracks_servers,
             is_predictable=not (chooses or tracks_servers or is_disturbed),
