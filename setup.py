@@ -1,4 +1,8 @@
-"""Builds the Cython engine. QNET_CHECKED=1 turns on bounds checks and the undefined-behaviour trap."""
+"""Builds the compiled engine.
+
+QNET_CHECKED=1 builds it for testing: with bounds checks, the address sanitizer, a trap on undefined behaviour,
+and only the plain C that any compiler takes. Python must then be started with the sanitizer preloaded.
+"""
 
 import os
 from glob import glob
@@ -8,6 +12,9 @@ from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("QNET_CHECKED") == "1"
+SANITIZERS = ["-fsanitize=address,undefined", "-fsanitize-undefined-trap-on-error"]
+# GCC's usual limits leave a visit in a dozen calls. Clang ignores these.
+INLINING = ["--param=max-inline-insns-single=400", "--param=inline-unit-growth=200"]
 
 
 class BuildEngine(build_ext):
@@ -18,9 +25,12 @@ class BuildEngine(build_ext):
     def build_extension(self, ext: Extension) -> None:
         if self.compiler.compiler_type == "unix":
             # A fused multiply-add rounds differently from Python, and the two engines must agree to the bit.
-            ext.extra_compile_args += ["-O3", "-g0", "-ffp-contract=off"]
+            ext.extra_compile_args += ["-ffp-contract=off", "-fno-wrapv"]
             if CHECKED:
-                ext.extra_compile_args += ["-fsanitize=undefined", "-fsanitize-undefined-trap-on-error"]
+                ext.extra_compile_args += ["-O1", "-g1", "-DQNET_PLAIN_C", *SANITIZERS]
+                ext.extra_link_args += SANITIZERS
+            else:
+                ext.extra_compile_args += ["-O3", "-g0", *INLINING]
         super().build_extension(ext)
 
 

@@ -4,14 +4,15 @@ from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast cimport parts
 from qnet._fast.heap cimport Heap
+from qnet._fast.hints cimport rarely
 from qnet._fast.parts cimport Floor, Job, Server, Station, cancel, change, next_in, set_timer
 from qnet._fast.queues cimport dequeue, enqueue, first_of, give_ticket, head, head_of_rings, ready_jobs
 from qnet._fast.servers cimport (
     free_servers,
     halt,
+    has_free,
     most_on_duty,
-    run_task,
-    set_meter,
+    set_to_work,
     take_server,
     update,
     vacate,
@@ -69,23 +70,21 @@ cdef inline int _start(Floor* floor, Station* station, Job* first) except -1 nog
     cdef Job* mate
     cdef int32_t size = 1
     _load(floor, station, server, first)
-    while size < station.most and lane.size:
+    while rarely(size < station.most) and lane.size:
         mate = first_of(station, lane, 1, 1)
         _load(floor, station, server, mate)
         last.mate = mate
         last = mate
         size += 1
     server.jobs, server.task, server.remaining = first, parts.WORKING, first.remaining
-    if not station.tracks_servers:
-        set_meter(floor, server, &first.operation.meters[<int>parts.BUSY])
-        return run_task(floor, server)
-    if station.sets_up:
-        _set_up(floor, station, server, first.operation.family)
+    if not rarely(station.sets_up):
+        return set_to_work(floor, station, server)
+    _set_up(floor, station, server, first.operation.family)
     return update(floor, server)
 
 
 cdef inline int _start_in_order(Floor* floor, Station* station) except -1 nogil:
-    while station.waiting and free_servers(station):
+    while station.waiting and has_free(station):
         _start(floor, station, head_of_rings(station))
     return 0
 
@@ -93,7 +92,7 @@ cdef inline int _start_in_order(Floor* floor, Station* station) except -1 nogil:
 cdef inline int _offer(Floor* floor, Station* station) except -1 nogil:
     if not station.chooses:
         _start_in_order(floor, station)
-    elif not station.will_choose and (station.preempt != parts.NEVER or free_servers(station)):
+    elif not station.will_choose and (station.preempt != parts.NEVER or has_free(station)):
         station.will_choose = True
         floor.choosing[floor.choosing_count] = station
         floor.choosing_count += 1
@@ -111,7 +110,7 @@ cdef inline int _let_in(Floor* floor, Station* station) except -1 nogil:
 
 
 cdef inline int settle(Floor* floor, Station* station) except -1 nogil:
-    if station.order == parts.SHARING:
+    if rarely(station.order == parts.SHARING):
         share_out(floor, station)
     elif station.waiting:
         _offer(floor, station)
@@ -119,12 +118,12 @@ cdef inline int settle(Floor* floor, Station* station) except -1 nogil:
 
 
 cdef inline int join(Floor* floor, Station* station, Job* job) except -1 nogil:
-    if station.order == parts.SHARING:
+    if rarely(station.order == parts.SHARING):
         start_sharing(floor, station, job)
         return settle(floor, station)
     job.state, job.since = parts.WAITING, floor.now
     give_ticket(station, job)
-    if not station.chooses and free_servers(station):
+    if not station.chooses and has_free(station):
         return _start(floor, station, job)
     enqueue(floor, station, job)
     return _offer(floor, station) if station.chooses else 0
@@ -185,7 +184,7 @@ cdef inline int choose(Floor* floor) except -1 nogil:
     if station.rings != NULL:
         return _start_in_order(floor, station)
     while station.waiting:
-        if not free_servers(station) and not (station.preempt != parts.NEVER and _preempt(floor, station)):
+        if not has_free(station) and not (station.preempt != parts.NEVER and _preempt(floor, station)):
             break
         if station.least > 1 and not ready_jobs(station.lanes, station.lane_count, station.least):
             break
@@ -209,4 +208,4 @@ cdef inline bint can_go_on(Station* station) noexcept nogil:
             most -= 1
         elif station.servers[number].task != parts.EMPTY:
             has_work = True
-    return most > 0 and (has_work or (expects and not free_servers(station)))
+    return most > 0 and (has_work or (expects and not has_free(station)))

@@ -7,9 +7,11 @@
 #define qnet_rarely(condition) __builtin_expect(!!(condition), 0)
 #define qnet_prefetch(address) __builtin_prefetch(address)
 #define qnet_lowest_bit(bits) __builtin_ctzll(bits)
+#define QNET_COLD __attribute__((noinline, cold, unused))
 #else
 #define qnet_rarely(condition) (condition)
 #define qnet_prefetch(address) ((void)(address))
+#define QNET_COLD
 
 static inline int qnet_lowest_bit(unsigned long long bits) {
     int position = 0;
@@ -17,6 +19,11 @@ static inline int qnet_lowest_bit(unsigned long long bits) {
     return position;
 }
 #endif
+
+/* Keeps rare work out of its caller, which then stays small enough to be inlined. */
+QNET_COLD static int qnet_out_of_line(int (*work)(void *), void *subject) {
+    return work(subject);
+}
 
 /* Every x86-64 processor has SSE2. */
 #if defined(__SSE2__) && !defined(QNET_PLAIN_C)

@@ -21,10 +21,11 @@ cdef inline Stream* stream_at(Floor* floor, Py_ssize_t index) noexcept:
 cdef inline int lay_out_station(Floor* floor, Station* station, plan, Meter* meters, list kept) except -1:
     station.index, station.meters = <int>(station - floor.stations), meters
     station.size = station.unmade = plan.servers
+    station.has_unmade = plan.servers > 0
     station.buffer, station.is_limited, station.blocks = plan.buffer, plan.buffer < INFINITY, plan.blocks
     station.order, station.preempt = <Order><int>plan.order, <Preempt><int>plan.preempt
     station.least, station.most = plan.batch.min, plan.batch.max
-    station.chooses, station.tracks_servers, station.pauses = plan.chooses, plan.tracks_servers, plan.pauses
+    station.chooses, station.pauses = plan.chooses, plan.pauses
     station.uptime, station.repair = stream_at(floor, plan.uptime), stream_at(floor, plan.repair)
     station.ages_when_idle = plan.ages_when_idle
     station.ages_when_busy = station.uptime != NULL and not station.ages_when_idle
@@ -42,7 +43,7 @@ cdef inline int lay_out_station(Floor* floor, Station* station, plan, Meter* met
     station.sharing.timer.owner = station
     station.shifts.timer.owner = station
     open_station(&station.bookings, station.size, INFINITY, False)
-    if station.tracks_servers:
+    if plan.tracks_servers:
         _staff(floor, station, plan.shifts, kept)
     return 0
 

@@ -18,7 +18,7 @@ from qnet._fast.parts cimport (
     set_timer,
 )
 from qnet._fast.queues cimport dequeue
-from qnet._fast.servers cimport set_meter, update
+from qnet._fast.servers cimport update
 from qnet._fast.bookings cimport book
 from qnet._fast.stream cimport draw
 from qnet._fast.sums cimport (
@@ -205,6 +205,12 @@ cdef inline int _decide(Floor* floor, Job* job, Operation* operation) except -1 
     return floor.ask_router(floor.owner, job)
 
 
+cdef inline int _block(Floor* floor, Job* job, Station* full) except -1 nogil:
+    job.state, job.since = parts.BLOCKED, floor.now
+    line_up(&full.blocked, job)
+    return 0 if job.operation.station.order == parts.SHARING else update(floor, job.server)
+
+
 cdef inline int _move_on(Floor* floor, Job* job) except -1 nogil:
     cdef Operation* operation = job.operation
     cdef Station* station
@@ -214,9 +220,7 @@ cdef inline int _move_on(Floor* floor, Job* job) except -1 nogil:
         station = floor.operations[operation.targets[job.move]].station
         if station.blocks:
             if station != operation.station and places(station) <= 0:
-                job.state, job.since = parts.BLOCKED, floor.now
-                line_up(&station.blocked, job)
-                return 0
+                return _block(floor, job, station)
             keep_place(station, job)
     return _depart(floor, job)
 
@@ -253,9 +257,5 @@ cdef inline int end_task(Floor* floor, Server* server) except -1 nogil:
         server.task, server.remaining = parts.WORKING, server.jobs.remaining
         server.family = server.jobs.operation.family
         return update(floor, server)
-    server.task = parts.HOLDING
-    if station.tracks_servers:
-        update(floor, server)
-    else:
-        set_meter(floor, server, &station.meters[<int>parts.HOLDS])
+    server.task = parts.HOLDING  # its meter can wait: within this instant it is either vacated or blocked
     return finish(floor, station, server.jobs)

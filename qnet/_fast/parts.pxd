@@ -168,11 +168,11 @@ cdef struct Station:
     int32_t most
     Order order
     Preempt preempt
+    bint has_unmade
     bint is_limited
     bint blocks
     bint chooses
     bint will_choose
-    bint tracks_servers
     bint pauses
     bint ages_when_idle
     bint ages_when_busy

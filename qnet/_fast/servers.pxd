@@ -5,6 +5,7 @@ from libc.stdlib cimport calloc
 from libc.string cimport memmove
 
 from qnet._fast cimport parts
+from qnet._fast.hints cimport rarely
 from qnet._fast.memory cimport no_memory, resize
 from qnet._fast.parts cimport Floor, Meter, Server, Shifts, Station, cancel, change, set_timer
 from qnet._fast.stream cimport draw
@@ -12,6 +13,10 @@ from qnet._fast.stream cimport draw
 
 cdef inline double free_servers(Station* station) noexcept nogil:
     return station.free_count + station.unmade
+
+
+cdef inline bint has_free(Station* station) noexcept nogil:
+    return (station.free_count | station.has_unmade) != 0
 
 
 cdef inline Server* make_server(Station* station) except NULL nogil:
@@ -28,6 +33,7 @@ cdef inline Server* make_server(Station* station) except NULL nogil:
     station.servers[station.made] = server
     station.made += 1
     station.unmade -= 1
+    station.has_unmade = station.unmade > 0
     return server
 
 
@@ -47,11 +53,13 @@ cdef inline Server* _unfree(Station* station, int32_t position) noexcept nogil:
 cdef inline Server* take_server(Station* station, int32_t family) except NULL nogil:
     """With setups: one that is set up for the family, or else the one that has idled longest."""
     cdef int32_t position = station.free_count - 1
-    if position < 0:
+    if rarely(position < 0):
         return make_server(station)
-    if station.sets_up:
-        while position and station.free[position].family != family:
-            position -= 1
+    if not rarely(station.sets_up):
+        station.free_count, station.free[position].is_free = position, False
+        return station.free[position]
+    while position and station.free[position].family != family:
+        position -= 1
     return _unfree(station, position)
 
 
@@ -139,12 +147,21 @@ cdef inline int update(Floor* floor, Server* server) except -1 nogil:
     return 0
 
 
+cdef inline int set_to_work(Floor* floor, Station* station, Server* server) except -1 nogil:
+    """One that was free, and so is up and on duty."""
+    set_meter(floor, server, &server.jobs.operation.meters[<int>parts.BUSY])
+    run_task(floor, server)
+    return _age(floor, server, True) if station.ages_when_busy else 0
+
+
 cdef inline int vacate(Floor* floor, Station* station, Server* server) except -1 nogil:
     """Its last job has left. A server that is off duty with work in hand takes over its duty."""
     cdef int32_t number
     cdef Server* other
     server.task = parts.EMPTY
-    if not station.tracks_servers:
+    if not rarely(station.shifts.count or server.is_down):  # the usual case of `update`
+        if station.ages_when_busy:
+            _age(floor, server, False)
         set_free(station, server)
         set_meter(floor, server, NULL)
         return 0

@@ -4,7 +4,7 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t
 from libc.stdlib cimport free
 
-from qnet._fast.hints cimport rarely
+from qnet._fast.hints cimport out_of_line, rarely
 from qnet._fast.memory cimport readable, zeroed
 from qnet._fastrandom cimport Sampler
 
@@ -50,13 +50,18 @@ cdef inline int _ask_python(Stream* stream) except -1 with gil:
     return 0
 
 
-cdef inline int refill(Stream* stream) except -1 nogil:
+cdef inline int _refill(void* subject) except -1 nogil:
+    cdef Stream* stream = <Stream*>subject
     if stream.sampler == NULL:
         _ask_python(stream)
     if stream.sampler != NULL:
         (<Sampler>stream.sampler).fill(stream.block, stream.size)
         stream.next, stream.end = stream.block, stream.block + stream.size
     return 0
+
+
+cdef inline int refill(Stream* stream) except -1 nogil:
+    return out_of_line(_refill, stream)
 
 
 cdef inline double draw(Stream* stream) except -1 nogil:

@@ -6,7 +6,7 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.stdlib cimport free
 
 from qnet._fast.heap cimport Entry, Handle, Heap, push, remove
-from qnet._fast.hints cimport bits_of, rarely
+from qnet._fast.hints cimport bits_of, out_of_line, rarely
 from qnet._fast.memory cimport resize
 from qnet._fast.tournament cimport Tournament, enter, hold_rounds, make_places, replace
 
@@ -43,8 +43,9 @@ cdef inline int _gather_tick(Timers* timers) except -1 nogil:
     return 0
 
 
-cdef inline int add_places(Timers* timers) except -1 nogil:
+cdef inline int add_places(void* subject) except -1 nogil:
     """When all are taken, or there are none yet."""
+    cdef Timers* timers = <Timers*>subject
     cdef int32_t place, taken = 0 if timers.places == NULL else <int32_t>timers.far.last + 1
     cdef int32_t count = max(2 * taken, 2)
     make_places(&timers.far, count)
@@ -64,7 +65,7 @@ cdef inline int start_timer(Timers* timers, Handle* timer, double time, uint64_t
     cdef uint64_t when = bits_of(time)
     timers.size += 1
     if rarely(not timers.unused_count):
-        add_places(timers)
+        out_of_line(add_places, timers)
     if rarely(when <= timers.tick_ends):
         return push(&timers.near, timer, when, turn)
     timers.unused_count -= 1
