@@ -51,6 +51,8 @@ setup(
             "boundscheck": CHECKED,
             "wraparound": False,
             "cdivision": True,
+            "always_allow_keywords": False,
+            "binding": False,
         },
     ),
 )

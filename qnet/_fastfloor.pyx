@@ -185,11 +185,18 @@ cdef class FloorLoop:
         return views.work_at(&self.floor, &self.floor.stations[station])
 
     def advance(self, int64_t budget):
-        cdef int stop = stops.GOING
+        cdef int stop
+        if self.plan.calls_python:  # taking the GIL for each call would cost more than it frees
+            return self.run(budget)
         with nogil:
-            while budget > 0 and stop == stops.GOING:
-                stop = self.step()
-                budget -= 1
+            stop = self.run(budget)
+        return stop
+
+    cdef int run(self, int64_t budget) except -1 nogil:
+        cdef int stop = stops.GOING
+        while budget > 0 and stop == stops.GOING:
+            stop = self.step()
+            budget -= 1
         return stop
 
     cdef inline Job* slot(self, Py_ssize_t index) noexcept nogil:

@@ -11,9 +11,9 @@ from libc.stdlib cimport free
 
 from qnet._fast cimport routing, sprint
 from qnet._fast.arrivals cimport Arrival, close_sources, look_ahead, open_sources
-from qnet._fast.bookings cimport Bookings, book, is_full, jobs_present, open_station, work_per_server
-from qnet._fast.calendar cimport drop_first, open_calendar, postpone_first, schedule, time_of
-from qnet._fast.hints cimport bits_of
+from qnet._fast.bookings cimport Bookings, book, open_station, work_per_server
+from qnet._fast.calendar cimport Calendar, drop_first, open_calendar, postpone_first, schedule, time_of
+from qnet._fast.hints cimport bits_of, rarely
 from qnet._fast.jobs cimport Job, free_slot
 from qnet._fast.ledger cimport SLOT_BITS, SLOT_MASK, Shop, count_exit, count_visit, exit_sums, new_job, turn_of
 from qnet._fast.memory cimport integers, writable, zeroed
@@ -67,8 +67,8 @@ cdef class EventLoop:
         cdef const int64_t* first_choice = integers(plan.first_choice, self.kept)
         cdef Operation* operation
         cdef Py_ssize_t index
-        for index, (servers, room, watched) in enumerate(zip(network.servers, network.room, plan.watched)):
-            open_station(&self.stations[index], servers, room, watched)
+        for index, (servers, room) in enumerate(zip(network.servers, network.room)):
+            open_station(&self.stations[index], servers, room)
         for index in range(self.shop.operation_count):
             operation = &self.shop.operations[index]
             operation.index, operation.job_type = <int32_t>index, <int32_t>job[index]
@@ -85,7 +85,6 @@ cdef class EventLoop:
         cdef Py_ssize_t index
         for index in range(self.station_count):
             free(self.stations[index].many_free_at.values)
-            free(self.stations[index].ends.values)
         for index in range(self.shop.operation_count):
             free(self.shop.operations[index].service.block)
         free(self.stations)
@@ -126,6 +125,8 @@ cdef class EventLoop:
     def advance(self, int64_t budget):
         """After GOING or TRACE_FULL a sprint may be under way, and only the trace may be read."""
         cdef int stop
+        if self.plan.calls_python:  # taking the GIL for each call would cost more than it frees
+            return self.run(budget)
         with nogil:
             stop = self.run(budget)
         return stop
@@ -147,19 +148,16 @@ cdef class EventLoop:
         return rows
 
     def busy(self, Py_ssize_t station):
-        return <int64_t>min(self.present(station), self.stations[station].servers)
+        return <int64_t>min(self.stations[station].present, self.stations[station].servers)
 
     def waiting(self, Py_ssize_t station):
-        return <int64_t>max(self.present(station) - self.stations[station].servers, 0)
+        return <int64_t>max(self.stations[station].present - self.stations[station].servers, 0)
 
     def free(self, Py_ssize_t station):
-        return max(self.stations[station].servers - self.present(station), 0)
+        return max(self.stations[station].servers - self.stations[station].present, 0)
 
     def work(self, Py_ssize_t station):
         return work_per_server(&self.stations[station], self.shop.now)
-
-    cdef inline Py_ssize_t present(self, Py_ssize_t station) noexcept nogil:
-        return jobs_present(&self.stations[station], self.shop.now)
 
     cdef inline Job* job_at(self, Py_ssize_t position) noexcept nogil:
         return &self.shop.pool.jobs[self.shop.calendar.events[position].turn & SLOT_MASK]
@@ -232,16 +230,31 @@ cdef class EventLoop:
         # One that is lost draws too, so that later jobs keep their times whatever the buffer.
         cdef double service = draw(&operation.service), now = self.shop.now
         draw_target(operation, &job.target)
-        if is_full(operation.station, now):
+        if operation.station.present >= operation.station.room:
             (<VisitSums*>job.cohort)[operation.index].lost += 1
             return INFINITY
         job.operation, job.arrival, job.start = operation, now, book(operation.station, now, service)
+        job.is_present = job.start + service > now
+        operation.station.present += job.is_present
         return job.start + service
+
+    cdef void count_out(self, Py_ssize_t position) noexcept nogil:
+        """Every job that finishes now leaves its station's count before the first of them moves."""
+        cdef Calendar* calendar = &self.shop.calendar
+        cdef Job* job = self.job_at(position)
+        cdef Py_ssize_t child
+        job.operation.station.present -= job.is_present
+        job.is_present = False
+        for child in range(2 * position + 1, min(2 * position + 3, calendar.size)):
+            if rarely(calendar.events[child].when == calendar.events[0].when):
+                self.count_out(child)
 
     cdef inline int move_on(self, int64_t job_id, int32_t slot) except -1 nogil:
         cdef Shop* shop = &self.shop
         cdef Job* job = &shop.pool.jobs[slot]
         cdef double end = INFINITY
+        if job.is_present:
+            self.count_out(0)
         if job.operation.rule > routing.RANDOM:
             if self.is_circling(job):
                 return CIRCLING
@@ -274,7 +287,7 @@ cdef class EventLoop:
     cdef int decide(self, int64_t job_id, Job* job, Operation* operation) except -1 nogil:
         cdef int move
         if operation.rule == routing.SHORTEST_QUEUE:
-            move = routing.shortest_queue(operation, self.shop.now)
+            move = routing.shortest_queue(operation)
         elif operation.rule == routing.LEAST_WORK:
             move = routing.least_work(operation, self.shop.now)
         elif operation.rule == routing.ROUND_ROBIN:

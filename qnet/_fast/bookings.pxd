@@ -2,6 +2,7 @@
 # arrives, from the times at which the servers fall free, so a whole visit costs one event.
 
 from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
 
 from qnet._fast.hints cimport insert_sorted, larger, rarely
 from qnet._fast.times cimport Times, add_time, forget_up_to, replace_earliest, sort_times
@@ -13,18 +14,16 @@ cdef enum:
 cdef struct Bookings:
     double free_at[FEW]  # sorted, and padded with infinity; with more than FEW servers, only the first
     bint has_few
-    bint watched         # whether a router or a buffer needs the count of jobs here
     double servers
     double room          # the most jobs that it holds
     Times many_free_at   # of the busy servers only, so that a billion servers cost nothing
-    Times ends           # if watched: when each job here finishes
+    int64_t present      # for routers and buffers; a sprint does not keep it
 
 
-cdef inline void open_station(Bookings* station, double servers, double room, bint watched) noexcept nogil:
+cdef inline void open_station(Bookings* station, double servers, double room) noexcept nogil:
     cdef int server
     station.servers, station.room = servers, room
     station.has_few = servers <= <int>FEW
-    station.watched = watched or room != INFINITY
     for server in range(<int>FEW):
         station.free_at[server] = 0 if server < servers else INFINITY
 
@@ -57,19 +56,7 @@ cdef inline double book(Bookings* station, double now, double service) except -1
     """Give a server to a job that arrives now, and return when it starts."""
     cdef double start = start_at(station, now)
     hold_server(station, start, start + service)
-    if station.watched:
-        forget_up_to(&station.ends, now)
-        add_time(&station.ends, start + service)
     return start
-
-
-cdef inline Py_ssize_t jobs_present(Bookings* station, double now) noexcept nogil:
-    forget_up_to(&station.ends, now)
-    return station.ends.size
-
-
-cdef inline bint is_full(Bookings* station, double now) noexcept nogil:
-    return station.watched and jobs_present(station, now) >= station.room
 
 
 cdef inline double work_per_server(Bookings* station, double now) noexcept nogil:

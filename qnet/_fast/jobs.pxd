@@ -18,6 +18,7 @@ cdef struct Job:
     int32_t next_free   # in a free slot
     int32_t decisions   # made for it by routers
     bint has_attributes
+    bint is_present     # in its station's count
 
 cdef struct Pool:
     Job* jobs

@@ -42,7 +42,7 @@ cdef inline int lay_out_station(Floor* floor, Station* station, plan, Meter* met
     station.sharing.speed, station.sharing.timer.kind = 1, parts.SHARED_FINISH
     station.sharing.timer.owner = station
     station.shifts.timer.owner = station
-    open_station(&station.bookings, station.size, INFINITY, False)
+    open_station(&station.bookings, station.size, INFINITY)
     if plan.tracks_servers:
         _staff(floor, station, plan.shifts, kept)
     return 0

@@ -53,7 +53,7 @@ cdef inline uint64_t turn_of(int64_t job_id, int32_t slot) noexcept nogil:
 cdef inline int32_t new_job(Shop* shop, double entered) except -1 nogil:
     cdef int32_t slot = take_slot(&shop.pool)
     cdef Job* job = &shop.pool.jobs[slot]
-    job.entered, job.waited, job.decisions, job.has_attributes = entered, 0, 0, False
+    job.entered, job.waited, job.decisions, job.has_attributes, job.is_present = entered, 0, 0, False, False
     job.cohort, job.flow_times = shop.cohort, shop.flow_times
     return slot
 

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
-from qnet._fast.bookings cimport Bookings, jobs_present, work_per_server
+from qnet._fast.bookings cimport Bookings, work_per_server
 from qnet._fast.stream cimport Stream, draw
 from qnet._fast.sums cimport RecentSums
 
@@ -43,13 +43,13 @@ cdef inline int draw_target(Operation* origin, Operation** target) except -1 nog
     return 0
 
 
-cdef inline int shortest_queue(Operation* origin, double now) noexcept nogil:
+cdef inline int shortest_queue(Operation* origin) noexcept nogil:
     cdef int move, best = 0
     cdef double present, ahead, fewest_present = INFINITY, fewest_ahead = INFINITY
     cdef Bookings* station
     for move in range(origin.moves):
         station = target_of(origin, move).station
-        present = jobs_present(station, now)
+        present = station.present
         ahead = max(present + 1 - station.servers, 0.0)
         if ahead < fewest_ahead or (ahead == fewest_ahead and present < fewest_present):
             best, fewest_ahead, fewest_present = move, ahead, present

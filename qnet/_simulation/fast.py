@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qnet._errors import EngineMissingError
-from qnet._network.network import Flags, Floats, Ints, Network
+from qnet._network.network import Floats, Ints, Network
 from qnet._shop import policies
 from qnet._simulation import guards
 from qnet._simulation.engine import Setup, share_done
@@ -49,7 +49,7 @@ class Plan:
     floor: FloorPlan | None
     rule: Ints
     first_choice: Ints
-    watched: Flags  # the stations whose jobs a router counts
+    calls_python: bool
     is_watched: bool  # whether anything asks a station for its work
     streams: Streams
     routers: Routers
@@ -204,15 +204,13 @@ class FastEngine(ABC):
 def make_plan(setup: Setup, floor: FloorPlan | None) -> Plan:
     network, options = setup.network, setup.options
     rule = _rules(network)
-    watched = np.full(len(network.stations), RULES.index("python") in rule)
-    compared = rule[network.move_origin] == RULES.index(policies.shortest_queue)
-    watched[network.station[network.move_target[compared]]] = True
+    has_rules = any(callable(rules.discipline) for rules in network.rules)
     return Plan(
         floor=floor,
         rule=rule,
         first_choice=np.searchsorted(network.decided_moves, network.first_move[:-1]).astype(np.int64),
-        watched=watched,
-        is_watched=bool(network.decisions) or any(callable(rules.discipline) for rules in network.rules),
+        calls_python=has_rules or RULES.index("python") in rule,
+        is_watched=bool(network.decisions) or has_rules,
         streams=setup.streams,
         routers=Routers(network, setup.streams),
         bins=Bins.of(network),

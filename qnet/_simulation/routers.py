@@ -9,6 +9,8 @@ from qnet._errors import ShopError, listing, quote, unknown
 from qnet._network.network import LEAVES, Network
 from qnet._simulation.streams import Streams
 
+_new_tuple = tuple.__new__  # quicker than a NamedTuple's own constructor
+
 
 class Floor(Protocol):
     """What an engine must tell about the shop at this instant."""
@@ -159,12 +161,13 @@ class DispatchView(ShopView):
 class StateView(ShopView):
     """What a router sees. A station also answers to the name of a step in `among`."""
 
-    __slots__ = ("_among", "_targets")
+    __slots__ = ("_among", "_known", "_targets")
 
     def __init__(self, routers: "Routers", operation: int) -> None:
         network, decision = routers.network, routers.network.decisions[operation]
         super().__init__(routers, "router", network.stream_name[operation])
         self._among = decision.among
+        self._known: dict[Hashable, StationView] = {}
         targets = network.move_target[network.moves(operation)]
         self._targets = {
             name: routers.stations[network.stations[network.station[targets[move]]]]
@@ -184,7 +187,12 @@ class StateView(ShopView):
         return self._targets[str(step)]
 
     def __getitem__(self, name: Hashable) -> StationView:
-        return self._routers.stations.get(name) or self._targets.get(str(name)) or super().__getitem__(name)
+        try:
+            return self._known[name]
+        except KeyError:
+            found = self._routers.stations.get(name) or self._targets.get(str(name)) or super().__getitem__(name)
+        self._known[name] = found
+        return found
 
 
 class Routers:
@@ -249,8 +257,9 @@ class Routers:
         """Ask the router where a job that has finished `operation` goes, as a position in `among`."""
         decision, state, job, step, station = self._steps[operation]
         self.floor = floor
+        view = _new_tuple(JobView, (job_id, job, step, station, entered, attributes))
         try:
-            answer = decision.function(JobView(job_id, job, step, station, entered, attributes), state)
+            answer = decision.function(view, state)
         except Exception as error:
             error.add_note(
                 f"Raised by the router of step {quote(step)}, for job {job_id} ({job}) at time {floor.now:g}."
