@@ -41,9 +41,17 @@ if __name__ == "__main__":
     seeds = range(1, 1 + (int(sys.argv[1]) if len(sys.argv) > 1 else 20))
     warnings.simplefilter("ignore", qnet.ShopWarning)
     with tempfile.TemporaryDirectory() as folder:
-        exact, errors, waits = zip(*(round_trip(seed, Path(folder, "trace.csv")) for seed in seeds), strict=True)
+        exact, errors, waits = zip(
+            *(round_trip(seed, Path(folder, "trace.csv")) for seed in seeds), strict=True
+        )
     scores, off = np.abs(errors), np.array(waits) / total_wait(SHOP) - 1
     print(f"Servers and routes exact: {sum(exact)} of {len(seeds)} traces")
-    print(f"Means within 1.96 standard errors: {np.mean(scores < 1.96):.1%} of {scores.size}; worst {scores.max():.1f}")
+    print(
+        f"Means within 1.96 standard errors: {np.mean(scores < 1.96):.1%} of {scores.size}; "
+        f"worst {scores.max():.1f}"
+    )
     print(f"Total wait within 15%: {np.sum(np.abs(off) < 0.15)} of {len(seeds)}")
-    print(f"Its error: mean {off.mean():+.1%}, mean size {np.abs(off).mean():.1%}, from {off.min():+.1%} to {off.max():+.1%}")
+    print(
+        f"Its error: mean {off.mean():+.1%}, mean size {np.abs(off).mean():.1%}, "
+        f"from {off.min():+.1%} to {off.max():+.1%}"
+    )

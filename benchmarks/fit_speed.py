@@ -55,7 +55,10 @@ def measure(call: str, check: str, path: Path) -> tuple[float, float]:
 
 
 def main(repeats: int) -> None:
-    print(f"{'log':24}{'rows':>10}{'pandas s':>10}{'fit s':>8}{'ratio (range)':>20}{'pandas MB':>11}{'fit MB':>8}")
+    print(
+        f"{'log':24}{'rows':>10}{'pandas s':>10}{'fit s':>8}{'ratio (range)':>20}"
+        f"{'pandas MB':>11}{'fit MB':>8}"
+    )
     for name, (pattern, keywords) in LOGS.items():
         for rows in SIZES:
             with tempfile.TemporaryDirectory() as folder:
@@ -70,7 +73,10 @@ def main(repeats: int) -> None:
                 map(statistics.median, zip(*runs, strict=True)) for runs in zip(*pairs, strict=True)
             )
             ratio = f"{statistics.median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})"
-            print(f"{name:24}{rows:10,}{pandas_s:10.2f}{fit_s:8.2f}{ratio:>20}{pandas_mb:11.0f}{fit_mb:8.0f}", flush=True)
+            print(
+                f"{name:24}{rows:10,}{pandas_s:10.2f}{fit_s:8.2f}{ratio:>20}{pandas_mb:11.0f}{fit_mb:8.0f}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

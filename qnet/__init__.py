@@ -3,7 +3,14 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from qnet._errors import EngineMissingError, ShopError, ShopWarning, UnstableError, UnsupportedError
+from qnet._errors import (
+    DeadlockError,
+    EngineMissingError,
+    ShopError,
+    ShopWarning,
+    UnstableError,
+    UnsupportedError,
+)
 
 if _TYPE_CHECKING:
     from qnet import bandi, bounds, dist, idc, plot, robust
@@ -28,6 +35,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Comparison",
+    "DeadlockError",
     "EngineMissingError",
     "LogFit",
     "Report",

@@ -1,4 +1,4 @@
-"""The shops in `models/`, which an installed package carries as `qnet/_models`; and a route sheet to fill in."""
+"""The shops in `models/`, which an installed package carries as `qnet/_models`; and a route sheet."""
 
 import os
 from pathlib import Path

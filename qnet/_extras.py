@@ -16,5 +16,6 @@ def optional(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError:
         package = module.partition(".")[0]
         raise MissingExtraError(
-            f'{purpose} needs {package}; run pip install {package}, or pip install ".[{extra}]" in qnet\'s folder'
+            f"{purpose} needs {package}; run pip install {package}, "
+            f'or pip install ".[{extra}]" in qnet\'s folder'
         ) from None

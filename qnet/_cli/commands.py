@@ -38,6 +38,7 @@ def compare(
     scheduler: flags.Scheduler = None,
     max_wip: flags.MaxWip = None,
     window: flags.Window = None,
+    period: flags.Period = None,
     trace: flags.Trace = None,
     format: flags.FormatFlag = Format.table,
     table: flags.RowsFlag = None,
@@ -67,6 +68,7 @@ def simulate(
     scheduler: flags.Scheduler = None,
     max_wip: flags.MaxWip = None,
     window: flags.Window = None,
+    period: flags.Period = None,
     trace: flags.Trace = None,
     format: flags.FormatFlag = Format.table,
     table: flags.RowsFlag = None,
@@ -148,13 +150,19 @@ def size(
     decimal: flags.Decimal = None,
 ) -> None:
     """Find the server counts of least cost, or the fewest that meet a flow-time target."""
-    own = ("server_cost", "flow_time", "method", "bootstraps", "family", "designs")
-    with output.shop_from(context.params) as shop, output.simulating(context.params) as options:
-        from qnet._cli.data import read_data
+    from qnet._cli.data import read_data, reading_flags
 
+    own = ("server_cost", "flow_time", "method", "bootstraps", "family", "designs")
+    for_shop, for_data = reading_flags(file, context.params) if data else ({}, {})
+    with (
+        output.shop_from({**context.params, **for_shop}) as shop,
+        output.simulating(context.params) as options,
+    ):
         options |= {name: context.params[name] for name in own if context.params[name] is not None}
         free = None if stations is None else [name.strip() for name in stations.split(",")]
-        result = qnet.robust.size(shop, read_data(shop, data) if data else None, stations=free, **options)
+        result = qnet.robust.size(
+            shop, read_data(shop, data, for_data) if data else None, stations=free, **options
+        )
     output.deliver(result, context.params)
 
 

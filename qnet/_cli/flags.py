@@ -62,6 +62,7 @@ Scheduler = Annotated[
 ]
 MaxWip = Annotated[str | None, flag("Give up when this many jobs are in the shop.", "N")]
 Window = Annotated[str | None, flag("Also give results for each span of time of this width.", "WIDTH")]
+Period = Annotated[str | None, flag("Pool the windows that lie this far apart: 24.", "TIME")]
 Trace = Annotated[Path | None, flag("Write a row for each visit to this CSV file.", "FILE")]
 
 FormatFlag = Annotated[

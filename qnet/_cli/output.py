@@ -28,6 +28,7 @@ _RUN_FLAGS = (
     "workers",
     "max_wip",
     "window",
+    "period",
 )
 _READING_FLAGS = ("encoding", "sheet", "decimal")
 

@@ -140,6 +140,7 @@ def _column(above: list[list[str]], wanted: str | None, numeric: list[int], widt
 def positive_numbers(cells: pd.Series, decimal: str | None, *, or_zero: bool = False) -> Floats:
     (times,) = read_numbers([cells], decimal)
     for line, cell in cells[~((times >= 0 if or_zero else times > 0) & np.isfinite(times))].items():
-        fault = f"{quote(cell)} is not a positive number" if cell != "" else "the time is missing"
+        wanted = "a number from 0 up" if or_zero else "a positive number"
+        fault = f"{quote(cell)} is not {wanted}" if cell != "" else "the time is missing"
         raise ShopError(f"{fault}; correct the row or remove it", line=line)
     return times

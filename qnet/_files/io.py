@@ -18,7 +18,7 @@ from qnet._shop.shop import Shop
 from qnet._shop.storage import read_blueprint
 
 _FORMATS = {".yaml": yaml_text, ".yml": yaml_text, ".json": json_text, ".graphml": graphml}
-_SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 
 
 def load(
@@ -56,7 +56,7 @@ def opened(path: str | os.PathLike[str], **reading: str | None) -> Iterator[Shop
 def _read(
     path: Path, encoding: str | None = None, sheet: str | None = None, decimal: str | None = None
 ) -> Document:
-    if path.suffix.lower() in _SHEETS:
+    if path.suffix.lower() in SHEETS:
         from qnet._sheets.reading import read
         from qnet._tables.table import Reading
 
@@ -88,7 +88,7 @@ def save_with_comment(shop: Any, path: str | os.PathLike[str], comment: str) -> 
     """Only YAML has a place for the comment."""
     with naming(path):
         suffix, plain = shop_suffix(path), document.to_data(as_shop(shop))
-        if suffix in _SHEETS:
+        if suffix in SHEETS:
             from qnet._results.export import table_bytes
             from qnet._sheets.writing import table
 
@@ -124,7 +124,7 @@ def _shop(file: Document, folder: Path = Path()) -> Shop:
 
 def shop_suffix(path: str | os.PathLike[str]) -> str:
     suffix = Path(path).suffix.lower()
-    if suffix not in (*_FORMATS, *_SHEETS):
+    if suffix not in (*_FORMATS, *SHEETS):
         raise ShopError(
             f"the suffix {quote(suffix)} names no shop format; use .yaml, .json or .graphml, "
             "or .csv or .xlsx for a route sheet"

@@ -88,7 +88,7 @@ def _time() -> Schema:
     for name, family in FAMILIES.items():
         keys = {key: _PARAMETERS.get(key) for key in inspect.signature(family).parameters}
         if name == "scipy":
-            own = {"properties": {"name": {"type": "string"}}, "required": ["name"]}
+            own: Schema = {"properties": {"name": {"type": "string"}}, "required": ["name"]}
         else:
             own = _keys(dist=({}, "The family."), **{key: known for key, known in keys.items() if known})
             own["minProperties"] = 2

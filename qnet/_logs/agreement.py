@@ -55,7 +55,7 @@ def job_table(
     table = pd.DataFrame(
         {"jobs": [*np.bincount(routes.job), len(cases)]}, names([*routes.jobs, ALL_JOBS], "job")
     )
-    unseen = np.zeros(count + 1)
+    unseen: Any = np.zeros(count + 1)
     if run is not None and not history.sees_first_wait:
         first = network.by_job(network.entry_rate * np.nan_to_num(run.steps["wait"].to_numpy()))
         entering = network.by_job(network.entry_rate)

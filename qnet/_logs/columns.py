@@ -47,8 +47,8 @@ COLUMNS = {
     "date": "date, day, work date",
     "duration": "duration, service time, processing time, process time",
     "lifecycle": "lifecycle:transition, lifecycle, transition, event type, event, status",
-    "job": "job type, job, case:job, case:job type, case:type, case:product, product type, product, part type, "
-    "part, product family, case type, order type, class",
+    "job": "job type, job, case:job, case:job type, case:type, case:product, product type, product, "
+    "part type, part, product family, case type, order type, class",
     "resource": "resource, org:resource, resource id, resource name, worker, worker id, operator, employee",
     "replication": "replication",
 }

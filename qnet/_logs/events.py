@@ -104,6 +104,8 @@ def _read_names(table: Table) -> list[str]:
             notes.append(
                 f"Spellings of {listing(merged, 5)} that differ only in case or a full stop are taken as one."
             )
+        if role != "case" and not any_case and (alike := names(table.rows[role].astype(object))[1]):
+            notes.append(f"Spellings of {listing(alike, 5)} are kept apart, as in the shop that was traced.")
     for role in ("case", "station"):
         table.drop(table.rows[role].isna().to_numpy(), f"no {role}")
     _require_rows(table)
@@ -155,7 +157,7 @@ def _order(table: Table) -> None:
 
 
 def _drop_markers(table: Table) -> None:
-    """An activity that never takes time, such as "Start", is no station. Before the first step, it is the arrival."""
+    """An activity that never takes time, such as "Start", is no station; if first, it is the arrival."""
     rows = table.rows
     station = rows["station"].cat.codes.to_numpy()
     is_marker = (np.bincount(station, (rows["end"] > rows["start"]).to_numpy()) == 0)[station]

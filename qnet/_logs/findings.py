@@ -69,11 +69,12 @@ def causes(evidence: Evidence) -> Iterator[str]:
         worst = (
             idle[idle > 0.1 * idle.sum()].sort_values(ascending=False).index if len(idle) > 1 else idle.index
         )
+        where = f", most of it at {listing(worst, 3)}" * bool(len(worst))
         yield (
-            f"{idle.sum() / staffing['waiting'].sum():.0%} of the waiting happened while the station had a server "
-            f"free{f', most of it at {listing(worst, 3)}' * bool(len(worst))}. In the model a free server starts at once; in the shop, jobs "
-            "may wait for shifts, transport, repairs, a batch or a worker. A server count is the most jobs "
-            "served at once; if it is too high, give --servers STATION=N."
+            f"{idle.sum() / staffing['waiting'].sum():.0%} of the waiting happened while the station had a "
+            f"server free{where}. In the model a free server starts at once; in the shop, jobs may wait for "
+            "shifts, transport, repairs, a batch or a worker. A server count is the most jobs served at "
+            "once; if it is too high, give --servers STATION=N."
         )
     if events.closures:
         yield (
@@ -82,7 +83,10 @@ def causes(evidence: Evidence) -> Iterator[str]:
             f'open time only, give --working-hours "{events.closures[1]}".'
         )
     if (overtaking := _overtaking(history.pieces)) > _NOTABLE:
-        yield f"{overtaking:.0%} of the time a job was started before one that had waited longer. The model serves in order of arrival."
+        yield (
+            f"{overtaking:.0%} of the time a job was started before one that had waited longer. The model "
+            "serves in order of arrival."
+        )
     if history.parallel_share > _NOTABLE / 5:
         yield (
             f"{history.parallel_share:.0%} of the visits began before the job's previous step had ended. The "
@@ -91,15 +95,15 @@ def causes(evidence: Evidence) -> Iterator[str]:
     together = history.visits[["station", "start", "end"]][history.visits["service"] > 0].head(100_000)
     if (batched := together.duplicated(keep=False).mean()) > _NOTABLE:
         yield (
-            f"{batched:.0%} of the visits start and end together with another job's, as in a batch. The model "
-            "gives each of those jobs a server of its own."
+            f"{batched:.0%} of the visits start and end together with another job's, as in a batch. The "
+            "model gives each of those jobs a server of its own."
         )
     if "resource" in events.rows:
         posts = events.rows.groupby("resource", observed=True)["station"].nunique()
         if (posts > 1).mean() > _NOTABLE:
             yield (
-                f"{(posts > 1).sum():,} of the {len(posts):,} resources work at more than one station. The model "
-                "gives each station servers of its own."
+                f"{(posts > 1).sum():,} of the {len(posts):,} resources work at more than one station. The "
+                "model gives each station servers of its own."
             )
     if STREAM in evidence.model.samples:
         yield from doubts_about(evidence.model.samples[STREAM], "The times between arrivals")
@@ -122,18 +126,18 @@ def limits(evidence: Evidence) -> Iterator[str]:
         )
     if len(cases) < _FEW_JOBS:
         yield f"With {len(cases)} jobs, every estimate is rough."
-    if len(
-        unproven := staffing.index[
-            (staffing["waiting"] == staffing["idle_waiting"]) & staffing["is_inferred"]
-        ]
-    ):
-        yield f"No job was seen to wait for a busy server at {listing(unproven, 4)}, so there may be more servers."
-    if len(slips := staffing.index[(staffing["peak"] > staffing["servers"]) & staffing["is_inferred"]]):
-        yield f"More jobs than servers were briefly in service at {listing(slips, 4)}; that is taken as faulty records."
+    inferred = staffing[staffing["is_inferred"]]
+    if len(unproven := inferred.index[inferred["waiting"] == inferred["idle_waiting"]]):
+        yield f"No job waited for a busy server at {listing(unproven, 4)}, so there may be more servers."
+    if len(slips := inferred.index[inferred["peak"] > inferred["servers"]]):
+        yield (
+            f"More jobs than servers were briefly in service at {listing(slips, 4)}; that is taken as "
+            "faulty records."
+        )
     if model.thin_steps:
         yield f"Fewer than {FEWEST} visits stand behind the times of {listing(model.thin_steps, 4)}."
     if model.poor_fits:
-        yield f"No family fits the times of {listing(model.poor_fits, 4)} well; their mean and variance are kept."
+        yield f"No family fits the times of {listing(model.poor_fits, 4)} well; mean and variance are kept."
 
 
 def _overtaking(pieces: pd.DataFrame) -> float:

@@ -120,6 +120,7 @@ def fit(
     shop.graph["observed"] = {"jobs": int(total["jobs"]), "flow_time": rounded(total["observed_flow_time"])}
     evidence = findings.Evidence(events, history, model, staff, stations, by_job)
     agrees, verdict = (False, problem) if run is None else findings.verdict(evidence)
+    extent = f"{len(history.visits):,} visits by {len(history.cases):,} jobs {events.period}".rstrip()
     warn(*(run.warnings if run else ()))
     return LogFit(
         shop=shop,
@@ -136,8 +137,7 @@ def fit(
         rows=events.rows_read,
         columns=events.columns,
         seed=seed,
-        _source=f"Fitted to {len(history.visits):,} visits by {len(history.cases):,} jobs {events.period}".rstrip()
-        + ".",
+        _source=f"Fitted to {extent}.",
     )
 
 

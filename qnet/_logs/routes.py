@@ -48,8 +48,8 @@ def infer_routes(history: History) -> Routes:
         is_whole[:] = True
     elif not is_whole.all():
         notes.append(
-            f"{(~is_whole).sum():,} jobs lack a row, or were under way when the log began or ended. They count "
-            "towards servers and waits, but not towards routes, service times or flow times."
+            f"{(~is_whole).sum():,} jobs lack a row, or were under way when the log began or ended. They "
+            "count towards servers and waits, but not towards routes, service times or flow times."
         )
     visits = history.visits[is_whole[history.visits["case"]]].reset_index(drop=True)
     case, operation = pd.factorize(visits["case"])[0], visits["operation"].to_numpy()
@@ -102,7 +102,8 @@ def _costs(case: Ints, job: Ints, state: Ints, pace: Floats, operations: int) ->
     # Two imagined visits of the usual spread keep a rare step from seeming certain.
     variance = np.maximum((squares - sums**2 / visits + 2) / (visits + 2), _LEAST_VARIANCE)
     by_step = np.where(squares > 0, visits * np.log(variance), 0) + per_parameter
-    return np.bincount(moves // size // size, by_move) + np.bincount(origins // size, by_step)
+    total = np.bincount(moves // size // size, by_move) + np.bincount(origins // size, by_step)
+    return total.astype(float)
 
 
 def _fingerprints(position: Ints, symbol: Ints) -> Any:
@@ -132,7 +133,7 @@ def _found_types(
 
 
 def _steps(case: Ints, job: Ints, state: Ints, operation: Ints) -> tuple[Ints, pd.DataFrame]:
-    """Number the states: by type, its usual first step and then the others as far along as they tend to be."""
+    """Number the states: by type, its usual first step, then the others as far along as they tend to be."""
     heads = _heads(case)
     position = np.arange(len(case)) - heads[case]
     along = position / np.diff(heads, append=len(case))[case]

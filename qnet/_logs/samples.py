@@ -1,6 +1,7 @@
 """The file of observed times that `qnet fit` writes and `qnet size` reads: a row for each observation."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -16,10 +17,11 @@ from qnet._network.network import Floats
 from qnet._results.export import table_bytes
 from qnet._tables.cells import names
 from qnet._tables.headers import Vocabulary
-from qnet._tables.read import read_table
+from qnet._tables.read import read_content, read_table
 from qnet._tables.table import Reading
 
 _NAME, _TIME = "sample of", "observed time"
+_TOP = 10_000  # characters in which the header is sought
 
 
 def checked_suffix(path: str | os.PathLike[str]) -> str:
@@ -35,19 +37,26 @@ def write_samples(samples: Mapping[str, Floats], path: str | os.PathLike[str]) -
         disk.write_atomically(Path(path), table_bytes({"samples": table}, checked_suffix(path)))
 
 
-def read_samples(path: str | os.PathLike[str]) -> dict[str, Floats] | None:
+def read_samples(
+    path: str | os.PathLike[str],
+    encoding: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> dict[str, Floats] | None:
     """None if the file is of another kind."""
-    try:
-        table = read_table(path, Vocabulary({"name": _NAME, "time": _TIME}), Reading(MOST_BYTES))
-    except ShopError:
-        return None
-    if len(table.columns) < 2:
+    reading = Reading(MOST_BYTES, encoding, sheet)
+    if not os.path.exists(path):  # it may be FILE:COLUMN
         return None
     with naming(path):
-        owners, times = (
-            names(table.rows["name"], any_case=False)[0],
-            positive_numbers(table.rows["time"], None),
-        )
+        content = read_content(Path(path), reading)
+        # Decided by the header alone: a damaged file of samples must not pass for one column of times.
+        if isinstance(content, str) and not re.search(r"sample.?of", content[:_TOP], re.IGNORECASE):
+            return None
+        table = read_table(path, Vocabulary({"name": _NAME, "time": _TIME}), reading)
+        if len(table.columns) < 2:
+            return None
+        owners = names(table.rows["name"], any_case=False)[0]
+        times = positive_numbers(table.rows["time"], decimal)
         for line in table.rows.index[owners.isna()]:
             raise table.fault("name", line, "the name is missing; correct the row or remove it")
     return {name: times[owners.codes == code] for code, name in enumerate(owners.categories)}

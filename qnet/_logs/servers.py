@@ -9,7 +9,7 @@ _SLIP = 0.02  # time above a level, as a share of the time at it, that faulty ti
 
 
 def staffing(pieces: pd.DataFrame) -> pd.DataFrame:
-    """By station: `servers`, the `peak` in service, and the waiting done in all and while a server was idle."""
+    """By station: `servers`, the `peak` in service, and the waiting in all and while a server was idle."""
     rows = [
         _station(*(own[c].to_numpy() for c in ("ready", "start", "end")))
         for _, own in pieces.groupby("station")

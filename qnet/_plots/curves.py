@@ -20,8 +20,8 @@ _DASHES = ("-", "--", ":", "-.")
 def sweep(table: pd.DataFrame, x: str | None = None, y: str = "wait", *, ax: "Axes | None" = None) -> "Axes":
     """A figure against a parameter: simulation as points with 95% intervals, and each method as a line.
 
-    `table` is from `qnet.sweep`, or some of its rows. `x` is by default its first parameter that varies. Other
-    parameters, and stations or job types, get curves of their own. Overloaded points are left blank.
+    `table` is from `qnet.sweep`, or some of its rows. `x` is by default its first parameter that varies.
+    Other parameters, and stations or job types, get curves of their own. Overloaded points are left blank.
     """
     expect(table, pd.DataFrame, "the table that sweep returns")
     if "method" not in table or table.empty:
@@ -87,7 +87,7 @@ def sweep(table: pd.DataFrame, x: str | None = None, y: str = "wait", *, ax: "Ax
 
 
 def dispersion(curves: Dispersion | Mapping[Hashable, Dispersion], *, ax: "Axes | None" = None) -> "Axes":
-    """The index of dispersion against the length of the window, for a curve from `qnet.idc` or several by name."""
+    """The index of dispersion against the window's length, for a curve from `qnet.idc` or several by name."""
     named = curves if isinstance(curves, Mapping) else {"": curves}
     for curve in named.values() or [None]:
         expect(curve, Dispersion, "curves from qnet.idc")

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_STATIONS = 40
-_MOST_ARCS, _MOST_LABELLED = 120, 24
+_MOST_ARCS, _MOST_LABELLED = 40, 24
 _HALF_HEIGHT = 0.3  # of a box, where rows are 1 apart
 
 
@@ -31,16 +31,17 @@ def shop(shop: Any, result: Result | Comparison | None = None, *, ax: "Axes | No
     """The stations with their servers and loads, and the flows between them in jobs per unit of time.
 
     The figures are those of `result`, or else those that the arrivals offer, with a router's jobs split
-    evenly. The busiest station is marked. Of a large shop, the 40 busiest stations are drawn.
+    evenly. The bottleneck is marked. Of a large shop, the 40 busiest stations are drawn.
     """
     expect(result, Result | Comparison | None, "a shop and, if you like, a result of it")
     network = compile_shop(shop)
     flows = flows_of(network, getattr(result, "simulation", result), MOST_STATIONS)
+    busiest = network.stations[int(flows.load.argmax())] if result is None else result.bottleneck
     ax = axes_for(ax, 7, height_for(len(flows.stations)))
-    last, inches = len(flows.stations) + 1, ax.get_window_extent().size / ax.figure.dpi
+    last, inches = len(flows.stations) + 1, np.array(ax.get_window_extent().size) / ax.figure.dpi
     font = min(10.0, 17.5 * inches[1] / (last + 0.9))
     longest = max(len(str(network.stations[station])) for station in flows.stations)
-    box_inches = min(max(longest, 19) * font / 125, 0.52 * inches[0])
+    box_inches = min(max(longest, 21) * font / 125, 0.52 * inches[0])
     half, letters = box_inches / inches[0], max(int(box_inches * 130 / font), 9)
     for row, station in enumerate(flows.stations, 1):
         load, servers = flows.load[station], network.servers[station]
@@ -49,7 +50,8 @@ def shop(shop: Any, result: Result | Comparison | None = None, *, ax: "Axes | No
             if math.isinf(servers)
             else f"{servers:,.0f} server{'s' * bool(servers > 1)} · {load:.0%}"
         )
-        tint = RED if load >= 1 or load == flows.load.max() > 0 else BLUE
+        staff = "up to " * bool(network.rules[station].shifts and servers > 1) + staff
+        tint = RED if load >= 1 or (load > 0 and network.stations[station] == busiest) else BLUE
         _box(ax, row, half, load, tint)
         name = short(network.stations[station], letters)
         ax.text(
@@ -70,8 +72,9 @@ def shop(shop: Any, result: Result | Comparison | None = None, *, ax: "Axes | No
         zip(*np.nonzero(flows.between > 1e-9 * flows.between.max()), strict=True),
         key=lambda ends: -flows.between[ends],
     )
-    spans = sorted({abs(int(a - b)) for a, b in heavy[:_MOST_ARCS]})
-    for origin, target in heavy[:_MOST_ARCS]:
+    arcs = _worth_drawing(heavy)
+    spans = sorted({abs(int(a - b)) for a, b in arcs})
+    for origin, target in arcs:
         reach = half + (0.92 - half) * (spans.index(abs(origin - target)) + 1) / len(spans)
         flow = flows.between[origin, target]
         label = figures([flow], 2)[0] if len(heavy) <= _MOST_LABELLED else ""
@@ -80,12 +83,18 @@ def shop(shop: Any, result: Result | Comparison | None = None, *, ax: "Axes | No
     caption = f"Flows in jobs per {unit}" + "; % is utilization"
     if len(flows.stations) < len(network.stations):
         caption += f"\nThe {len(flows.stations)} busiest of {len(network.stations):,} stations"
-    if len(heavy) > _MOST_ARCS:
-        caption += f"\nThe {_MOST_ARCS} heaviest of {len(heavy):,} flows"
+    if len(arcs) < len(heavy):
+        caption += f"\nThe {len(arcs)} main flows of {len(heavy):,}"
     ax.set_title(caption, size=0.85 * font, color=GREY, parse_math=False)
     ax.set(xlim=(-1, 1), ylim=(last + 0.3, -0.3))
     ax.set_axis_off()
     return ax
+
+
+def _worth_drawing(heavy: list[Any]) -> list[Any]:
+    """The heaviest flows, and beyond those each station's main way in and out."""
+    ways_out, ways_in = ({ends[side]: ends for ends in reversed(heavy)}.values() for side in (0, 1))
+    return list(dict.fromkeys([*heavy[:_MOST_ARCS], *ways_out, *ways_in]))
 
 
 def _box(ax: "Axes", row: int, half: float, load: float, tint: str) -> None:

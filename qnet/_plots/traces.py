@@ -21,6 +21,7 @@ from qnet._plots.canvas import (
     name_rows,
     with_unit,
 )
+from qnet._results.result import SimulationResult
 from qnet._results.sheet import figures
 from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import simulate
@@ -47,9 +48,16 @@ def _trace(source: Any) -> tuple[pd.DataFrame, str]:
 
 def _by_job(trace: pd.DataFrame) -> pd.DataFrame:
     jobs = trace.groupby([key for key in ("replication", "id") if key in trace]).agg(
-        job=("job", "first"), entry=("arrival", "min"), exit=("end", "max")
+        job=("job", "first"), entry=("arrival", "min"), exit=("left" if "left" in trace else "end", "max")
     )
     return jobs.assign(flow_time=jobs["exit"] - jobs["entry"]).reset_index()
+
+
+def _unfinished(source: Any) -> str:
+    """A trace does not say which jobs got to the end of their route."""
+    run = getattr(source, "simulation", source)
+    share = 1 - run.finished / run.arrived if isinstance(run, SimulationResult) else 0
+    return f"\n{share:.1%} of the jobs did not finish, and count up to their last visit" * (share > 0.001)
 
 
 def warmup(
@@ -57,8 +65,8 @@ def warmup(
 ) -> "Axes":
     """Welch's plot: the mean flow time of the first jobs into an empty shop, over independent runs.
 
-    The warm-up is over where the curve levels off. The band is a 95% interval, and the dashed line is the mean
-    of the second half.
+    The warm-up is over where the curve levels off. The band is a 95% interval, and the dashed line is the
+    mean of the second half.
     """
     from scipy.special import stdtrit
 
@@ -82,7 +90,9 @@ def warmup(
     settled = ax.axhline(
         flows["flow_time"][flows["id"] >= count // 2].mean(), color=INK, linestyle="--", linewidth=1
     )
-    label_axes(ax, "job, in order of arrival", with_unit("mean flow time", result.time_unit))
+    label_axes(
+        ax, "job, in order of arrival" + _unfinished(result), with_unit("mean flow time", result.time_unit)
+    )
     ax.set(xlim=(0, count), ylim=(0, None))
     ax.grid(color=FAINT)
     legend(ax, [(curve, f"{runs} runs from empty, seed {result.seed}"), (settled, "mean of the second half")])
@@ -106,7 +116,8 @@ def flow_times(source: Any, *, ax: "Axes | None" = None) -> "Axes":
         if len(groups) <= _MOST_TYPES
         else [("all jobs", times)]
     )
-    entries, below = [], np.zeros(len(edges) - 1)
+    entries: list[tuple[Any, object]] = []
+    below = np.zeros(len(edges) - 1)
     for index, (job, own) in enumerate(groups):
         above = below + 100 * np.histogram(own, edges)[0] / len(times)
         entries.append(
@@ -118,7 +129,7 @@ def flow_times(source: Any, *, ax: "Axes | None" = None) -> "Axes":
         entries.append(
             (ax.axvline(value, color=tint, linestyle="--", linewidth=1), f"{name} {figures([value], 3)[0]}")
         )
-    label_axes(ax, with_unit("flow time", unit), "% of jobs")
+    label_axes(ax, with_unit("flow time", unit) + _unfinished(source), "% of jobs")
     ax.set(xlim=(0, edges[-1]), ylim=(0, 1.05 * below.max()))
     legend(ax, entries)
     return ax
@@ -130,12 +141,12 @@ def gantt(
     """Each service as a bar, coloured by job type, with a lane for each job that a station serves at once.
 
     `source` is a trace, or a result that has one; of several replications, the first is drawn. By default
-    the chart covers the first 120 visits from `start`.
+    the chart covers 120 visits from `start`, which is when the jobs of the warm-up have likely left.
     """
     trace, unit = _trace(source)
     if "replication" in trace:
         trace = trace[trace["replication"] == trace["replication"].min()]
-    start = float(trace["start"].min()) if start is None else _checks.number(start, "start")
+    start = _after_warmup(trace) if start is None else _checks.number(start, "start")
     shown = trace[trace["end"] >= start].sort_values("start", kind="stable")
     if end is None:
         later = shown["start"][shown["start"] > start]
@@ -145,9 +156,8 @@ def gantt(
         raise ShopError(
             f"{len(shown):,} visits fall between start and end; choose a span with 1 to {_MOST_BARS:,}"
         )
-    from qnet._logs.events import natural
-
-    stations = sorted(shown.groupby("station", sort=False), key=lambda group: natural(str(group[0])))
+    order = {station: rank for rank, station in enumerate(_stations(source, trace))}
+    stations = sorted(shown.groupby("station", sort=False), key=lambda group: order[group[0]])
     lanes = [_lanes(visits) for _, visits in stations]
     tops = np.cumsum([0, *(own.max() + 1.5 for own in lanes)])
     ax = axes_for(ax, 9, min(1.4 + 0.24 * tops[-1], 20))
@@ -169,6 +179,22 @@ def gantt(
     if len(entries) <= _MOST_TYPES:
         legend(ax, entries, above=True)
     return ax
+
+
+def _after_warmup(trace: pd.DataFrame) -> float:
+    """The trace lacks the jobs of the warm-up, so until they have left the servers would only seem idle."""
+    first = float(trace["start"].min())
+    if not pd.api.types.is_integer_dtype(trace["id"]) or trace["id"].min() <= 1:
+        return first
+    return float(min(first + _by_job(trace)["flow_time"].quantile(0.99), trace["start"].median()))
+
+
+def _stations(source: Any, trace: pd.DataFrame) -> list[Any]:
+    from qnet._logs.events import natural
+
+    if source is not trace:
+        return list(source.stations.index)
+    return sorted(trace["station"].unique(), key=lambda station: natural(str(station)))
 
 
 def _lanes(visits: pd.DataFrame) -> Any:

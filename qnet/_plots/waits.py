@@ -32,8 +32,8 @@ def height_for(stations: int) -> float:
 def comparison(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     """Each station's simulated wait as a bar with its 95% interval, and each method's as a mark.
 
-    `result` is from `compare`, `simulate` or `analyze`; or from `fit`, and then the marks are the waits in the
-    log. Of a large shop, the 30 stations with the longest waits are drawn.
+    `result` is from `compare`, `simulate` or `analyze`; or from `fit`, and then the marks are the waits in
+    the log. Of a large shop, the 30 stations with the longest waits are drawn.
     """
     from qnet._logs.result import LogFit
 

@@ -1,15 +1,17 @@
 """What a study found, in words for someone who has not seen the model."""
 
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qnet._errors import ShopError, UnstableError
+from qnet._errors import ShopError
+from qnet._network.stability import capacity
 from qnet._report.study import Study
 from qnet._results.comparison import Comparison
+from qnet._results.export import occupation
 from qnet._results.result import EXACT, SimulationResult
 from qnet._results.sheet import figures
 from qnet._studies.selection import difference_half_width
@@ -29,12 +31,10 @@ def percent(share: float) -> str:
 
 def findings(study: Study) -> dict[str, str]:
     """Paragraphs by heading."""
-    if study.comparison is None:
-        return _without_a_run(study)
     run = study.comparison.simulation
     found = {
         "Read this first": _against_the_log(study.shop.graph.get("observed"), run),
-        "The bottleneck": _bottleneck(run),
+        "The bottleneck": " ".join(_bottleneck(study, run)),
         "Where the time goes": " ".join(_time(study, run)),
         "One more server": " ".join(
             _one_more(study, run, station, trial) for station, trial in study.with_one_more.items()
@@ -58,45 +58,39 @@ def _span(value: float, run: SimulationResult) -> str:
     return f"{number(value)} {run.time_unit or 'time units'}"
 
 
-def _without_a_run(study: Study) -> dict[str, str]:
-    problem = study.problem
-    assert problem is not None
-    sentence = f"{str(problem)[:1].upper()}{str(problem)[1:]}."
-    if not isinstance(problem, UnstableError):
-        return {"The shop cannot be simulated": sentence}
-    if problem.place[:1] == ("stations",):
-        sentence = f"{problem.place[1]} is the bottleneck, and cannot keep up: {problem.cause}."
-    return {
-        "The shop cannot keep up": sentence,
-        "What follows": "There is no long-run wait or flow time to simulate or to approximate. Change the shop "
-        "and run the report again; or give --until to see what happens up to a set time.",
-    }
-
-
 def _against_the_log(observed: Any, run: SimulationResult) -> str:
     recorded = observed.get("flow_time") if isinstance(observed, Mapping) else None
     if not isinstance(recorded, int | float) or not abs(run.flow_time - recorded) > _FAR_FROM_LOG * recorded:
         return ""
     return (
-        f"This shop was fitted to a log in which a job took {_span(recorded, run)} on average; in the model it "
-        f"takes {number(run.flow_time)}. Unless the shop has been changed since, the model misses much of what "
-        "happens on the floor, and what follows describes the model only."
+        f"This shop was fitted to a log in which a job took {_span(recorded, run)} on average; in the model "
+        f"it takes {number(run.flow_time)}. Unless the shop has been changed since, the model misses much of "
+        "what happens on the floor, and what follows describes the model only."
     )
 
 
-def _bottleneck(run: SimulationResult) -> str:
+def _bottleneck(study: Study, run: SimulationResult) -> Iterator[str]:
     if run.bottleneck is None:
-        return "There is none: no station with a limited number of servers has work to do."
-    stations = run.stations
-    ranked = stations.iloc[np.argsort(-stations["utilization"].fillna(0).to_numpy(), kind="stable")]
-    row = stations.iloc[stations.index.tolist().index(run.bottleneck)]
-    servers = "its server is" if row["servers"] == 1 else f"its {row['servers']:,.0f} servers are"
-    uses = [f"{word} {percent(row[key])}" for key, word in _OTHER_USES.items() if row.get(key, 0) >= 0.005]
-    text = f"{run.bottleneck} is the bottleneck: {servers} busy {percent(row['utilization'])} of the time"
-    text += f" ({', '.join(uses)})." if uses else "."
-    for name, load in [(n, u) for n, u in ranked["utilization"].items() if n != run.bottleneck and u > 0][:1]:
-        text += f" Next comes {name}, at {percent(load)}."
-    return text
+        yield "There is none: no station with a limited number of servers has work to do."
+        return
+    network, stations = study.network, run.stations
+    first, *others = np.argsort(-occupation(stations).to_numpy(), kind="stable")
+    rules, count = network.rules[first], network.servers[first]
+    servers = "its server is" if count == 1 else f"its {count:,.0f} servers are"
+    servers = "while on duty, its servers are" if rules.shifts else servers
+    yield f"{run.bottleneck} is the bottleneck: {servers} {_uses(stations.iloc[first], ' of the time')}."
+    if rules.batch and not network.is_closed:
+        load = network.load[first] / capacity(network)[first]
+        yield f"It works in batches, and its work is {percent(load)} of what full ones could do."
+    if others and stations["utilization"].iloc[others[0]] > 0:
+        yield f"Next comes {network.stations[others[0]]}, {_uses(stations.iloc[others[0]])}."
+
+
+def _uses(station: pd.Series, of_what: str = "") -> str:
+    lost = [
+        f"{word} {percent(station[key])}" for key, word in _OTHER_USES.items() if station.get(key, 0) >= 0.005
+    ]
+    return _in_words([f"busy {percent(station['utilization'])}{of_what}", *lost])
 
 
 def _time(study: Study, run: SimulationResult) -> Iterator[str]:
@@ -115,12 +109,10 @@ def _time(study: Study, run: SimulationResult) -> Iterator[str]:
     )
     if run.wait > 0:
         shares = waiting_shares(run)
-        places = [f"{percent(share)} at {name}" for name, share in shares[:3].items() if share >= 0.1]
+        places = [f"{percent(share)} is at {name}" for name, share in shares[:3].items() if share >= 0.1]
         yield f"It spends {number(run.wait)} of that ({percent(run.wait / run.flow_time)}) waiting in queues."
         yield (
-            f"The largest shares of the waiting are {_in_words(places)}."
-            if places
-            else "No station has a tenth of the waiting."
+            f"Of the waiting, {_in_words(places)}." if places else "No station has a tenth of the waiting."
         )
     else:
         yield "It never waits in a queue."
@@ -153,16 +145,19 @@ def _one_more(
     else:
         give_or_take = f" (± {number(noise, 2)})" * bool(noise > 0)
         text = (
-            f"{opening} would {'save' if saved > 0 else 'cost'} each job {_span(abs(saved), run)}{give_or_take} "
-            f"of waiting, and take the flow time from {number(run.flow_time)} to {number(trial.flow_time)}"
+            f"{opening} would {'save' if saved > 0 else 'cost'} each job {_span(abs(saved), run)}"
+            f"{give_or_take} of waiting, and take the flow time from {number(run.flow_time)} to "
+            f"{number(trial.flow_time)}"
         )
-    before, after = run.total, trial.total
-    if before.get("lost", 0) > 0:
-        text += f"; lost jobs would go from {percent(before['lost'])} to {percent(after.get('lost', 0))}"
-    if before.get("backlog_wait", 0) > 0:
-        text += f"; the wait to be let in would go from {number(before['backlog_wait'])} to {number(after['backlog_wait'])}"
-    if study.network.is_closed:
-        text += f"; output would go from {number(before['throughput'])} to {number(after['throughput'])} per {_unit(run)}"
+    effects: list[tuple[str, str, Callable[[float], str]]] = [
+        ("lost", "lost jobs", percent),
+        ("on_time", "jobs on time", percent),
+        ("backlog_wait", "the wait to be let in", number),
+        *[("throughput", f"jobs done per {_unit(run)}", number)] * study.network.is_closed,
+    ]
+    for key, subject, spelt in effects:
+        if key in run.total and (before := spelt(run.total[key])) != (after := spelt(trial.total[key])):
+            text += f"; {subject} would go from {before} to {after}"
     if station == run.bottleneck and trial.bottleneck not in (None, station):
         return f"{text}. {trial.bottleneck} would then be the busiest."
     return f"{text}."
@@ -171,7 +166,8 @@ def _one_more(
 def _trust(comparison: Comparison) -> str:
     if not comparison.analyses:
         reason = next(iter(comparison.skipped.values()), "none was asked for")
-        return f"None: no approximation that was tried applies to this shop, so rely on the simulation. The reason: {reason}."
+        reason = reason.removesuffix("; simulate")
+        return f"None that was tried applies to this shop ({reason}), so rely on the simulation."
     errors = {name: error for name, error in comparison.errors.items() if math.isfinite(error)}
     if not errors:
         return "None can be judged: nothing waited in the simulation, although they expect some waiting."
@@ -182,6 +178,8 @@ def _trust(comparison: Comparison) -> str:
     off = f"{percent(errors[best])} off the simulated waits, summed over the stations"
     if comparison.analyses[best].label == EXACT:
         text = f"{titles[best]} is exact for this shop; it is {off}, which is the simulation's own noise."
+    elif noise > _ROUGH and errors[best] < noise:
+        text = f"This run is too noisy to say. {titles[best]} comes closest: it is {off}."
     elif errors[best] <= _GOOD:
         text = f"{titles[best]} is the one to use for quick what-ifs: it is {off}."
     elif errors[best] <= _ROUGH:

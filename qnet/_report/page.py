@@ -18,9 +18,21 @@ from qnet._report.study import Study
 from qnet._report.style import STYLE
 from qnet._results.result import SimulationResult
 
-_FLAGS = ("jobs", "until", "precision", "warmup", "seed", "engine", "replications", "max_wip")
+_FLAGS = (
+    "jobs",
+    "until",
+    "precision",
+    "warmup",
+    "seed",
+    "engine",
+    "replications",
+    "max_wip",
+    "window",
+    "period",
+)
 _LIBRARIES = ("numpy", "scipy", "pandas", "networkx", "simpy", "matplotlib")
-_CAUTIONS = ("Read this first", "The shop cannot keep up", "The shop cannot be simulated", "Take care")
+_CAUTIONS = ("Read this first", "Take care")
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _MOST_SHARES = 10
 _LONGEST_SHOP = 200_000  # characters
 
@@ -32,31 +44,30 @@ def page(study: Study, findings: Mapping[str, str], title: str, methods: Methods
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f"<title>{escape(title)}</title>\n<style>{STYLE}</style>\n</head>\n"
         f"<body>\n<main>\n{body}\n</main>\n</body>\n</html>\n"
     )
 
 
 def _opening(study: Study, findings: Mapping[str, str]) -> Iterator[str]:
-    doubts = study.comparison.simulation.warnings if study.comparison else ()
-    for heading, text in {**findings, **({"Take care": " ".join(doubts)} if doubts else {})}.items():
+    run, unit = study.comparison.simulation, study.network.time_unit
+    doubts = {"Take care": " ".join(run.warnings)} if run.warnings else {}
+    for heading, text in {**findings, **doubts}.items():
         kind = ' class="caution"' * (heading in _CAUTIONS)
         yield f"<section{kind}><h3>{escape(heading)}</h3><p>{escape(text)}</p></section>"
-    if study.comparison:
-        total, unit = study.comparison.simulation.total, study.network.time_unit
-        tiles = {
-            "flow_time": "Flow time" + f" ({unit})" * bool(unit),
-            "wait": "Of which waiting",
-            "wip": "Jobs in the shop",
-            "throughput": f"Jobs done per {unit.removesuffix('s') or 'unit of time'}",
-        }
-        yield '<dl class="figures">'
-        for key, label in tiles.items():
-            half_width = total.get(f"{key}_ci", 0)
-            margin = f" <small>± {number(half_width, 2)}</small>" * bool(half_width > 0)
-            yield f"<div><dt>{escape(label)}</dt><dd>{number(total[key])}{margin}</dd></div>"
-        yield '</dl><p class="aside">Simulated means; ± gives a 95% interval.</p>'
+    tiles = {
+        "flow_time": "Flow time" + f" ({unit})" * bool(unit),
+        "wait": "Of which waiting",
+        "wip": "Jobs in the shop",
+        "throughput": f"Jobs done per {unit.removesuffix('s') or 'unit of time'}",
+    }
+    yield '<dl class="figures">'
+    for key, label in tiles.items():
+        half_width = run.total.get(f"{key}_ci", 0)
+        margin = f" <small>± {number(half_width, 2)}</small>" * bool(half_width > 0)
+        yield f"<div><dt>{escape(label)}</dt><dd>{number(run.total[key])}{margin}</dd></div>"
+    yield '</dl><p class="aside">Simulated means; ± gives a 95% interval.</p>'
 
 
 def _evidence(study: Study) -> Iterator[str]:
@@ -68,8 +79,6 @@ def _evidence(study: Study) -> Iterator[str]:
         "graph",
         "The stations with their loads, and the flows between them",
     )
-    if comparison is None:
-        return
     if comparison.wait > 0:
         yield from _shares(comparison.simulation)
     yield f"<h2>{'Simulation against the approximations' if comparison.analyses else 'Waits by station'}</h2>"
@@ -93,10 +102,12 @@ def _shares(run: SimulationResult) -> Iterator[str]:
     ]
     if shares[_MOST_SHARES:].sum() > 0:
         rows.append((f"{len(shares) - _MOST_SHARES:,} others", shares[_MOST_SHARES:].sum(), False))
-    yield '<h2>Where jobs wait</h2><p class="aside">Each station’s share of all the waiting.</p><div class="shares">'
+    yield '<h2>Where jobs wait</h2><p class="aside">Each station’s share of all the waiting.</p>'
+    yield '<div class="shares">'
     for name, share, is_worst in rows:
         kind, width = ' class="worst"' * bool(is_worst), share / max(row[1] for row in rows)
-        yield f'<span>{escape(name)}</span><span><i{kind} style="width:{width:.1%}"></i></span><b>{percent(share)}</b>'
+        yield f'<span>{escape(name)}</span><span><i{kind} style="width:{width:.1%}"></i></span>'
+        yield f"<b>{percent(share)}</b>"
     yield "</div>"
 
 

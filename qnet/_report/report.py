@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 from qnet._compare import Methods
@@ -24,8 +25,7 @@ class Report:
     """One page that needs no other file, no script and no network."""
     findings: dict[str, str]
     """Its opening paragraphs, by heading."""
-    comparison: Comparison | None
-    """None if the shop cannot be run; the findings then say why."""
+    comparison: Comparison
     seed: int
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -35,7 +35,7 @@ class Report:
             write_atomically(Path(path), self.html.encode(errors="xmlcharrefreplace"))
 
     def __repr__(self) -> str:
-        return "\n\n".join(f"{heading}\n{text}" for heading, text in self.findings.items())
+        return "\n\n".join(f"{heading}\n{fill(text, 100)}" for heading, text in self.findings.items())
 
     def _repr_html_(self) -> str:
         return (
@@ -51,11 +51,12 @@ def report(
     methods: Methods = None,
     **simulate_options: Any,
 ) -> Report:
-    """Study a shop, and set out the findings on one page of HTML, which is written to `path` if that is given.
+    """Study a shop, and set out the findings on one page of HTML, which is written to `path` if given.
 
     `methods` and the other keywords are those of `compare`. With no stop given, the run makes about four
     million visits. The shop is then run again, on the same random numbers, with one more server at the
-    bottleneck, and with one more where the queue is longest if that is elsewhere.
+    bottleneck, and with one more where the queue is longest if that is elsewhere. A shop that cannot be run
+    raises the error that `compare` would, and an existing file is kept.
     """
     optional("matplotlib.figure", "plot", "the report")
     check_keywords(simulate_options, report)
@@ -67,7 +68,7 @@ def report(
     result = Report(html, found, done.comparison, done.options["seed"])
     if path is not None:
         result.save(path)
-    warn(*(done.comparison.warnings if done.comparison else ()))
+    warn(*done.comparison.warnings)
     return result
 
 

@@ -5,15 +5,15 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from qnet._compare import Methods, chosen_methods, compare
-from qnet._errors import EngineMissingError, ShopError, UnstableError, UnsupportedError, quietly
+from qnet._compare import Methods, compare
+from qnet._errors import ShopError, quietly
 from qnet._network.compile import compile_shop
 from qnet._network.network import Network
 from qnet._results.comparison import Comparison
 from qnet._results.result import SimulationResult
 from qnet._shop.routing import BUILT_IN
 from qnet._shop.shop import Shop
-from qnet._simulation.options import checked_options, checked_seed
+from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import simulate
 from qnet._studies.parameters import editable
 
@@ -27,9 +27,7 @@ class Study:
     network: Network
     options: dict[str, Any]
     """All that the runs were given, the seed included."""
-    comparison: Comparison | None
-    problem: ShopError | None
-    """Why there is no comparison."""
+    comparison: Comparison
     with_one_more: dict[Hashable, SimulationResult | ShopError]
 
 
@@ -37,18 +35,10 @@ def study(given: Any, methods: Methods, options: Mapping[str, Any]) -> Study:
     shop, network = editable(given), compile_shop(given)
     options = {key: value for key, value in options.items() if value is not None}
     options["seed"] = checked_seed(options.get("seed"))
-    # A slip in these is an error even if the shop turns out not to run.
-    chosen_methods(methods)
-    checked_options(network, *map(options.get, ("jobs", "until", "precision", "warmup", "trace")))
     if not {"jobs", "until", "precision"} & options.keys() and not network.runs_dry:
         options["jobs"] = _length(network, options)
-    try:
-        with quietly():
-            comparison = compare(shop, methods, **options)
-    except EngineMissingError:
-        raise
-    except (UnstableError, UnsupportedError) as error:
-        return Study(shop, network, options, None, error, {})
+    with quietly():
+        comparison = compare(shop, methods, **options)
     stations = comparison.simulation.stations
     queues = stations["queue_length"].fillna(0)
     longest = stations.index.tolist()[int(queues.to_numpy().argmax())] if queues.max() > 0 else None
@@ -60,7 +50,7 @@ def study(given: Any, methods: Methods, options: Mapping[str, Any]) -> Study:
                     trials[station] = simulate(_with_one_more(shop, network, station), **options)
             except ShopError as error:
                 trials[station] = error
-    return Study(shop, network, options, comparison, None, trials)
+    return Study(shop, network, options, comparison, trials)
 
 
 def _length(network: Network, options: Mapping[str, Any]) -> int:

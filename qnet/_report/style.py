@@ -28,7 +28,8 @@ svg { display: block; width: 100%; max-width: 45rem; height: auto; margin: auto;
 svg.narrow { display: none; max-width: 26rem; }
 svg text { font-family: system-ui, sans-serif !important; }
 table { display: block; margin: 1rem 0; overflow-x: auto; border-collapse: collapse; font-size: .85rem; }
-th, td { padding: .25rem .6rem; border-bottom: 1px solid var(--line); text-align: right; white-space: nowrap; }
+th, td { padding: .25rem .6rem; border-bottom: 1px solid var(--line); }
+th, td { text-align: right; white-space: nowrap; }
 th { vertical-align: bottom; }
 td { font-variant-numeric: tabular-nums; }
 tr > :first-child { padding-left: 0; text-align: left; }

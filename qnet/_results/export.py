@@ -16,9 +16,14 @@ SUFFIXES = (".csv", ".xlsx", ".json")
 _TABLES = ("stations", "jobs", "steps", "windows", "table", "left_out", "trace")
 
 
+def occupation(stations: pd.DataFrame) -> pd.Series:
+    """The share of its time in which a station can take no more work. Blocking is another station's doing."""
+    return stations.filter(["utilization", "setup", "down"]).sum(axis=1)
+
+
 def bottleneck(stations: pd.DataFrame) -> Hashable | None:
-    utilization = stations["utilization"].fillna(0).to_numpy()
-    return stations.index.tolist()[int(utilization.argmax())] if utilization.max() > 0 else None
+    occupied = occupation(stations).to_numpy()
+    return stations.index.tolist()[int(occupied.argmax())] if occupied.max() > 0 else None
 
 
 def rows(table: pd.DataFrame) -> list[dict[str, Any]]:

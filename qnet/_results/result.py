@@ -10,7 +10,7 @@ from qnet._errors import ShopError
 from qnet._network.network import Floats
 from qnet._results import export
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
-from qnet._results.tables import Tables
+from qnet._results.tables import TIME_SPLIT, Tables
 
 SIMULATED, EXACT, APPROXIMATE = "simulated", "exact", "approximate"
 _MOST_WINDOWS_SHOWN = 200
@@ -65,9 +65,7 @@ class Result(Printable):
     @property
     def bottleneck(self) -> Hashable | None:
         """The station with the highest utilization, counting setups and downtime, if any is above 0."""
-        stations = self._tables.stations
-        occupied = stations["utilization"] + stations.get("setup", 0) + stations.get("down", 0)
-        return export.bottleneck(occupied.to_frame("utilization"))
+        return export.bottleneck(self._tables.stations)
 
     @property
     def labels(self) -> dict[str, pd.DataFrame]:
@@ -108,23 +106,22 @@ class Result(Printable):
         return getattr(self._tables, name).assign(label=self.labels[name]["wait"])
 
     def _heading(self) -> list[str]:
-        return [f"{self._title}: flows and utilizations are exact; waits are as marked."]
+        flows = self.labels["stations"][["throughput", "utilization"]]
+        kind = EXACT if (flows == EXACT).all(axis=None) else APPROXIMATE
+        return [f"{self._title}: flows and utilizations are {kind}; waits are as marked."]
 
     def _sheet(self) -> Sheet:
         stations = self._tables.stations
         jobs = pd.concat([self._tables.jobs, self._tables.total], ignore_index=True)
+        job_names = [*self._tables.jobs.index, "all jobs"]
         station_columns = [
             Column("servers", counts(stations["servers"])),
             Column("throughput", figures(stations["throughput"])),
             Column("utilization", percents(stations["utilization"])),
-            *(
-                Column(name, percents(stations[name]))
-                for name in ("setup", "down", "blocked", "overtime")
-                if name in stations and stations[name].max() > 1e-9
-            ),
             *_with_interval(stations, "wait", "wait"),
             Column("queue", figures(stations["queue_length"])),
             Column("WIP", figures(stations["wip"])),
+            *([Column("lost", percents(stations["lost"]))] if "lost" in stations else []),
         ]
         job_columns = [
             Column("throughput", figures(jobs["throughput"])),
@@ -133,16 +130,11 @@ class Result(Printable):
             Column("median", figures(jobs["flow_time_p50"])),
             Column("95th pct", figures(jobs["flow_time_p95"])),
         ]
-        if "lost" in stations:
-            station_columns.append(Column("lost", percents(stations["lost"])))
-            job_columns.append(Column("lost", percents(jobs["lost"])))
-        if "on_time" in jobs:
-            job_columns += [
-                Column("on time", percents(jobs["on_time"])),
-                Column("tardiness", figures(jobs["tardiness"])),
-            ]
-        if "backlog_wait" in jobs:
-            job_columns.append(Column("wait outside", figures(jobs["backlog_wait"])))
+        # What only real shops have gets tables of its own, which keeps each within a terminal's width.
+        further = [
+            Table("time on duty", list(stations.index), _time_split(stations)),
+            Table("delivery", job_names, _delivery(jobs)),
+        ]
         notes = list(self.notes)
         if self._labels:
             station_columns.append(Column("", list(self._labels.stations["wait"])))
@@ -154,7 +146,8 @@ class Result(Printable):
             time_unit=self.time_unit,
             tables=[
                 Table("station", list(stations.index), station_columns, marked=self.bottleneck),
-                Table("job", [*self._tables.jobs.index, "all jobs"], job_columns),
+                Table("job", job_names, job_columns),
+                *(table for table in further if table.columns),
             ],
             notes=notes,
             warnings=self.warnings,
@@ -250,8 +243,22 @@ class SimulationResult(Result):
         ]
 
 
-def _with_interval(table: pd.DataFrame, column: str, title: str) -> list[Column]:
-    columns = [Column(title, figures(table[column]))]
-    if f"{column}_ci" in table:
-        columns.append(Column("±95%", figures(table[f"{column}_ci"], digits=2)))
+def _time_split(stations: pd.DataFrame) -> list[Column]:
+    used = [name for name in (*TIME_SPLIT, "overtime") if name in stations and stations[name].max() > 1e-9]
+    return [Column(name, percents(stations[name])) for name in used] if {*used} - {"working", "idle"} else []
+
+
+def _delivery(jobs: pd.DataFrame) -> list[Column]:
+    columns = []
+    for name, title in [("lost", "lost"), ("on_time", "on time")]:
+        columns += _with_interval(jobs, name, title, as_share=True) if name in jobs else []
+    for name, title in [("lateness",) * 2, ("tardiness",) * 2, ("backlog_wait", "wait outside")]:
+        columns += [Column(title, figures(jobs[name]))] if name in jobs else []
+    return columns
+
+
+def _with_interval(table: pd.DataFrame, column: str, title: str, as_share: bool = False) -> list[Column]:
+    columns = [Column(title, (percents if as_share else figures)(table[column]))]
+    if (half_widths := table.get(f"{column}_ci")) is not None:
+        columns.append(Column("±95%", percents(half_widths) if as_share else figures(half_widths, digits=2)))
     return columns

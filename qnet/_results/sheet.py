@@ -30,6 +30,13 @@ class Table:
     def header(self) -> list[str]:
         return [self.title, *(column.title for column in self.columns)]
 
+    def marks_a_less_busy_row(self) -> bool:
+        """Whether the utilizations, as printed, would have the reader mark another row."""
+        for column in (column for column in self.columns if column.title.startswith("util")):
+            loads = [float(cell[:-1]) if cell.endswith("%") else 0.0 for cell in column.cells]
+            return dict(zip(self.names, loads, strict=True)).get(self.marked, math.inf) < max(loads)
+        return False
+
     def rows(self) -> Iterable[tuple[list[str], bool]]:
         for index, name in enumerate(self.names):
             is_marked = self.marked is not None and name == self.marked
@@ -52,9 +59,9 @@ class Sheet:
         return [*self.heading, *([f"Times are in {self.time_unit}."] if self.time_unit else [])]
 
     def _closing(self, with_warnings: bool) -> list[str]:
-        marks = [f"{_MARK} bottleneck: the highest utilization"] * any(
-            t.marked is not None for t in self.tables
-        )
+        marked = [table for table in self.tables if table.marked is not None]
+        proviso = ", once setups and downtime are counted" * any(map(Table.marks_a_less_busy_row, marked))
+        marks = [f"{_MARK} bottleneck: the highest utilization{proviso}"] * bool(marked)
         return [*marks, *self.notes, *(f"Warning: {warning}" for warning in self.warnings if with_warnings)]
 
     def words(self) -> list[str]:

@@ -20,13 +20,13 @@ from qnet._tables.table import Reading, Table, is_blank, some_lines
 
 MOST_STEPS = 100_000
 COLUMNS = {
-    "job": "job, job type, product, part, part type, product type, job name, part name, part number, part no, "
-    "product family, item, family, class, type, route, routing",
+    "job": "job, job type, product, part, part type, product type, job name, part name, part number, "
+    "part no, product family, item, family, class, type, route, routing",
     "station": "station, work center, work centre, workstation, station name, machine, machine group, "
     "machine type, tool group, resource, department, operation, activity, process",
     "mean": "mean, mean time, mean service time, mean service, service mean, service time, service, "
-    "mean processing time, mean process time, processing time, process time, proc time, average time, avg time, "
-    "run time, cycle time, operation time, duration, time, minutes, hours, seconds",
+    "mean processing time, mean process time, processing time, process time, proc time, average time, "
+    "avg time, run time, cycle time, operation time, duration, time, minutes, hours, seconds",
     "scv": "scv, service scv, variability, variability scv, cv2, cs2, c2, squared cv, "
     "squared coefficient of variation",
     "cv": "cv, service cv, coefficient of variation, variability cv",
@@ -39,7 +39,8 @@ COLUMNS = {
     "interarrival": "interarrival, interarrival time, mean interarrival, mean interarrival time, "
     "interarrival mean, time between arrivals",
     "arrival_scv": "arrival scv, demand scv, interarrival scv, arrival variability, demand variability, ca2",
-    "step": "step, step no, step number, sequence, seq, op no, operation no, operation number, op, step name, operation, order",
+    "step": "step, step no, step number, sequence, seq, op no, operation no, operation number, op, "
+    "step name, operation, order",
     "next": "next, next step",
     "time_unit": "time unit, unit, units",
 }
@@ -76,7 +77,8 @@ def read_entries(path: Path, reading: Reading, decimal: str | None) -> Entries:
         columns[role] = list(spelt)
         if merged and role in ("job", "station"):
             warn(
-                f"{path}: spellings of {listing(merged)} that differ only in case or a full stop are taken as one"
+                f"{path}: spellings of {listing(merged)} that differ only in case or a full stop are "
+                "taken as one"
             )
     unit = _time_unit(table, columns.pop("time_unit", []))
     columns |= _numbers(table, decimal, unit, path)
@@ -188,6 +190,7 @@ def _scale(table: Table, role: str, unit: str, path: Path) -> float:
     ratio = units.SECONDS[own] / units.SECONDS[unit]
     if units.SECONDS[own] >= units.SECONDS["days"] > units.SECONDS[unit]:
         warn(
-            f"{path}: {quote(table.title(role))} counts {ratio:,.6g} {unit} a {own[:-1]}, as if work never stopped"
+            f"{path}: {quote(table.title(role))} counts {ratio:,.6g} {unit} a {own[:-1]}, "
+            "as if work never stopped"
         )
     return 1 / ratio if role == "demand" else ratio

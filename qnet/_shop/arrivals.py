@@ -133,7 +133,7 @@ def _recorded(given: Any) -> Timing:
         from qnet._files.columns import read_times
 
         try:
-            given = read_times(given).tolist()
+            given = read_times(given, moments=True).tolist()
         except ShopError as error:  # its own file and line must outlive those of the shop file
             raise ShopError(str(error)) from None
     times = _checks.numbers(given, "times")

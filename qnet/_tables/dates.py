@@ -56,7 +56,8 @@ def read_times(columns: Sequence[pd.Series], spelling: Spelling) -> Times:
     zone, form = _zone(spelling.timezone), spelling.date_format
     if form is not None and "%" not in form and form.lower() not in (*_COUNTS, "number"):
         raise ShopError(
-            f'date_format must be excel, unix, unix_ms, number or a pattern such as "%d.%m.%Y %H:%M", not {quote(form)}'
+            'date_format must be excel, unix, unix_ms, number or a pattern such as "%d.%m.%Y %H:%M", '
+            f"not {quote(form)}"
         )
     if (form is None and all(map(_holds_numbers, columns))) or (form is not None and "%" not in form):
         numbers = [np.where(np.isfinite(c), c, np.nan) for c in read_numbers(columns, spelling.decimal)]
@@ -227,7 +228,8 @@ def _in_utc(
                 )
         offsets = [np.nan_to_num(offset) for offset in offsets]
         return Times([times - offset for times, offset in zip(local, offsets, strict=True)], offsets)
-    universal, shifts = [], []
+    universal: list[Floats] = []
+    shifts: list[Floats] = []
     for times, offset, lacks in zip(local, offsets, bare, strict=True):
         # An hour that the clocks repeat is taken as its first passing.
         stamps = pd.to_datetime(pd.Series(times[lacks]), unit="ms").dt.tz_localize(

@@ -4,6 +4,7 @@ import gzip
 import io
 import os
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -79,10 +80,11 @@ def _from_frame(frame: pd.DataFrame, vocabulary: Vocabulary) -> Table:
 
 def _drop_rows_without_data(table: Table) -> None:
     """Each test narrows the rows down column by column, so that a long table costs one look at each name."""
-    for reason, holds in [
-        ("blank", lambda cell, role: is_blank(cell)),
-        ("the header again", lambda cell, role: isinstance(cell, str) and _is_title(cell, table.title(role))),
-    ]:
+    tests: dict[str, Callable[[Any, str], bool]] = {
+        "blank": lambda cell, role: is_blank(cell),
+        "the header again": lambda cell, role: isinstance(cell, str) and _is_title(cell, table.title(role)),
+    }
+    for reason, holds in tests.items():
         suspects = np.arange(len(table.rows))
         for role in sorted(table.columns, key=lambda role: table.rows[role][:1000].astype(str).nunique()):
             codes, cells = pd.factorize(table.rows[role].iloc[suspects], use_na_sentinel=False)
