@@ -54,9 +54,13 @@ COLUMNS = {
 }
 
 
-def read_columns(log: Any, given: Mapping[str, Any], reading: Reading) -> tuple[Table, list[str]]:
+def read_columns(
+    log: Any, given: Mapping[str, Any], reading: Reading, as_text: bool
+) -> tuple[Table, list[str]]:
     """The log's table, with `case`, `station` and a way to tell start and end; and notes on the choices."""
-    table = read_table(log, Vocabulary(COLUMNS, given), reading)
+    table = read_table(
+        log, Vocabulary(COLUMNS, given, () if as_text else ("arrival", "start", "end", "time")), reading
+    )
     is_event = "lifecycle" in table and folded(table.title("lifecycle")) == "event" and "start" in table
     for role, stand_ins in [
         ("station", ("activity", *["lifecycle"] * is_event, "resource")),

@@ -51,7 +51,7 @@ def read_events(
     skip_bad_rows: bool,
 ) -> Events:
     is_open = None if hours is None else working_hours.parse(hours)
-    table, notes = read_columns(log, given, reading)
+    table, notes = read_columns(log, given, reading, bool(spelling.decimal or spelling.date_format))
     rows_read = len(table.rows) + sum(map(len, table.left_out.lines.values()))
     notes += _read_names(table)
     stamps = Stamps(table, spelling, skip_bad_rows)
@@ -104,7 +104,7 @@ def _read_names(table: Table) -> list[str]:
             notes.append(
                 f"Spellings of {listing(merged, 5)} that differ only in case or a full stop are taken as one."
             )
-        if role != "case" and not any_case and (alike := names(table.rows[role].astype(object))[1]):
+        if role != "case" and not any_case and (alike := names(table.rows[role].cat.categories)[1]):
             notes.append(f"Spellings of {listing(alike, 5)} are kept apart, as in the shop that was traced.")
     for role in ("case", "station"):
         table.drop(table.rows[role].isna().to_numpy(), f"no {role}")

@@ -56,7 +56,8 @@ def verdict(evidence: Evidence) -> tuple[bool, str]:
         return False, f"The model does not explain the log: {facts}{where}"
     if where:
         return False, f"The model explains the log only in total: {facts}{where}"
-    if not total["observed_wait_ci"] <= max(0.5 * total["observed_wait"], least):
+    is_precise = total["observed_wait_ci"] <= max(0.5 * total["observed_wait"], least)
+    if not is_precise or total["jobs"] < _FEW_JOBS:
         return True, f"The log is too short or too uneven to test the model: {facts}"
     return True, f"The model agrees with the log: {facts}"
 

@@ -38,7 +38,9 @@ def build_model(history: History, routes: Routes) -> Model:
         )
     model, names = Model(), _step_names(history, routes)
     job_of = routes.steps["job"].tolist()
-    visits = routes.visits.sort_values("start", kind="stable")
+    visits = routes.visits[["start", "step", "station", "service", "next"]].sort_values(
+        "start", kind="stable"
+    )
     for step, own in visits.groupby("step"):
         job, station = routes.jobs[job_of[step]], history.stations[own["station"].iloc[0]]
         times, label = own["service"].to_numpy(), names[step] + f" of {job}" * (len(routes.jobs) > 1)

@@ -45,7 +45,7 @@ def findings(study: Study) -> dict[str, str]:
 
 
 def waiting_shares(run: SimulationResult) -> pd.Series:
-    """Each station's share of all the waiting, largest first. By Little's law it is its share of the queues."""
+    """Each station's share of all the waiting, largest first: by Little's law, its share of the queues."""
     queues = run.stations["queue_length"].fillna(0)
     return (queues / (queues.sum() or 1)).sort_values(ascending=False, kind="stable")
 

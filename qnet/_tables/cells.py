@@ -34,14 +34,24 @@ def as_name(cell: Any) -> str:
     return name[1:] if name.startswith(("'=", "'+", "'-", "'@")) else name
 
 
+def _are_clean(cells: NDArray[Any]) -> bool:
+    """One look at all of a log's case names, in place of one at each."""
+    if pd.api.types.infer_dtype(cells, skipna=False) != "string":
+        return False
+    text = " " + " ".join(cells) + " "
+    return text.isascii() and text.isprintable() and "  " not in text and " '" not in text
+
+
 def _loosely(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().removesuffix(".") or name
 
 
 def names(column: pd.Series, *, any_case: bool = True) -> tuple[pd.Categorical, list[str]]:
     """The column's names, missing where blank; and those that had several spellings, now one."""
-    codes, cells = pd.factorize(column.to_numpy(), use_na_sentinel=False)
-    spelt = [as_name(cell) for cell in cells.tolist()]
+    codes, cells = pd.factorize(column.to_numpy())
+    if (codes < 0).any():
+        codes, cells = np.where(codes < 0, len(cells), codes), np.append(cells.astype(object), "")
+    spelt = cells.tolist() if _are_clean(cells) else [as_name(cell) for cell in cells.tolist()]
     notes = []
     if any_case:
         uses: dict[str, dict[str, int]] = {}

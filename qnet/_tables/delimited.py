@@ -12,6 +12,7 @@ import pandas as pd
 
 from qnet._errors import ShopError
 from qnet._tables.headers import Vocabulary, as_header
+from qnet._tables.plain_times import PlainTimes, plain_times
 from qnet._tables.table import HEADER_WITHIN, Row, Table, check_shape
 
 _SEPARATORS = ",;\t|"
@@ -47,35 +48,46 @@ def read(text: str, vocabulary: Vocabulary) -> Table:
     first = top[position + 1][0] if position + 1 < len(top) else len(lines) + 1
     body = text[sum(len(line) + 1 for line in lines[: first - 1]) :]
     width = max(len(cells) for _, cells in top[position:])
-    table = Table(header, header_line, columns, _rows(body, separator, first, len(header), width, columns))
+    times = [columns[role] for role in vocabulary.times if role in columns]
+    plain = plain_times(top[position + 1 :], times, body, separator)
+    rows = _rows(body, separator, first, len(header), width, columns, plain)
+    table = Table(header, header_line, columns, rows)
     table.left_out.add("above the header", [line for line, _ in top[:position]])
     return table
 
 
 def _rows(
-    body: str, separator: str, first: int, named: int, width: int, columns: dict[str, int]
+    body: str,
+    separator: str,
+    first: int,
+    named: int,
+    width: int,
+    columns: dict[str, int],
+    plain: PlainTimes,
 ) -> pd.DataFrame:
     """pandas parses the body in pieces, so that columns which nobody wants take no memory."""
     pieces, overflow = [], []
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.ParserWarning):
+            warnings.simplefilter("error", UserWarning)  # pandas is about to guess at dates
             for piece in pd.read_csv(
                 io.BytesIO(body.encode(errors="replace") or b"\n"),
                 sep=separator,
                 names=range(width + 1),
                 header=None,
                 index_col=False,
-                dtype=object,
                 na_filter=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 low_memory=False,
                 chunksize=_CELLS_AT_ONCE // (width + 1),
+                **plain.keywords(width + 1),
             ):
+                plain.check(piece)
                 beyond = piece.iloc[:, named:]
                 overflow += [
                     index
-                    for index, *cells in beyond[(beyond != "").any(axis=1)].itertuples()
+                    for index, *cells in beyond[beyond.to_numpy().astype(bool).any(axis=1)].itertuples()
                     if "".join(cells).strip()
                 ]
                 pieces.append(piece[list(columns.values())])
@@ -87,7 +99,11 @@ def _rows(
         if widest <= width:
             raise ShopError(f"this is not a table: {error}") from None
         check_shape(0, widest)
-        return _rows(body, separator, first, named, widest, columns)
+        return _rows(body, separator, first, named, widest, columns, plain)
+    except (ValueError, UserWarning):
+        if not any(plain):
+            raise
+        return _rows(body, separator, first, named, width, columns, PlainTimes())
     rows = pd.concat(pieces).set_axis(list(columns), axis=1)
     rows.index = first + _lines(body, separator, len(rows), first, list(columns.values()))
     if overflow and len(columns) > 1:  # with fewer, the missing columns are the fault to report

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from qnet._errors import ShopError, quote, unknown
@@ -25,11 +26,16 @@ class Vocabulary:
     """For each role, its usual names with commas between, the likeliest first."""
     given: Mapping[str, Any] = field(default_factory=dict)
     """The column that the modeler chose for a role, by name or by position from 1; "" for none."""
+    times: Sequence[str] = ()
+    """The roles that may come back as numbers or dates and not as text, if they are plainly spelt."""
+
+    @cached_property
+    def _wanted(self) -> set[str]:
+        usual = {folded(name) for names in self.usual.values() for name in names.split(",")}
+        return usual | {folded(name) for name in self.given.values() if not str(name).isdecimal()}
 
     def score(self, cells: Sequence[Any]) -> int:
-        wanted = {folded(name) for names in self.usual.values() for name in names.split(",")}
-        wanted |= {folded(name) for name in self.given.values() if not str(name).isdecimal()}
-        return len({spelling for cell in cells for spelling in _spellings(cell) if spelling} & wanted)
+        return len({spelling for cell in cells for spelling in _spellings(cell) if spelling} & self._wanted)
 
     def match(self, header: Sequence[str], line: int | None) -> dict[str, int]:
         found = {role: position(header, name, line) for role, name in self.given.items() if name != ""}

@@ -80,6 +80,8 @@ def _from_frame(frame: pd.DataFrame, vocabulary: Vocabulary) -> Table:
 
 def _drop_rows_without_data(table: Table) -> None:
     """Each test narrows the rows down column by column, so that a long table costs one look at each name."""
+    if any(cells.dtype.kind in "Mmiuf" and cells.notna().all() for _, cells in table.rows.items()):
+        return  # every row holds a number or a date
     tests: dict[str, Callable[[Any, str], bool]] = {
         "blank": lambda cell, role: is_blank(cell),
         "the header again": lambda cell, role: isinstance(cell, str) and _is_title(cell, table.title(role)),
