@@ -29,10 +29,14 @@ PUBLISHED = {
 }
 
 
-def line(r: float) -> qnet.Shop:
+def arrivals(r: float) -> qnet.dist.Distribution:
     """`r` is the share of the mean time between arrivals that the fast branch carries."""
+    return qnet.dist.Hyperexponential(mean=1, scv=8, r=r)
+
+
+def line(r: float) -> qnet.Shop:
     shop = qnet.example("bottleneck_line")
-    shop.add_arrivals("orders", qnet.dist.Hyperexponential(mean=1, scv=8, r=r), replace=True)
+    shop.add_arrivals("orders", arrivals(r), replace=True)
     return shop
 
 
@@ -43,7 +47,10 @@ def waits(shop: qnet.Shop, method: str, jobs: int) -> pd.Series:
 
 
 def study(quick: bool, figure: Figure) -> None:
-    for axes, (r, published) in zip(figure.subplots(1, 3, sharey=True), PUBLISHED.items(), strict=True):
+    *panels, bursts = figure.subplots(1, 4)
+    curves = {f"r = {r}": qnet.idc.renewal(arrivals(r)) for r in PUBLISHED}
+    qnet.plot.dispersion(curves, ax=bursts).set_title("the arrivals")
+    for axes, (r, published) in zip(panels, PUBLISHED.items(), strict=True):
         rows = {}
         for method, theirs in published.items():
             ours = waits(line(r), method, 20_000 if quick else 4_000_000)
@@ -52,7 +59,7 @@ def study(quick: bool, figure: Figure) -> None:
             axes.plot(ours.index, ours, color=color, label=method)
             axes.plot(ours.index, theirs, "o", color=color, fillstyle="none")
         print(f"\nr = {r}\n{pd.DataFrame(rows, ours.index).T.to_string(float_format='{:.2f}'.format)}")
-        axes.set(title=f"r = {r}", xlabel="station", yscale="log")
+        axes.set(title=f"r = {r}", xlabel="station", yscale="log", ylim=(0.7, 50))
     figure.axes[0].set_ylabel("mean wait (lines: ours; circles: published)")
     figure.axes[0].legend()
     print("\nQNET's 6.0 at s9 comes from cutting its expansion short, and qnet warns of it.")

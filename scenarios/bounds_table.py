@@ -38,14 +38,13 @@ def study(quick: bool, figure: Figure) -> None:
     )
     both = pd.concat({"ours": ours, "published": PUBLISHED}, axis=1).swaplevel(axis=1)
     print(both[list(ours)].T.to_string(float_format="{:.2f}".format))
-    axes = figure.subplots()
-    for name in ours:
-        (drawn,) = axes.plot(ours[name], label=name)
+    curves = ours.reset_index().melt("utilization", var_name="method", value_name="wait")
+    axes = qnet.plot.sweep(curves, ax=figure.subplots())
+    for name, drawn in zip(ours, list(axes.lines), strict=True):
         if name in PUBLISHED:
             axes.plot(PUBLISHED[name], "o", color=drawn.get_color(), fillstyle="none")
-    axes.set(xlabel="utilization", ylabel="scaled wait (lines: ours; circles: published)", yscale="symlog")
+    axes.set(ylabel="scaled wait (lines: ours; circles: published)", yscale="symlog")
     axes.set_ylim(bottom=0)
-    axes.legend(ncols=2)
 
 
 if __name__ == "__main__":

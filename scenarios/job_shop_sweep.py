@@ -47,13 +47,14 @@ def study(quick: bool, figure: Figure) -> None:
         "published": pd.Series(PUBLISHED),
     }
     print(pd.DataFrame(summary).loc[list(PUBLISHED)].fillna("").to_string())
-    for axes, waits, title in zip(
-        figure.subplots(1, 2), (totals, last), ("total wait", "wait at s5"), strict=True
-    ):
-        axes.plot(waits["simulation"], "ko", label="simulation")
-        axes.plot(waits[METHODS], label=METHODS)
+    graph, in_total, at_s5 = figure.subplots(1, 3)
+    qnet.plot.shop(job_shop(), ax=graph)
+    qnet.plot.sweep(
+        table.groupby([MEAN, "method"], as_index=False, sort=False)["part"].sum(), y="part", ax=in_total
+    )
+    qnet.plot.sweep(table[table["station"] == "s5"], ax=at_s5)
+    for axes, title in [(in_total, "total wait"), (at_s5, "wait at s5")]:
         axes.set(xlabel="mean time between orders (hours)", ylabel=f"{title} (hours)")
-        axes.legend()
 
 
 if __name__ == "__main__":
