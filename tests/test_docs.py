@@ -16,8 +16,11 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def shape(output):
-    """A seed's figures differ between platforms, so simulated output is compared without them."""
-    return re.sub(r"[-+]?\d[\d,.]*|─+", "#", output).split()
+    """A seed's figures differ between platforms, so simulated output is compared without them.
+
+    Nor may the order count: the figures rank the methods, and place the bottleneck's mark.
+    """
+    return sorted(re.sub(r"[-+]?\d[\d,.]*(e-\d+)?|─+", "#", output).split())
 
 
 def run_commands(block, folder):

@@ -30,6 +30,9 @@ svg text { font-family: system-ui, sans-serif !important; }
 table { display: block; margin: 1rem 0; overflow-x: auto; border-collapse: collapse; font-size: .85rem; }
 th, td { padding: .25rem .6rem; border-bottom: 1px solid var(--line); }
 th, td { text-align: right; white-space: nowrap; }
+/* A shadow at the edge shows that a table scrolls; the white layer covers it at the end. */
+table { background: linear-gradient(#fff, #fff) right / 1rem 100% no-repeat local,
+  linear-gradient(to left, #0003, #0000) right / .8rem 100% no-repeat; }
 th { vertical-align: bottom; }
 td { font-variant-numeric: tabular-nums; }
 tr > :first-child { padding-left: 0; text-align: left; }
