@@ -18,8 +18,10 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 def shape(output):
     """A seed's figures differ between platforms, so simulated output is compared without them.
 
-    Nor may the order count: the figures rank the methods, and place the bottleneck's mark.
+    Nor may the order count: the figures rank the methods, and place the bottleneck's mark. They also decide
+    the verdict on a fit.
     """
+    output = re.sub(r"^The (model|log) .*: a job waits .*", "verdict", output, flags=re.MULTILINE)
     return sorted(re.sub(r"[-+]?\d[\d,.]*(e-\d+)?|─+", "#", output).split())
 
 

@@ -162,6 +162,17 @@ def test_a_fault_names_its_row_or_column(rows, words, fit):
         fit(text(rows))
 
 
+def test_a_trace_keeps_names_apart_that_differ_in_case_and_says_so():
+    rows = [
+        (job, "A", name, name, job + at, job + at, job + at + 0.25)
+        for job in range(9)
+        for at, name in [(0, "saw"), (0.5, "Saw")]
+    ]
+    fit = fitted(pd.DataFrame(rows, columns=["id", "job", "step", "station", "arrival", "start", "end"]))
+    assert set(fit.shop) == {"saw", "Saw"}
+    assert "kept apart" in fit.notes[0]
+
+
 def test_a_fault_in_a_data_frame_names_its_index():
     frame = pd.DataFrame([["a", "saw", 0, 1], ["b", "saw", 3, 2]], index=["x", "y"], columns=HEADER)
     with pytest.raises(qnet.ShopError, match=re.escape('row 2 (index "y"): the end')):
