@@ -247,6 +247,7 @@ class SimPyFloor:
 
     def _leave(self, job: Job, how: str) -> None:
         del self.jobs[job.id]
+        job._ticket = None  # which points back at the job, and would keep it alive
         self.outstanding -= job.id < self.last_job
         self._decisions_since_exit = 0
         if self._source_of:
