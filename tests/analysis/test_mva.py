@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from feature_shops import closed, one_station, stationary
+from scipy import special
 
 import qnet
 from qnet import dist
@@ -84,13 +85,23 @@ def test_past_the_stated_size_it_is_approximate_and_close(monkeypatch):
     assert list(rough.jobs["throughput"]) == pytest.approx(list(exact.jobs["throughput"]), rel=0.05)
 
 
+def takacs_utilization(machines, repair):
+    """Of one repairman, with exponential running times of mean 10 (Takács 1962)."""
+    counts = np.arange(1, machines)
+    log_transform = -counts / 10 if repair.scv == 0 else -np.log1p(counts / 10 * repair.scv) / repair.scv
+    logs = np.cumsum(np.log((machines - counts) / counts * -np.expm1(log_transform)) - log_transform)
+    return 1 / (1 + 10 / machines * math.exp(-special.logsumexp([0, *logs])))
+
+
 @pytest.mark.parametrize("machines", [2, 11, 40, 5000])
-@pytest.mark.parametrize("repair", [dist.Deterministic(1), dist.Lognormal(1, 9)])
-def test_off_product_form_it_keeps_the_population_and_the_capacity(machines, repair):
-    result = qnet.analyze(repairmen(machines, 1, repair))
+@pytest.mark.parametrize("repair", [dist.Deterministic(1), dist.Gamma(1, 9)])
+def test_off_product_form_it_keeps_the_population_and_is_near_the_exact_utilization(machines, repair):
+    result = qnet.analyze(repairmen(machines, 1, repair, E(10)))
+    utilization = result.stations.loc["repair", "utilization"]
     assert result.label == "approximate"
     assert result.total["wip"] == pytest.approx(machines)
-    assert 0.9 * min(machines / 11, 0.8) < result.stations.loc["repair", "utilization"] <= 1 + 1e-9
+    assert utilization <= 1 + 1e-9
+    assert utilization == pytest.approx(takacs_utilization(machines, repair), rel=0.05)
 
 
 def test_mva_and_the_open_methods_each_name_the_other():

@@ -1,7 +1,8 @@
 """Mean value analysis of a closed shop (Reiser and Lavenberg 1980).
 
-It is exact for product form, up to a size. Otherwise it is Schweitzer's (1979) fixed point, in which a job
-finds the queues as they are on average, less its own part. Ours are its several servers and general times.
+It is exact for product form, up to a size. Beyond that it is Schweitzer's (1979) fixed point, in which a job
+finds the queues as they are on average, less its own part, refined as by Chandy and Neuse (1982). Ours are its
+several servers, and scaling those waits for general times.
 """
 
 import math
@@ -26,6 +27,7 @@ from qnet.dist import Exponential
 
 MOST_WORK = 2_000_000  # Π (population + 1), times the servers at which jobs can queue
 _MOST_ROUNDS = 5000
+_MOST_TYPES_TO_REFINE = 20
 
 
 def waits(network: Network) -> Waits:
@@ -37,16 +39,15 @@ def waits(network: Network) -> Waits:
 def solve_closed(network: Network) -> tuple[Visits, Waits]:
     _require_covered(network)
     shop, notes = _Closed(with_effective_service(network, as_queues_feel_it=False)), []
-    product_form = shop.has_product_form()
-    exact = product_form and shop.size() <= MOST_WORK
-    if exact:
-        throughput, wait = shop.exact()
-    else:
-        throughput, wait = shop.approximate(np.ones(len(network.stations)))
-        if product_form:
-            notes.append("The population is too large for exact mean value analysis, so this is approximate.")
-        else:
-            throughput, wait = shop.approximate(shop.variability(throughput))
+    product_form, is_small = shop.has_product_form(), shop.size() <= MOST_WORK
+    exact = product_form and is_small
+    throughput, wait = shop.exact() if is_small else shop.refined()
+    if not product_form:
+        # The fixed point errs much alike with and without product form, so its known error is divided out.
+        known = ratio(wait, shop.approximate(None), 1.0)
+        throughput, wait = shop.within_capacity(known * shop.approximate(shop.variability(throughput)))
+    elif not exact:
+        notes.append("The population is too large for exact mean value analysis, so this is approximate.")
     carried = shop.running_at(throughput)
     everywhere = np.full(len(network.stations), exact)
     probability, positive_scv = shop.spread(carried.rate, wait)
@@ -127,46 +128,83 @@ class _Closed:
         ends = network.station[last], network.station[network.entry_operation[self._type[last]]]
         back = sparse.csr_array((network.rate[last] * network.move_share[exits], ends), flows.between.shape)
         loops = replace(flows, between=flows.between + back, outside_rate=0 * flows.outside_rate)
-        scvs = np.nan_to_num(arrival_scvs(loops), nan=1.0) + flows.service_scv
-        return np.where(self._shared, 1.0, scvs / 2)
+        # A delay scatters the jobs as far as its times vary, as a busy station with many servers does.
+        scatter = np.sqrt(np.minimum(flows.service_scv, 1))
+        loops = replace(loops, utilization=np.where(np.isinf(flows.servers), scatter, flows.utilization))
+        mean_scv = (np.nan_to_num(arrival_scvs(loops), nan=1.0) + flows.service_scv) / 2
+        # A very long service holds up no more jobs than there are: those that come within one round.
+        one_round = ratio(np.maximum(self._visitors - network.servers, 0), flows.rate)
+        felt = ratio(one_round, one_round + mean_scv * flows.service_mean, 1.0)
+        return np.where(self._shared, 1.0, np.minimum(mean_scv, 1 + (mean_scv - 1) * felt))
 
-    def _all_busy(self, rate: Floats) -> Floats:
+    def _all_busy(self, rate: Floats, population: Floats) -> Floats:
         """The chance that a job of each type finds every server busy with the others."""
         load = self._table(rate * self._network.service_mean) / self._network.servers[:, None]
-        others = np.clip(load.sum(axis=1, keepdims=True) - load / self._population, 0, 1 - 1e-9)
+        others = np.clip(load.sum(axis=1, keepdims=True) - ratio(load, population), 0, 1 - 1e-9)
         return erlang_c(self._network.servers[:, None], others) * self._queues[:, None]
 
-    def approximate(self, variability: Floats) -> tuple[Floats, Floats]:
-        network, population, visits, kind = self._network, self._population, self._visits, self._type
-        at, mean, queues = network.station, network.service_mean, self._queues
+    def approximate(self, variability: Floats | None) -> Floats:
+        """The waits. Without `variability`, of the shop with product form that has the same mean times."""
+        return self.within_capacity(self._fixed_point(self._population, variability)[0])[1]
+
+    def refined(self) -> tuple[Floats, Floats]:
+        """A job finds the queues of the shop without it, so solving those shops shows what a guess missed."""
+        full = self._population
+        missed = np.zeros((len(self._queues), len(full)))
+        wait, _, found = self._fixed_point(full)
+        for _ in range(2 * (len(full) <= _MOST_TYPES_TO_REFINE)):
+            fewer = [self._fixed_point(less, None, missed, wait)[1] for less in full - np.eye(len(full))]
+            missed = np.transpose(fewer) - found
+            wait, _, found = self._fixed_point(full, None, missed, wait)
+        return self.within_capacity(wait)
+
+    def _fixed_point(
+        self,
+        population: Floats,
+        variability: Floats | None = None,
+        missed: Floats | float = 0.0,
+        start: Floats | float = 0.0,
+    ) -> tuple[Floats, Floats, Floats]:
+        """The waits, each station's queue, and the guess at what a job of each type finds of it."""
+        network, visits, kind = self._network, self._visits, self._type
+        at, mean = network.station, network.service_mean
+        shared, wait = self._shared | (variability is None), start + np.zeros(network.operations)
+        variability = np.ones(len(shared)) if variability is None else variability
+        visitors = (self._table(visits) > 0) @ population
+        queues = self._queues & (visitors > network.servers)
         # A job's own part of a queue is such that a server is never idle just when all the others wait there.
-        spare = np.where(queues, self._visitors - network.servers, 1)
-        flat_out = erlang_c(network.servers, 1 - 1 / np.maximum(self._visitors, 2))
+        spare = np.where(queues, visitors - network.servers, 1)
+        flat_out = erlang_c(network.servers, 1 - 1 / np.maximum(visitors, 2))
         variability = np.minimum(variability, ratio(spare, flat_out, 1.0))
-        own = (np.maximum(variability, 0.05) * flat_out * self._visitors / spare)[:, None] / population
+        own = (np.maximum(variability, 0.05) * flat_out * visitors / spare)[:, None] / np.maximum(
+            population, 1
+        )
         own = np.where(population == 1, 1, np.minimum(own, 1))
-        shared, weight = self._shared[at], np.where(self._shared[at], 1, mean)
-        unhindered = self._table(visits * (mean + self._travel)).sum(axis=0)
-        wait = np.zeros(network.operations)
+        shared, weight = shared[at], np.where(shared[at], 1, mean)
         for _ in range(_MOST_ROUNDS):
-            throughput = population / (unhindered + np.bincount(kind, visits * wait, len(population)))
-            rate = throughput[kind] * visits
+            rate = (population / self._cycle(wait))[kind] * visits
             queued = self._table(rate * wait * weight)
-            ahead = (queued.sum(axis=1, keepdims=True) - own * queued)[at, kind]
+            found = queued.sum(axis=1, keepdims=True) - own * queued
             in_hand = ratio(network.by_station(rate * mean), network.by_station(rate))[at]
-            first = (variability[:, None] * self._all_busy(rate))[at, kind] * np.where(shared, 1, in_hand)
-            change = (first + ahead) * np.where(shared, mean, 1) / network.servers[at] * queues[at] - wait
+            first = (variability[:, None] * self._all_busy(rate, population))[at, kind]
+            ahead = first * np.where(shared, 1, in_hand) + np.maximum(found + missed, 0)[at, kind]
+            change = ahead * np.where(shared, mean, 1) / network.servers[at] * queues[at] - wait
             if np.all(np.abs(change) <= 1e-8 * (wait + mean)):
                 break
-            wait += 0.7 * change
-        return self._within_capacity(wait, unhindered)
+            wait = wait + 0.7 * change
+        return wait, queued.sum(axis=1), found
 
-    def _within_capacity(self, wait: Floats, unhindered: Floats) -> tuple[Floats, Floats]:
-        """Where the fixed point overloads a station, its visitors wait there for as long as makes it fit."""
+    def _cycle(self, wait: Floats) -> Floats:
+        """The time for one pass along each route."""
+        time = self._visits * (self._network.service_mean + self._travel + wait)
+        return np.bincount(self._type, time, len(self._population)).astype(float)
+
+    def within_capacity(self, wait: Floats) -> tuple[Floats, Floats]:
+        """Where these waits overload a station, its visitors wait there for as long as makes it fit."""
         network, kind, visits = self._network, self._type, self._visits
         demand, calls = self._table(visits * network.service_mean), self._table(visits)
         while True:
-            cycle = unhindered + np.bincount(kind, visits * wait, len(unhindered))
+            cycle = self._cycle(wait)
             utilization = demand @ (self._population / cycle) / network.servers
             worst = int(np.argmax(utilization))
             if utilization[worst] <= 1 + 1e-12:
@@ -178,7 +216,9 @@ class _Closed:
         """The chance of waiting and the scv of a positive wait, which falls as more of the jobs are here."""
         network, at = self._network, self._network.station
         crowd = ratio(network.by_station(rate * wait), np.maximum(self._visitors - network.servers, 0))[at]
-        probability = np.clip(np.maximum(self._all_busy(rate)[at, self._type], crowd), 1e-12, 1)
+        probability = np.clip(
+            np.maximum(self._all_busy(rate, self._population)[at, self._type], crowd), 1e-12, 1
+        )
         services = ratio(wait * np.where(self._queues, network.servers, 0)[at], self._flows.service_mean[at])
         return probability, 1 - crowd + crowd * self._flows.service_scv[at] / np.maximum(services, 1)
 
