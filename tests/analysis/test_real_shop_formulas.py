@@ -230,7 +230,12 @@ def test_modulated_arrivals_go_to_rqna_which_sees_how_fast_they_switch():
 
     waiting = sum(p * max(jobs - 1, 0) for (jobs, _), p in stationary((0, 0), moves).items())
     result = analyzed(shop(0.1), label="approximate")
-    assert (result.method, result.wait) == ("rqna", pytest.approx(waiting, rel=0.1))
+    # Robust queueing's formula, on this stream's index of dispersion in closed form.
+    time = np.geomspace(0.1, 1000, 10_000)
+    dispersion = 1 + 2.5 * (1 + np.expm1(-0.2 * time) / (0.2 * time))
+    workload = np.max(0.8 * np.sqrt(2 * time * (dispersion + 1)) - 0.2 * time)
+    assert (result.method, result.wait) == ("rqna", pytest.approx(workload / 0.8 - 0.8, rel=1e-3))
+    assert waiting < result.wait < 1.11 * waiting  # the formula's own error
     assert qnet.analyze(shop(1000)).wait == pytest.approx(3.2, rel=1e-3)
     with pytest.raises(qnet.UnsupportedError, match=r"Markov-modulated .* use rqna"):
         qnet.analyze(shop(0.1), "qna")

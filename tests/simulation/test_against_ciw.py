@@ -116,7 +116,7 @@ def ranked(preempt):
 
 
 def in_shifts(at_end, servers):
-    return {"a": {"shifts": {"period": 12, "servers": servers, "at_end": at_end}}, "b": {}}
+    return {"a": {"shifts": {"period": 12, "servers": servers, "at_end": at_end}}, "b": {"servers": 2}}
 
 
 def test_blocked_jobs_move_at_the_same_times(engine):
@@ -134,6 +134,7 @@ def test_jobs_with_priorities_finish_at_the_same_times(preempt, engine):
 @pytest.mark.parametrize("at_end", ["finish", "pause"])
 def test_jobs_in_shifts_finish_at_the_same_times(at_end, engine):
     # Ciw brings a new crew at every change, so the two agree job by job only with a break between shifts.
+    # It breaks ties at random, so "b" has a server for each of two jobs that started with the shift.
     stations = in_shifts(at_end, {0: 0, 2: 2, 5: 0, 7: 2})
     records = same_paths(stations, {"A": {"a": 1.313, "b": 0.4}, "B": {"a": 0.877}}, 0.45, engine)
     overtime = (records["node"] == 1) & (records["service_end_date"] % 12).between(5, 7, "neither")

@@ -77,11 +77,10 @@ def test_a_point_with_no_answer_keeps_its_rows_and_says_why():
         overloaded = qnet.sweep(MM1, {"stations.s1.service.mean": [2]}, methods="qna")
     assert list(overloaded["wait"]) == [math.inf] * 2
     assert overloaded["note"].str.contains("3 servers would do").all()
-    simulated, refused = qnet.sweep(MM1, {"stations.s1.buffer": [0]}, methods="qna", jobs=2000).to_dict(
-        "records"
-    )
-    assert simulated["lost"] > 0
-    assert "finite buffer" in refused["note"]
+    table = qnet.sweep(MM1, {"stations.s1.discipline": ["spt"]}, methods="qna", jobs=2000)
+    simulated, refused = table.to_dict("records")
+    assert simulated["wait"] > 0
+    assert 'cannot model the discipline "spt"' in refused["note"]
 
 
 @pytest.mark.parametrize(
