@@ -40,7 +40,10 @@ def doubts(
     if network.runs_dry:  # no longer run can be had
         return
     if late := listing(needs_overtime(network), 5):
-        yield f"Station {late} has more work than time on duty, and can keep up only through overtime."
+        yield (
+            f"Station {late} has more work than time on duty, and can keep up only through overtime, "
+            "or repairs made off duty."
+        )
     overloaded = _overloaded(network, independent)
     if overloaded:
         yield (
