@@ -37,6 +37,32 @@ def closed(population, routes, **stations):
     return shop
 
 
+def scripted(stations, **jobs):
+    """Each keyword is a job type: its times of arrival, its route, and perhaps a dict of its terms."""
+    shop = qnet.Shop()
+    for name, settings in stations.items():
+        shop.add_station(name, **settings)
+    for job, (moments, route, *terms) in jobs.items():
+        shop.add_job(job, route, **dict(*terms))
+        shop.add_arrivals(job, times=moments, job=job)
+    return shop
+
+
+def played(shop, engine, **options):
+    return qnet.simulate(shop, **({"engine": engine, "seed": 1, "trace": True, "warmup": 0} | options))
+
+
+def times(result, column="end", station=None):
+    """A column of the trace, by job type."""
+    trace = result.trace if station is None else result.trace[result.trace["station"] == station]
+    return {job: list(rows) for job, rows in trace.groupby("job")[column]}
+
+
+def time_spent(result, station, *states):
+    """In each state, by a station with one server that is always on duty."""
+    return [round(result.stations.loc[station, state] * result.duration, 9) for state in states]
+
+
 def stationary(start, moves):
     """The long-run chance of each state. `moves(*state)` gives pairs of a next state and its rate."""
     states, index, entries = [start], {start: 0}, []

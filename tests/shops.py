@@ -83,6 +83,12 @@ def covers(estimate, half_width, truth):
     return abs(estimate - truth) <= 2 * half_width
 
 
+def assert_row(row, **truths):
+    for column, truth in truths.items():
+        assert covers(row[column], row[f"{column}_ci"], truth), column
+        assert row[f"{column}_ci"] < 0.5 * truth, f"{column} has too wide an interval to show anything"
+
+
 def nosy_router(job, state):
     """Reads all that a router can, so that any difference between the engines changes the path."""
     job.attributes["seen"] = job.attributes.get("seen", 0) + 1

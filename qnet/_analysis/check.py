@@ -120,4 +120,4 @@ def _about_capacity(network: Network) -> Iterator[str]:
     if any(rules.setup for rules in network.rules) or network.blockable.any():
         yield "Setups and blocking take capacity too, and are not counted here."
     if overtime := needs_overtime(network):
-        yield f"The work at {listing(overtime)} fits only with overtime."
+        yield f"The work at {listing(overtime)} fits only with overtime, or repairs made off duty."

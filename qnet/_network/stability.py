@@ -49,17 +49,22 @@ def capacity(network: Network) -> Floats:
 
 
 def _overtime(network: Network) -> Floats:
-    """About the most that finishing the work in hand, each time that a server goes off duty, can add."""
+    """About the most that finishing the work or the repair in hand, on going off duty, can add."""
     added = np.zeros(len(network.stations))
     for station, rules in enumerate(network.rules):
-        if rules.shifts and rules.shifts.at_end == "finish" and rules.discipline != "ps":
-            duty, here = rules.shifts.servers, network.station == station
-            leaving = np.maximum(np.subtract(duty.levels, np.roll(duty.levels, -1)), 0).sum()
+        if not rules.shifts or not (period := rules.shifts.servers.period):
+            continue
+        duty, here = rules.shifts.servers, network.station == station
+        leaving = np.maximum(np.subtract(duty.levels, np.roll(duty.levels, -1)), 0).sum() / period
+        if leaving and rules.shifts.at_end == "finish" and rules.discipline != "ps":
             in_hand = network.service_mean[here] * np.maximum((1 + network.service_scv[here]) / 2, 1)
-            if duty.period and leaving:
-                off_duty = network.servers[station] - duty.long_run_mean
-                added[station] = min(leaving * in_hand.max(initial=0) / duty.period, off_duty)
-                added[station] *= rules.batch.max if rules.batch else 1
+            added[station] += leaving * in_hand.max(initial=0)
+        # By the calendar, servers also fail off duty, which evens out.
+        if leaving and (failures := rules.failures) and failures.clock == "busy":
+            repair = failures.repair.mean * max((1 + failures.repair.scv) / 2, 1)
+            added[station] += min(leaving * repair, duty.long_run_mean * (1 - failures.availability))
+        off_duty = network.servers[station] - duty.long_run_mean
+        added[station] = min(added[station], off_duty) * (rules.batch.max if rules.batch else 1)
     return added
 
 

@@ -1,6 +1,7 @@
 import pickle
 
 import pytest
+from feature_shops import mixed, one_station
 from shops import fork, less_busy, line, queue
 
 import qnet
@@ -54,3 +55,59 @@ def test_errors_are_value_errors_that_survive_a_pickle():
     with pytest.raises(ValueError, match="would do") as caught:
         qnet.check(queue(1, 2))
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+DAYS = {"period": 24, "servers": {0: 2, 6: 0}, "at_end": "pause"}
+OUT_OF_STEP = {"uptime": 4.04, "repair": 1.01, "clock": "calendar"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "capacity", "words"),
+    [
+        ({"failures": {"uptime": 3, "repair": 1}}, 0.75, "counting downtime.*2 servers would do"),
+        ({"failures": {"uptime": 3, "repair": 1, "clock": "calendar"}}, 0.75, "counting downtime"),
+        ({"shifts": DAYS}, 0.5, "counting time off duty.*more time on duty would do"),
+        ({"batch": {"min": 2, "max": 4}}, 4, "counting full batches"),
+        ({"shifts": DAYS, "batch": 3, "failures": OUT_OF_STEP}, 1.2, "downtime and time off duty and full"),
+    ],
+)
+def test_the_check_draws_the_line_at_what_a_station_can_really_do(settings, capacity, words):
+    qnet.check(one_station(0.99 * capacity, 1, **settings))
+    overloaded = one_station(1.01 * capacity, 1, **settings)
+    for call in (qnet.check, qnet.simulate):
+        with pytest.raises(qnet.UnstableError, match=f"utilization is 1.01 .*{words}"):
+            call(overloaded)
+    flooded = qnet.simulate(one_station(2 * capacity, 1, **settings), until=4800, seed=1)
+    assert flooded.total["throughput"] == pytest.approx(capacity, rel=0.01)
+
+
+def test_arrivals_count_with_their_batches_and_their_mean_rate_over_the_period():
+    shop = queue(1, 1)
+    shop.add_arrivals("orders", rates={"period": 10, "rates": {0: 3, 1: 0}}, batch=3, replace=True)
+    assert qnet.check(shop).stations.loc["s1", "utilization"] == pytest.approx(0.9)
+    shop.add_arrivals("orders", rates={"period": 10, "rates": {0: 3, 1: 0}}, batch=4, replace=True)
+    with pytest.raises(qnet.UnstableError, match=r"utilization is 1\.2"):
+        qnet.simulate(shop)
+
+
+def test_a_station_that_keeps_up_only_through_overtime_is_warned_of():
+    shop = one_station(0.11, 5, shifts={"period": 12, "servers": {0: 1, 6: 0}})
+    with pytest.warns(qnet.ShopWarning, match="only through overtime"):
+        qnet.simulate(shop, jobs=2000, seed=1)
+
+
+def test_repairs_that_are_made_off_duty_are_not_held_against_a_station():
+    # Were all its repairs made on duty, it could do 8/18 of 8 hours a day.
+    shifts = {"period": 24, "servers": {0: 1, 8: 0}, "at_end": "pause"}
+    shop = one_station(0.2, 1, shifts=shifts, failures={"uptime": 8, "repair": 10})
+    with pytest.warns(qnet.ShopWarning, match="repairs made off duty"):
+        row = qnet.simulate(shop, jobs=5000, seed=1).stations.loc["s"]
+    assert row["throughput"] > 8 / 24 * 8 / 18
+
+
+def test_what_setups_and_blocking_take_is_warned_of_after_the_run():
+    blocked = line(dist.Exponential(rate=0.8), [dist.Exponential(1)] * 2)  # which can pass 2/3
+    blocked.nodes["s2"]["buffer"] = 0
+    for shop in (blocked, mixed([0.4, 0.4], [1, 1], setup=1)):
+        with pytest.warns(qnet.ShopWarning, match="was sent as much work as it can do"):
+            qnet.simulate(shop, jobs=10_000, seed=1)

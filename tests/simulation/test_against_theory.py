@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from shops import covers, fork, jackson, mmm_wait, queue
+from shops import assert_row, covers, fork, jackson, mmm_wait, queue
 
 import qnet
 from qnet import dist
@@ -15,12 +15,6 @@ JOBS = {"fast": 1_000_000, "simpy": 30_000}
 
 def run(shop, engine, seed=1):
     return qnet.simulate(shop, jobs=JOBS[engine], seed=seed, engine=engine)
-
-
-def assert_row(row, **truths):
-    for column, truth in truths.items():
-        assert covers(row[column], row[f"{column}_ci"], truth), column
-        assert row[f"{column}_ci"] < 0.5 * truth, f"{column} has too wide an interval to show anything"
 
 
 @pytest.mark.parametrize("servers", [1, 3, 8])

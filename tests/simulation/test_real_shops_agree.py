@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, event, given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 from real_shops import real_shop
@@ -25,6 +25,7 @@ def assert_engines_agree(shop, **options):
     fast, slow = (outcome(shop, engine=engine, **options) for engine in ("fast", "simpy"))
     if isinstance(fast, Exception) or isinstance(slow, Exception):
         assert (type(fast), str(fast)) == (type(slow), str(slow))
+        event(type(fast).__name__)
         return None
     assert_frame_equal(fast.trace, slow.trace, check_exact=True)
     for count in ("warmup", "arrived", "finished", "lost", "warnings"):
@@ -49,13 +50,15 @@ def test_runs_by_the_clock_agree_and_their_shares_add_up(seed, until):
 
 @given(SEEDS, st.sampled_from([None, 0, 17]))
 def test_runs_by_job_count_agree(seed, warmup):
-    assert_engines_agree(real_shop(seed), seed=seed, jobs=150, until=1000, warmup=warmup)
+    assert_engines_agree(real_shop(seed), seed=seed, jobs=150, until=400, warmup=warmup)
 
 
 @given(SEEDS)
 def test_jobs_are_conserved_and_no_station_holds_more_than_its_room(seed):
     shop = real_shop(seed)
-    model = qnet.SimPyModel(shop, seed=seed)
+    model, left, lost = qnet.SimPyModel(shop, seed=seed), set(), set()
+    model.on_exit(lambda job, station: left.add(job.id))
+    model.on_lost(lambda job, station: lost.add(job.id))
 
     @model.on_arrival
     def has_room(job, station):
@@ -67,8 +70,9 @@ def test_jobs_are_conserved_and_no_station_holds_more_than_its_room(seed):
         model.run(until=50, warmup=0)
     except DeadlockError:
         assume(False)
-    result = qnet.simulate(shop, seed=seed, until=50, warmup=0)
-    assert result.arrived == result.finished + result.lost + len(model.jobs)
+    result = qnet.simulate(shop, seed=seed, until=50, warmup=0, engine="fast")
+    assert (result.finished, result.lost) == (len(left), len(lost))
+    assert sorted([*left, *lost, *model.jobs]) == list(range(result.arrived))
 
 
 def draining(shop):
