@@ -4,8 +4,9 @@ import difflib
 import os
 import reprlib
 import warnings
-from collections.abc import Hashable, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType, TracebackType
 
 # The keys that lead to a value in a shop file, such as ("jobs", "B", "route", 1, "service").
@@ -14,6 +15,7 @@ Place = tuple[Hashable, ...]
 
 _SECTIONS = {"stations": "station", "jobs": "job", "arrivals": "arrivals"}
 _PARTS = ("service", "interarrival", "next", "travel", "patience", "due", "failures", "setup", "shifts")
+_is_quiet = ContextVar("is_quiet", default=False)
 
 
 class ShopError(ValueError):
@@ -128,6 +130,8 @@ def warn(*messages: str) -> None:
     """Issue ShopWarnings that point at the modeler's line, however deep in qnet they arose."""
     import inspect
 
+    if _is_quiet.get():
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = inspect.currentframe()
     level = 1
@@ -137,6 +141,11 @@ def warn(*messages: str) -> None:
         warnings.warn(message, ShopWarning, stacklevel=level)
 
 
-def quietly() -> AbstractContextManager[None]:
-    """For a study, which makes many runs and sums up their warnings itself."""
-    return warnings.catch_warnings(action="ignore", category=ShopWarning)
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For a study, which sums up its runs' warnings itself. Python's filters would hush other threads too."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)

@@ -1,6 +1,5 @@
 """Sparse algebra shared by the traffic equations and the analytic methods."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -20,12 +19,14 @@ def solve_feedback(feedback: sparse.sparray, constant: _Floats) -> _Floats:
         previous, solution = solution, constant + feedback @ solution
         if np.array_equal(previous, solution, equal_nan=True):
             return solution
-    from scipy.sparse.linalg import MatrixRankWarning, spsolve
+    from scipy.sparse.linalg import splu
 
     system = sparse.csc_matrix(sparse.identity(len(constant)) - feedback)
     system.indices, system.indptr = system.indices.astype(np.intc), system.indptr.astype(np.intc)
-    with warnings.catch_warnings(action="ignore", category=MatrixRankWarning):
-        solution = np.atleast_1d(spsolve(system, constant))
+    try:
+        solution = splu(system).solve(np.asarray(constant, dtype=float))
+    except RuntimeError:  # it is singular
+        solution = np.full(len(constant), np.nan)
     # Rounding must not invent a flow, of either sign, where none can reach.
     return np.where(reachable(feedback.T, constant != 0), solution, 0.0)
 
