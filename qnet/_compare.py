@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from qnet._analysis.analyze import (
+    FOR_CLOSED_SHOPS,
     METHODS,
     analyze_network,
     check_options,
@@ -41,6 +42,8 @@ def compare(shop: Any, methods: Methods = None, **simulate_options: Any) -> Comp
     chosen = chosen_methods(methods)
     check_keywords(simulate_options, compare)
     network = compile_shop(shop)
+    if methods is None and network.is_closed:
+        methods, chosen = FOR_CLOSED_SHOPS, chosen_methods(FOR_CLOSED_SHOPS)
     simulation = simulate(shop, **simulate_options)
     routed = bool(network.decisions)
     analyses, skipped = {}, {}

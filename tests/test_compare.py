@@ -1,4 +1,5 @@
 import pytest
+from feature_shops import closed
 from shops import fork, line, mmm_wait, queue
 
 import qnet
@@ -40,6 +41,11 @@ def test_a_method_that_does_not_apply_gives_its_reason(shop, reason):
 def test_rqna_is_a_default_except_on_very_large_shops():
     assert list(qnet.compare(queue(2, 1), jobs=10).analyses) == ["qna", "rqna"]
     assert "ask for it by name" in qnet.compare(line(2, [1] * 301), jobs=10).skipped["rqna"]
+
+
+def test_a_closed_shop_is_compared_with_mean_value_analysis():
+    shop = closed({"A": 3}, {"A": [("s", dist.Exponential(1))]}, s={})
+    assert qnet.compare(shop, jobs=100).stations.loc["s", "mva"] == pytest.approx(2)
 
 
 def test_a_misspelt_option_or_method_is_refused():
