@@ -37,6 +37,10 @@ def closed(population, routes, **stations):
     return shop
 
 
+def longest_first(queue, state):
+    return max(queue, key=lambda job: job.service)
+
+
 def scripted(stations, **jobs):
     """Each keyword is a job type: its times of arrival, its route, and perhaps a dict of its terms."""
     shop = qnet.Shop()

@@ -56,9 +56,9 @@ Warmup = Annotated[str | None, flag("Jobs to drop at the start; by default MSER 
 Seed = Annotated[str | None, flag("Fixes the run; by default a fresh one, which is printed.", "N")]
 Engine = Annotated[str, flag("auto (the default), fast or simpy.", "NAME")]
 Replications = Annotated[str | None, flag("Independent runs; by default one.", "N")]
-Workers = Annotated[str | None, flag("Threads for the replications.", "N")]
+Workers = Annotated[str | None, flag("Threads for the replications, or for the runs of a study.", "N")]
 Scheduler = Annotated[
-    str | None, flag("Run the replications on this Dask scheduler: tcp://host:8786.", "ADDRESS")
+    str | None, flag("Run them on this Dask scheduler instead: tcp://host:8786.", "ADDRESS")
 ]
 MaxWip = Annotated[str | None, flag("Give up when this many jobs are in the shop.", "N")]
 Window = Annotated[str | None, flag("Also give results for each span of time of this width.", "WIDTH")]

@@ -180,8 +180,12 @@ def _failures(given: Any) -> Failures:
     return Failures(times[0], times[1], clock)
 
 
+def is_setup_table(given: Any) -> bool:
+    return isinstance(given, Mapping) and bool(given) and all(isinstance(r, Mapping) for r in given.values())
+
+
 def _setup(given: Any) -> Distribution | SetupTable:
-    if not (isinstance(given, Mapping) and given and all(isinstance(r, Mapping) for r in given.values())):
+    if not is_setup_table(given):
         return parse(given)
     table = {}
     for before, row in given.items():

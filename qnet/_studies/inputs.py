@@ -1,6 +1,7 @@
 """A shop under each of the laws that its data make plausible."""
 
-from collections.abc import Hashable, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,8 +10,11 @@ import numpy as np
 import pandas as pd
 
 from qnet import _checks
-from qnet._errors import ShopError, quote
+from qnet._analysis.analyze import analyze_network
+from qnet._analysis.reduction.coverage import REDUCIBLE
+from qnet._errors import ShopError, UnstableError, quote
 from qnet._network.compile import compile_shop
+from qnet._network.features import features
 from qnet._network.network import Floats, Network
 from qnet._network.stability import instability, stable_for_sure
 from qnet._network.variants import Variant, side_by_side
@@ -63,15 +67,16 @@ class UncertainShop:
     def __init__(self, shop: Any, inputs: Inputs | None) -> None:
         self._inputs, self.shop = inputs, editable(shop)
         self._sets = inputs.sets if inputs else {}
-        claimed: dict[int, Hashable] = {}
+        claimed = {id(fits.nominal): name for name, fits in self._sets.items()}
         for name, fits in self._sets.items():
             for holder, key in time_slots(self.shop, name):
-                if claimed.setdefault(id(holder), name) != name:
-                    raise ShopError(
-                        f"{quote(name)} and {quote(claimed[id(holder)])} name the same time; keep one"
-                    )
+                if (other := claimed.get(id(holder.get(key)), name)) != name:
+                    raise ShopError(f"{quote(name)} and {quote(other)} name the same time; keep one")
                 holder[key] = fits.nominal
         self.network = compile_shop(self.shop)
+        held = {id(law) for law in (*self.network.service, *self.network.interarrival)}
+        # The data for times that `variants` do not hold, such as repairs.
+        self.other_times = [name for name, fits in self._sets.items() if id(fits.nominal) not in held]
 
     def under(self, fit: int) -> Shop:
         shop = self.shop.copy()
@@ -92,12 +97,27 @@ class UncertainShop:
             variants.append((service, gaps))
         return variants
 
+    @property
+    def needs_full_analysis(self) -> bool:
+        """Whether it has features that analysis covers, but not in scoring `variants` side by side."""
+        return not self.network.is_closed and bool(features(self.network) & REDUCIBLE)
+
+    def analyzed_wait(self, fit: int, method: str) -> float:
+        try:
+            return analyze_network(self.network_under(fit), method, {}).wait
+        except UnstableError:  # through setups, which the check of stability leaves out
+            return math.inf
+
     def network_under(self, fit: int) -> Network:
+        if self.other_times:
+            return compile_shop(self.under(fit))
         return replace(self.network, service=self.variants[fit][0], interarrival=self.variants[fit][1])
 
     @cached_property
     def loads(self) -> Floats:
         """Busy servers, by fit and station, if routers split jobs evenly."""
+        if self.other_times:
+            return np.array([self.network_under(fit).load for fit in range(len(self.variants))])
         return side_by_side(replace(self.network, decisions={}), self.variants).load.reshape(
             len(self.variants), -1
         )
@@ -105,19 +125,24 @@ class UncertainShop:
     @cached_property
     def service_times(self) -> Floats:
         """A job's mean time in service, by fit."""
-        return self.loads.sum(axis=1) / [sum(law.rate for law in gaps) for _, gaps in self.variants]
+        rates = np.array([[law.rate for law in gaps] for _, gaps in self.variants])
+        return self.loads.sum(axis=1) / (rates @ self.network.batch_mean)
 
     def stable_fits(self) -> list[int]:
-        sure = stable_for_sure(self.loads / self.network.servers)
+        sure = stable_for_sure(self.loads / self.network.servers) & (not self.network.splits_time)
         return [fit for fit in range(len(sure)) if sure[fit] or not instability(self.network_under(fit))]
 
 
 def server_costs(network: Network, server_cost: Any) -> Floats:
-    """The cost of one server at each station. A pure delay has none."""
+    """The cost of one server at each station. A pure delay has none, and under shifts only duty counts."""
     given = server_cost if isinstance(server_cost, Mapping) else dict.fromkeys(network.stations, server_cost)
     costs = []
     for station, servers in zip(network.stations, network.servers, strict=True):
         if station not in given and np.isfinite(servers):
             raise ShopError(f"server_cost has no entry for station {quote(station)}; give one for each")
         costs.append(_checks.non_negative(given[station], "server_cost") if np.isfinite(servers) else 0.0)
-    return np.array(costs)
+    on_duty = [
+        r.shifts.servers.long_run_mean / max(r.shifts.servers.levels) if r.shifts else 1
+        for r in network.rules
+    ]
+    return np.multiply(costs, on_duty)

@@ -1,21 +1,28 @@
 """Naming a parameter of a shop by a path, such as "stations.s5.servers", and changing it."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from qnet import _checks
 from qnet._errors import ShopError, inside, quote, step_place, unknown
 from qnet._shop import keys
+from qnet._shop.arrivals import TIMINGS, Modulated, Recorded, Timing, read_timing, timing_key
 from qnet._shop.plain import as_shop
 from qnet._shop.routes import StepFinder
+from qnet._shop.schedule import Schedule
 from qnet._shop.shop import Shop
+from qnet._shop.stations import is_setup_table
 from qnet._shop.storage import step_names
-from qnet.dist import parse
+from qnet.dist import Distribution, parse
 from qnet.dist._changes import changed
 
 Path = str | tuple[Hashable, ...]
-_Slot = tuple[dict[str, Any], str]  # a dict inside the graph, and the key of a time in it
+_Slot = tuple[dict[Any, Any], Any]  # a dict inside the graph, and the key of a time in it
+
+_SECTIONS = ("stations", "jobs", "arrivals")
+_STEP_TIMES = ("service", "travel", "patience")
+_NO_VALUE = object()
 
 
 def editable(shop: Any) -> Shop:
@@ -24,35 +31,190 @@ def editable(shop: Any) -> Shop:
 
 
 def set_parameter(shop: Shop, path: Path, value: Any) -> None:
-    parts = _Parts(path)
-    section = parts.take(["stations", "jobs", "arrivals"], "section")
-    slots = _time_slots(shop, section, parts, value)
-    for holder, key in slots:
+    parts = _Parts(path, value)
+    for holder, key in _follow(shop, parts):
         try:
-            holder[key] = changed(parse(holder[key]), parts.rest(), value) if parts.rest() else parse(value)
+            if not parts.rest:
+                holder[key] = None if value is None else parse(value)
+            elif holder.get(key) is None:
+                raise ShopError(f"there is no {key} to change; give whole distributions instead")
+            else:
+                holder[key] = changed(parse(holder[key]), parts.rest, value)
         except ShopError as error:
-            raise ShopError(f"{quote(parts.text)}: {error.cause}") from None
+            raise parts.fault(error.cause) from None
 
 
 def time_slots(shop: Shop, name: Any) -> list[_Slot]:
     """Where the time that some observations describe is kept: a stream by name, or any time by path."""
     streams = shop.graph.get("arrivals", {})
-    if _stream(shop, name) is not None:
-        return [(streams[_stream(shop, name)], "interarrival")]
-    parts = _Parts(name)
-    if not parts.text.startswith(("stations.", "jobs.", "arrivals.")):
+    if (stream := _stream(shop, name)) is not None:
+        if streams[stream].get("interarrival") is None:
+            raise ShopError(
+                f"it has {_timing_key(streams[stream])}, which gaps fitted to data would replace; if you "
+                f'mean that, name the data "arrivals.{stream}.interarrival"',
+                ("arrivals", stream),
+            )
+        return [(streams[stream], "interarrival")]
+    parts = _Parts(name, _NO_VALUE)
+    if not parts.text.startswith(tuple(f"{section}." for section in _SECTIONS)):
         raise ShopError(
             unknown("no arrival stream", name, streams) + ' (name service times as "stations.NAME.service")'
         )
-    slots = _time_slots(shop, parts.take(["stations", "jobs", "arrivals"], "section"), parts, _NO_VALUE)
-    if parts.rest():
+    slots = _follow(shop, parts)
+    if parts.rest:
         raise ShopError(
             f"{quote(parts.text)} is a parameter; observations need a whole time, so end before it"
         )
     return slots
 
 
-_NO_VALUE = object()
+class _Parts:
+    """A path that is being followed, and the value for its end."""
+
+    def __init__(self, path: Any, value: Any) -> None:
+        self.text = self.rest = ".".join(map(str, path)) if isinstance(path, tuple) else str(path)
+        self.value = value
+
+    def fault(self, cause: str) -> ShopError:
+        return ShopError(f"{quote(self.text)}: {cause}")
+
+    def take(self, names: Iterable[Hashable], what: str) -> Any:
+        """The longest of the names that the path goes on with; a name may itself hold dots."""
+        known = list(names)
+        fitting = [name for name in known if f"{self.rest}.".startswith(f"{name}.")]
+        if not fitting:
+            raise self.fault(unknown(f"no {what}", self.rest.partition(".")[0], known))
+        name = max(fitting, key=lambda name: len(str(name)))
+        self.rest = self.rest[len(str(name)) + 1 :]
+        return name
+
+    def take_time(self) -> float:
+        try:
+            return _checks.non_negative(self.rest, "the time at the end")
+        except ShopError as error:
+            raise self.fault(error.cause) from None
+        finally:
+            self.rest = ""
+
+    def end(self) -> Any:
+        """The value, for a path that ends here at something other than a time."""
+        if self.value is _NO_VALUE:
+            raise self.fault("that is not a time, so observations cannot describe it")
+        if self.rest:
+            raise self.fault(f"nothing can follow before {quote(self.rest)}; remove it")
+        return self.value
+
+
+def _follow(shop: Shop, parts: _Parts) -> list[_Slot]:
+    """The times that a path names. One that leads to anything else is set here, and has none."""
+    match parts.take([*_SECTIONS, "wip_limit", "population"], "section"):
+        case "stations":
+            return _in_station(shop, shop.nodes[parts.take(shop, "station")], parts)
+        case "jobs":
+            return _in_job(shop, parts.take(shop.graph.get("jobs", {}), "job type"), parts)
+        case "arrivals":
+            streams = shop.graph.get("arrivals", {})
+            nodes = [stream["node"] for stream in streams.values() if _stream(shop, stream.get("node"))]
+            return _in_stream(streams[_stream(shop, parts.take([*streams, *nodes], "arrival stream"))], parts)
+        case "population" if parts.rest:
+            job = parts.take(shop.graph.get("jobs", {}), "job type")
+            shop.population = {**(shop.population or {}), job: parts.end()}
+        case key:
+            shop.graph[key] = parts.end()
+    return []
+
+
+def _in_station(shop: Shop, station: dict[str, Any], parts: _Parts) -> list[_Slot]:
+    key = parts.take(["service", *keys.STATION], "key")
+    if key == "service":
+        if not station.get("steps"):
+            raise parts.fault("no job visits that station")
+        return [(step, "service") for step in station["steps"].values()]
+    if key == "servers" and station.get("shifts"):
+        raise parts.fault("the shifts set the servers there; vary shifts.servers.TIME, or whole shifts")
+    if key == "setup" and (parts.rest or parts.value is _NO_VALUE):
+        return _in_setup(shop, station, parts)
+    if key not in ("failures", "batch", "shifts") or not parts.rest:
+        station[key] = parts.end()
+        return []
+    given = station.get(key)
+    if given is None and key != "batch":
+        raise parts.fault(f"the station has no {key}; give it some, or vary them whole")
+    if not isinstance(given, Mapping):
+        given = {} if given is None else {"min": given, "max": given}
+    settings = station[key] = _checks.lower_keys(given)
+    inner = {
+        "failures": ["uptime", "repair", "clock"],
+        "batch": ["min", "max", "same"],
+        "shifts": ["period", "servers", "at_end"],
+    }
+    key = parts.take(inner[key], "key")
+    if key in ("uptime", "repair"):
+        return [(settings, key)]
+    if key == "servers" and parts.rest:
+        levels = {_checks.non_negative(time, "each time"): n for time, n in settings[key].items()}
+        settings[key] = levels | {parts.take_time(): parts.end()}
+    else:
+        settings[key] = parts.end()
+    return []
+
+
+def _in_setup(shop: Shop, station: dict[str, Any], parts: _Parts) -> list[_Slot]:
+    if not is_setup_table(station.get("setup")):
+        return [(station, "setup")]
+    jobs = [str(job) for job in shop.graph.get("jobs", {})]
+    table = station["setup"] = {
+        str(before): {str(after): time for after, time in row.items()}
+        for before, row in station["setup"].items()
+    }
+    row = table.setdefault(parts.take(jobs, "job type to set up from:"), {})
+    return [(row, parts.take(jobs, "job type to set up for:"))]
+
+
+def _in_job(shop: Shop, job: Hashable, parts: _Parts) -> list[_Slot]:
+    names, terms = step_names(shop, job), shop.graph["jobs"][job]
+    step = parts.take([*names, *range(1, len(names) + 1), "priority", "due"], "step")
+    is_step = step in names and parts.rest.startswith((*_STEP_TIMES, "next"))  # which may have such a name
+    if step == "due" and not is_step:
+        return [(terms, "due")]
+    if step == "priority" and not is_step:
+        terms["priority"] = parts.end()
+        return []
+    number = step if isinstance(step, int) else StepFinder(names).entry(step)
+    if (key := parts.take([*_STEP_TIMES, "next"], "key")) != "next":
+        steps = (attributes.get("steps", {}).get((job, number)) for attributes in shop.nodes.values())
+        return [(stored, key) for stored in steps if stored]
+    route = shop.route(job)
+    with inside(*step_place(job, number), "next"):
+        if not isinstance(shares := route[number - 1].next, dict):
+            raise ShopError("it has no probabilities to vary; give it some")
+        shares = _with_share(shares, parts.take(shares, "move"), parts.end())
+        route[number - 1] = replace(route[number - 1], next=shares)
+    shop.add_job(job, route, replace=True)
+    return []
+
+
+def _in_stream(stream: dict[str, Any], parts: _Parts) -> list[_Slot]:
+    key, own = parts.take([*TIMINGS, "scale", "batch", "job"], "key"), _timing_key(stream)
+    if key == "batch":
+        return [(stream, "batch")]
+    if key == "job":
+        stream["job"] = _with_share(stream["job"], parts.take(stream["job"], "job type"), parts.end())
+    elif key == "scale":
+        stream[own] = _scaled(read_timing(stream)[0], _checks.positive(parts.end(), "scale"), parts)
+    elif parts.rest and key != own:
+        raise parts.fault(f"the stream has {own} in place of {key}; vary that, or its scale")
+    elif key == "interarrival":
+        stream[key] = stream.pop(own)
+        return [(stream, key)]
+    elif key == "rates" and parts.rest:
+        rates: Any = read_timing(stream)[0]
+        levels = dict(zip(rates.times, rates.levels, strict=True)) | {parts.take_time(): parts.end()}
+        stream[key] = {"period": rates.period, "rates": levels}
+    else:
+        del stream[own]
+        stream[key] = read_timing({key: parts.end()})[0]
+    return []
 
 
 def _stream(shop: Shop, name: Any) -> Hashable | None:
@@ -66,70 +228,22 @@ def _stream(shop: Shop, name: Any) -> Hashable | None:
     return (named or at_node)[0] if named or len(at_node) == 1 else None
 
 
-class _Parts:
-    def __init__(self, path: Any) -> None:
-        self.text = self._left = ".".join(map(str, path)) if isinstance(path, tuple) else str(path)
-
-    def take(self, names: Iterable[Hashable], what: str) -> Any:
-        """The longest of the names that the path goes on with; a name may itself hold dots."""
-        known = list(names)
-        fitting = [name for name in known if f"{self._left}.".startswith(f"{name}.")]
-        if not fitting:
-            raise ShopError(
-                f"{quote(self.text)}: " + unknown(f"no {what}", self._left.partition(".")[0], known)
-            )
-        name = max(fitting, key=lambda name: len(str(name)))
-        self._left = self._left[len(str(name)) + 1 :]
-        return name
-
-    def rest(self) -> str:
-        return self._left
-
-    def end(self) -> None:
-        if self._left:
-            raise ShopError(f"{quote(self.text)}: nothing can follow before {quote(self._left)}; remove it")
+def _timing_key(stream: Mapping[str, Any]) -> str:
+    return timing_key(read_timing(stream)[0])
 
 
-def _time_slots(shop: Shop, section: str, parts: _Parts, value: Any) -> list[_Slot]:
-    """Follow a path to the times that it names. One that leads to anything else is set here, and has none."""
-
-    def key(time: str, *others: str) -> str:
-        return parts.take([time, *(() if value is _NO_VALUE else others)], "key")
-
-    if section == "arrivals":
-        streams = shop.graph.get("arrivals", {})
-        nodes = [settings["node"] for settings in streams.values() if _stream(shop, settings.get("node"))]
-        stream = streams[_stream(shop, parts.take([*streams, *nodes], "arrival stream"))]
-        if key("interarrival", "job") == "interarrival":
-            return [(stream, "interarrival")]
-        stream["job"] = _with_share(stream["job"], parts.take(stream["job"], "job type"), value)
-    elif section == "stations":
-        station = shop.nodes[parts.take(shop, "station")]
-        setting = key("service", *keys.STATION)
-        if setting == "service":
-            if not station.get("steps"):
-                raise ShopError(f"{quote(parts.text)}: no job visits that station")
-            return [(step, "service") for step in station["steps"].values()]
-        station[setting] = value
-    else:
-        job = parts.take(shop.graph.get("jobs", {}), "job type")
-        names = step_names(shop, job)
-        step = parts.take([*names, *range(1, len(names) + 1)], "step")
-        number = step if isinstance(step, int) else StepFinder(names).entry(step)
-        if key("service", "next") == "service":
-            steps = (attributes.get("steps", {}).get((job, number)) for attributes in shop.nodes.values())
-            return [(stored, "service") for stored in steps if stored]
-        route = shop.route(job)
-        with inside(*step_place(job, number), "next"):
-            if not isinstance(route[number - 1].next, dict):
-                raise ShopError("it has no probabilities to vary; give it some")
-            shares = route[number - 1].next
-            route[number - 1] = replace(
-                route[number - 1], next=_with_share(shares, parts.take(shares, "move"), value)
-            )
-        shop.add_job(job, route, replace=True)
-    parts.end()
-    return []
+def _scaled(timing: Timing, factor: float, parts: _Parts) -> Timing:
+    """So many times as many arrivals in the same time."""
+    match timing:
+        case Distribution():
+            return changed(timing, "mean", timing.mean / factor)
+        case Schedule():
+            return replace(timing, levels=tuple(factor * rate for rate in timing.levels))
+        case Modulated():
+            return replace(timing, rates=tuple(factor * rate for rate in timing.rates))
+        case Recorded():
+            return Recorded(tuple(time / factor for time in timing.times))
+    raise parts.fault("initial jobs have no rate to scale; vary initial")
 
 
 def _with_share(shares: dict[Any, float], name: Hashable, value: Any) -> dict[Any, float]:

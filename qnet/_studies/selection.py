@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from qnet._analysis.analyze import METHODS
 from qnet._analysis.method import choice
-from qnet._errors import ShopError, UnstableError, listing, quietly, quote, warn
+from qnet._errors import ShopError, UnstableError, listing, quote, warn
 from qnet._network.stability import instability
 from qnet._results.result import SimulationResult
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
@@ -18,6 +19,7 @@ from qnet._results.tables import names
 from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords, simulate
 from qnet._studies.inputs import NOMINAL, Inputs, UncertainShop, server_costs
+from qnet._studies.runs import Runs
 from qnet._studies.scores import score_name, station_scores
 
 
@@ -78,7 +80,7 @@ class _Candidate:
     def __init__(
         self, shop: UncertainShop, inputs: Inputs, server_cost: Any, options: dict[str, Any]
     ) -> None:
-        self.shop, self._inputs, self._options = shop, inputs, options
+        self.shop, self._inputs, self.options = shop, inputs, options
         servers = np.where(np.isfinite(shop.network.servers), shop.network.servers, 0)
         self.servers, self.server_cost = (
             int(servers.sum()),
@@ -93,6 +95,8 @@ class _Candidate:
             return None if instability(self.shop.network) else NOMINAL
         if not self.stable or (self.unstable and unstable == "reject"):
             return None
+        if score in METHODS and self.shop.needs_full_analysis:
+            return max(self.stable, key=lambda fit: self.shop.analyzed_wait(fit, score))
         if score == "wasserstein":
             scores = self._inputs.distances[self.stable]
         else:
@@ -104,9 +108,6 @@ class _Candidate:
     def row(self, fit: int | None) -> dict[str, Any]:
         wait, half_width = math.inf, math.nan
         if fit is not None:
-            if fit not in self.runs:
-                with quietly():
-                    self.runs[fit] = simulate(self.shop.under(fit), **self._options)
             wait, half_width = self.runs[fit].wait, self.runs[fit].wait_ci
         waits = {"wait": wait, "wait_ci": half_width, "cost": wait + self.server_cost}
         return {
@@ -114,6 +115,15 @@ class _Candidate:
             "unstable": self.unstable,
             "fit": NOMINAL if fit is None else fit,
         } | waits
+
+
+def _simulate_fits(choices: Sequence[tuple[_Candidate, int | None]]) -> None:
+    wanted = [(candidate, fit) for candidate, fit in dict.fromkeys(choices) if fit is not None]
+    options = dict(wanted[0][0].options)
+    seed = options.pop("seed")
+    runs = Runs(options).each(simulate, ((each.shop.under(fit), seed) for each, fit in wanted), len(wanted))
+    for (candidate, fit), run in zip(wanted, runs, strict=True):
+        candidate.runs[fit] = run
 
 
 def select(
@@ -167,6 +177,7 @@ def select(
             f"{quote(name)} under {entrant.unstable:.0%}" for name, entrant in entrants.items()
         )
         raise UnstableError(f"every candidate is unstable ({shares} of the fits); add one with more servers")
+    _simulate_fits([(entrants[name], fit) for name in entrants for fit in fits[name].values()])
     tables = {
         each: pd.DataFrame(
             [entrants[name].row(fits[name][each]) for name in entrants], names(list(entrants), "candidate")

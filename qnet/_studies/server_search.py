@@ -48,12 +48,16 @@ class Search:
         return min(meeting, key=lambda d: (round(self.cost(d), 9), self.measured[d].total), default=None)
 
     def next_design(self) -> Design | None:
+        return next(self.worth_trying(), None)
+
+    def worth_trying(self) -> Iterator[Design]:
+        """As things stand, with the most promising first."""
         curves, best = self._corrected(), self.best()
         if self.allowed_wait is None:
             wanted: Iterator[Design] = self._cheaper(curves, best)
         else:
             wanted = self._sufficient(curves, best, self.allowed_wait)
-        return next((design for design in wanted if design not in self.measured), None)
+        return (design for design in wanted if design not in self.measured)
 
     def _corrected(self) -> Floats:
         """Scale each point of a curve as the simulations nearest to it found it to be off."""

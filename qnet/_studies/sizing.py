@@ -9,7 +9,7 @@ import pandas as pd
 
 from qnet import _checks
 from qnet._analysis.analyze import find_method, method_name
-from qnet._errors import ShopError, UnstableError, quietly, quote, unknown, warn
+from qnet._errors import ShopError, UnstableError, UnsupportedError, quote, unknown, warn
 from qnet._network.features import require
 from qnet._network.network import Floats, Network
 from qnet._network.stability import fewest_servers
@@ -18,8 +18,9 @@ from qnet._results.result import SIMULATED, SimulationResult
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._shop.shop import Shop
 from qnet._simulation.options import checked_seed
-from qnet._simulation.simulate import check_keywords, simulate
+from qnet._simulation.simulate import check_keywords
 from qnet._studies.inputs import Inputs, UncertainShop, server_costs
+from qnet._studies.runs import Lookahead
 from qnet._studies.scores import station_scores
 from qnet._studies.selection import difference_half_width
 from qnet._studies.server_search import Design, Measured, Search
@@ -119,7 +120,7 @@ def size(
     target = None if flow_time is None else _checks.positive(flow_time, "flow_time")
     check_keywords(simulate_options, size)
     inputs = None if data is None else Inputs(data, bootstraps, family, seed)
-    uncertain = UncertainShop(shop, inputs)
+    uncertain = _sizable(UncertainShop(shop, inputs))
     network = uncertain.network
     require(network, find_method(method).supports, f"{find_method(method).title}, which screens the designs,")
     free, costs = (
@@ -149,11 +150,9 @@ def size(
     fit = worst_fit(searching(fit).next_design() or ())
     search, worst = searching(fit), uncertain.network_under(fit)
     runs: dict[Design, SimulationResult] = {}
+    ahead = Lookahead[Design](lambda d: _staffed(uncertain.under(fit), fewest + d), seed, simulate_options)
     while (design := search.next_design()) is not None and len(runs) < budget:
-        with quietly():
-            run = runs[design] = simulate(
-                _staffed(uncertain.under(fit), fewest + design), seed=seed, **simulate_options
-            )
+        run = runs[design] = ahead.run(design, search.worth_trying())
         parts = (
             np.nan_to_num(run.stations["wait"].to_numpy()) * worst.by_station(worst.rate) / worst.arrival_rate
         )
@@ -205,6 +204,19 @@ def size(
         notes=tuple(notes),
         warnings=tuple(doubts),
     )
+
+
+def _sizable(uncertain: UncertainShop) -> UncertainShop:
+    for station, rules in zip(uncertain.network.stations, uncertain.network.rules, strict=True):
+        if rules.shifts:
+            cause = "size chooses one count of servers, not a schedule; compare schedules with qnet.sweep"
+            raise UnsupportedError(cause, ("stations", station, "shifts"))
+    for name in uncertain.other_times:
+        raise UnsupportedError(
+            f"size takes data only for service and interarrival times, not for {quote(name)}; put its fit in "
+            "the shop, or compare designs with select"
+        )
+    return uncertain
 
 
 def _free_stations(network: Network, stations: Iterable[Hashable] | None) -> list[int]:

@@ -3,18 +3,21 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from qnet._analysis.analyze import analyze
+from qnet._analysis.analyze import FOR_CLOSED_SHOPS, analyze
 from qnet._analysis.method import choice
 from qnet._compare import Methods, chosen_methods, compare
-from qnet._errors import ShopError, UnstableError, UnsupportedError, quietly, quote, warn
+from qnet._errors import DeadlockError, ShopError, UnstableError, UnsupportedError, quote, warn
 from qnet._network.compile import compile_shop
 from qnet._results.result import Result
 from qnet._simulation.options import checked_seed
+from qnet._simulation.simulate import check_keywords
 from qnet._studies.parameters import Path, editable, set_parameter
+from qnet._studies.runs import Runs
 
 MOST_POINTS = 100_000
 SIMULATION = "simulation"
@@ -28,6 +31,8 @@ def sweep(
     simulate: bool = True,
     by: str = "total",
     seed: int | None = None,
+    workers: int = 1,
+    executor: Any = None,
     **simulate_options: Any,
 ) -> pd.DataFrame:
     """Vary parameters over every combination of their values, and give one tidy table.
@@ -40,8 +45,10 @@ def sweep(
     simulate : False leaves only the methods.
     by : a row for each point and method ("total"), or for each of its "stations", "jobs" or "steps".
     seed : all points share it, for common random numbers; it is kept in the table's `attrs`.
+    workers, executor : threads for the points; or a `concurrent.futures` executor, or a Dask client.
 
-    An overloaded point has an infinite wait, and a method that does not apply has none; `note` says why.
+    An overloaded or deadlocked point has an infinite wait, and a method that does not apply has none;
+    `note` says why.
 
     >>> import qnet
     >>> shop = qnet.example("law_job_shop")
@@ -56,19 +63,20 @@ def sweep(
     )
     if simulate_options and not simulate:
         raise ShopError(f"{next(iter(simulate_options))} would do nothing with simulate=False; remove one")
-    points = _points(values)
-    build = shop if callable(shop) else _changer(shop)
-    for point in points:  # a slip in the last point should not wait for all the runs before it
-        compile_shop(build(**point))
-    tables = []
-    for point in points:
-        with quietly():
-            for method, outcome in _outcomes(build(**point), chosen, simulate, seed, simulate_options):
-                table = _rows(outcome, by)
-                tables.append(pd.DataFrame([point | {"method": method}] * len(table)).join(table))
-    if not tables:
+    if not (simulate or chosen):
         raise ShopError("there is nothing to do; give methods, or simulate")
-    tidy = pd.concat(tables, ignore_index=True)
+    check_keywords(simulate_options, sweep)
+    points, runs = _points(values), Runs(simulate_options | {"workers": workers, "executor": executor})
+    build = shop if callable(shop) else _changer(shop)
+    # A slip in the last point should not wait for all the runs before it.
+    is_closed = [compile_shop(build(**point)).is_closed for point in points]
+    if methods is None and all(is_closed):
+        chosen = chosen_methods(FOR_CLOSED_SHOPS)
+    cases = ((editable(build(**point)), seed) for point in points)
+    tables = runs.each(partial(_table, chosen, simulate, by), cases, len(points))
+    rows = [point for point, table in zip(points, tables, strict=True) for _ in range(len(table))]
+    results = pd.concat(tables, ignore_index=True).rename(columns={key: f"{key}_result" for key in points[0]})
+    tidy = pd.DataFrame(rows).join(results)
     tidy = tidy[[*(column for column in tidy if column not in ("label", "note")), "label", "note"]]
     if noted := int((tidy["note"] != "").sum()):
         warn(f'{noted} of the {len(tidy)} rows have a warning or no answer; see the column "note".')
@@ -104,6 +112,17 @@ def _changer(shop: Any) -> Callable[..., Any]:
     return build
 
 
+def _table(
+    methods: Mapping[str, Any], simulate: bool, by: str, shop: Any, seed: int, **options: Any
+) -> pd.DataFrame:
+    """The rows of one point."""
+    outcomes = _outcomes(shop, methods, simulate, seed, options)
+    table = pd.concat(
+        [_rows(outcome, by).assign(method=name) for name, outcome in outcomes], ignore_index=True
+    )
+    return table[["method", *table.columns.drop("method")]]
+
+
 def _outcomes(
     shop: Any, methods: Mapping[str, Any], simulate: bool, seed: int, options: Mapping[str, Any]
 ) -> Iterator[tuple[str, Result | ShopError]]:
@@ -111,7 +130,7 @@ def _outcomes(
     if simulate:
         try:
             comparison = compare(shop, methods, seed=seed, **options)
-        except UnstableError as error:
+        except (UnstableError, DeadlockError) as error:
             yield from ((name, error) for name in [SIMULATION, *methods])
             return
         known = {SIMULATION: comparison.simulation, **comparison.analyses}
@@ -124,6 +143,6 @@ def _outcomes(
 
 def _rows(outcome: Result | ShopError, by: str) -> pd.DataFrame:
     if isinstance(outcome, ShopError):
-        wait = math.inf if isinstance(outcome, UnstableError) else math.nan
+        wait = math.inf if isinstance(outcome, UnstableError | DeadlockError) else math.nan
         return pd.DataFrame([{"wait": wait, "flow_time": wait, "label": "", "note": str(outcome)}])
     return outcome._labelled(by).reset_index(drop=by == "total").assign(note=" ".join(outcome.warnings))

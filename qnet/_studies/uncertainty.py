@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from qnet import _checks
-from qnet._errors import quietly, warn
+from qnet._errors import warn
 from qnet._results.sheet import Column, Printable, Sheet, Table, figures
 from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords, simulate
-from qnet._studies.inputs import Inputs, UncertainShop
+from qnet._studies.inputs import NOMINAL, Inputs, UncertainShop
+from qnet._studies.runs import Runs
 
 _FEWEST_FITS = 39  # the extremes of so many are a 95% interval
 
@@ -79,9 +80,9 @@ def input_uncertainty(
         uncertain.stable_fits(),
         np.random.default_rng([seed, len(inputs.sets)]).integers(2**62, size=inputs.count),
     )
-    with quietly():
-        nominal = simulate(uncertain.shop, seed=seed, **simulate_options)
-        runs = [simulate(uncertain.under(fit), seed=seeds[fit], **simulate_options) for fit in stable]
+    fits = [(NOMINAL, seed), *((fit, int(seeds[fit])) for fit in stable)]
+    cases = ((uncertain.under(fit), own_seed) for fit, own_seed in fits)
+    nominal, *runs = Runs(simulate_options).each(simulate, cases, len(fits))
     table = pd.DataFrame({"wait": math.inf, "wait_ci": math.nan}, pd.RangeIndex(inputs.count, name="fit"))
     table.loc[stable] = np.reshape([(run.wait, run.wait_ci) for run in runs], (-1, 2))
     waits = table["wait"].loc[stable]

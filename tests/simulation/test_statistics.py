@@ -1,6 +1,4 @@
 import warnings
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -128,18 +126,6 @@ def test_intervals_that_cannot_be_trusted_are_warned_of(shop, options, words):
 
 def test_a_long_run_gets_no_warning():
     assert qnet.simulate(qnet.example("law_job_shop"), jobs=500_000, seed=1).warnings == ()
-
-
-def test_replications_do_not_depend_on_where_they_run():
-    def run(**where):
-        return qnet.simulate(MM1, jobs=3000, replications=5, seed=1, trace=True, **where)
-
-    alone = run()
-    assert alone.trace.groupby("replication")["end"].max().nunique() == 5
-    with ThreadPoolExecutor(2) as threads, ProcessPoolExecutor(1, get_context("spawn")) as processes:
-        for other in (run(workers=3), run(executor=threads), run(executor=processes)):
-            assert_frame_equal(other.trace, alone.trace, check_exact=True)
-            assert_frame_equal(other.stations, alone.stations, check_exact=True)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,116 @@
+"""Where independent tasks run: here, on threads, on an executor or on a Dask cluster."""
+
+import itertools
+import pickle
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import qnet
+from qnet import _checks
+from qnet._errors import ShopError, quote
+from qnet._simulation.engine import Heartbeat
+
+T = TypeVar("T")
+
+_MOST_PENDING = 4096  # so that a large sweep need not hold all its shops at once
+
+
+class _Cancelled(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Workers:
+    threads: int = 1
+    executor: Any = None
+
+    @classmethod
+    def checked(cls, workers: Any, executor: Any) -> "Workers":
+        if executor is not None and not hasattr(executor, "submit"):
+            raise ShopError(
+                f"executor must be a concurrent.futures executor or a Dask client, not {quote(executor)}"
+            )
+        return cls(1 if workers is None else _checks.whole(workers, "workers", 1, 1024), executor)
+
+    def run(
+        self, tasks: Iterable[Callable[[Heartbeat], T]], count: int, progress: Heartbeat | None = None
+    ) -> list[T]:
+        """The tasks' results in order, or else the error of the first to have one, wherever they ran."""
+        tracker = _Tracker(count, progress)
+        if self.executor is None and min(self.threads, count) <= 1:
+            return [tracker.watch(number, task) for number, task in enumerate(tasks)]
+        pool = ThreadPoolExecutor(self.threads) if self.executor is None else _as_executor(self.executor)
+
+        def submit(number: int, task: Callable[[Heartbeat], T]) -> Future[T]:
+            if isinstance(pool, ThreadPoolExecutor):  # only threads can be told to stop in mid-run
+                return pool.submit(tracker.watch, number, task)
+            if isinstance(pool, ProcessPoolExecutor) and number == 0:
+                _require_picklable(task)
+            return pool.submit(_run_away, task, qnet.__version__)
+
+        submitting, results = itertools.starmap(submit, enumerate(tasks)), list[T]()
+        pending: deque[Future[T]] = deque()
+        try:
+            pending.extend(itertools.islice(submitting, _MOST_PENDING))
+            while pending:
+                results.append(pending[0].result())
+                pending.popleft()
+                tracker.report(len(results) - 1, 1.0)
+                pending.extend(itertools.islice(submitting, 1))
+            return results
+        finally:
+            tracker.is_over = True
+            for future in reversed(pending):
+                future.cancel()
+            if self.executor is None:
+                pool.shutdown()
+
+
+class _Tracker:
+    def __init__(self, count: int, progress: Heartbeat | None) -> None:
+        self._progress, self._shares, self._total = progress, [0.0] * count, 0.0
+        self._lock = threading.Lock()
+        self.is_over = False
+
+    def watch(self, number: int, task: Callable[[Heartbeat], T]) -> T:
+        result = task(partial(self.report, number))
+        self.report(number, 1.0)
+        return result
+
+    def report(self, number: int, share: float) -> None:
+        if self.is_over:
+            raise _Cancelled
+        if self._progress:
+            with self._lock:
+                self._total += share - self._shares[number]
+                self._shares[number] = share
+                self._progress(min(round(self._total / len(self._shares), 9), 1.0))
+
+
+def _as_executor(executor: Any) -> Any:
+    # Dask takes a call for one that it has seen before if they hash alike, though a router may have changed.
+    return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+
+
+def _run_away(task: Callable[[Heartbeat], T], version: str) -> T:
+    if qnet.__version__ != version:
+        raise ShopError(
+            f"a worker has qnet {qnet.__version__} and the caller {version}, so a seed may give them "
+            "different runs; install one release on all"
+        )
+    return task(lambda share: None)
+
+
+def _require_picklable(task: object) -> None:
+    try:
+        pickle.dumps(task)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise ShopError(
+            f"the shop cannot be sent to another process ({error}); define its routers and dispatch rules "
+            "at the top level of a module, or use threads or a Dask client"
+        ) from None
