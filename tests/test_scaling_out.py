@@ -182,10 +182,11 @@ def test_a_router_that_cannot_be_pickled_is_named_as_the_cause(processes):
         qnet.simulate(fork(lambda job, state: "mill", rate=0.5), replications=2, executor=processes)
 
 
-def test_a_worker_with_another_release_is_refused(processes, monkeypatch):
+def test_a_worker_with_another_release_is_refused(processes, client, monkeypatch):
     monkeypatch.setattr(qnet, "__version__", "0.0.0")
-    with pytest.raises(qnet.ShopError, match=r"and the caller 0\.0\.0"):
-        replications(executor=processes)
+    for executor, who in [(processes, "a worker"), (client, "the worker tcp:")]:
+        with pytest.raises(qnet.ShopError, match=rf"{who}.* has qnet .*, and the caller qnet 0\.0\.0"):
+            replications(executor=executor)
 
 
 def test_a_study_with_more_runs_than_may_be_pending_makes_them_all(monkeypatch):

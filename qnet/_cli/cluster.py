@@ -5,7 +5,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
-from qnet._errors import ShopError, listing, quote
+from qnet._errors import ShopError, quote
 from qnet._extras import optional
 
 CONNECT_SECONDS = 5.0
@@ -28,21 +28,9 @@ def connected(address: str) -> Iterator[Any]:
             raise ShopError(
                 f"the scheduler at {quote(address)} has no workers; start one with dask worker"
             ) from None
-        _require_qnet(client)
         try:
             yield client
         except distributed.KilledWorker:
             raise ShopError("one run killed each worker that took it; look in their logs for why") from None
         except CancelledError:
             raise ShopError(f"the scheduler at {quote(address)} went away during the run") from None
-
-
-def _require_qnet(client: Any) -> None:
-    def has_qnet() -> bool:  # nested, so that it travels by value and needs no qnet to unpickle
-        from importlib.util import find_spec
-
-        return find_spec("qnet") is not None
-
-    found = {"the scheduler": client.run_on_scheduler(has_qnet)} | client.run(has_qnet)
-    if lacking := listing((name for name, has in found.items() if not has), 5):
-        raise ShopError(f"qnet is not installed on {lacking}; install qnet-shop there")

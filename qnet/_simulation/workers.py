@@ -93,16 +93,33 @@ class _Tracker:
 
 
 def _as_executor(executor: Any) -> Any:
+    if not hasattr(executor, "get_executor"):
+        return executor
+    _require_same_release(executor)
     # Dask takes a call for one that it has seen before if they hash alike, though a router may have changed.
-    return executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    return executor.get_executor(pure=False)
+
+
+def _require_same_release(client: Any) -> None:
+    """A Dask worker that cannot unpickle a task dies of it, and the caller would wait for ever."""
+
+    def release() -> str:  # nested, so that it travels by value and needs no qnet to unpickle
+        try:
+            return f"qnet {__import__('qnet').__version__}"
+        except (ImportError, AttributeError):
+            return "no qnet"
+
+    found = {"the scheduler": client.run_on_scheduler(release)}
+    found |= {f"the worker {name}": has for name, has in client.run(release, on_error="ignore").items()}
+    for name, has in found.items():
+        if has != release():
+            raise ShopError(f"{name} has {has}, and the caller {release()}; install one release on all")
 
 
 def _run_away(task: Callable[[Heartbeat], T], version: str) -> T:
-    if qnet.__version__ != version:
-        raise ShopError(
-            f"a worker has qnet {qnet.__version__} and the caller {version}, so a seed may give them "
-            "different runs; install one release on all"
-        )
+    if qnet.__version__ != version:  # a seed may mean another run there
+        cause = f"a worker has qnet {qnet.__version__}, and the caller qnet {version}"
+        raise ShopError(f"{cause}; install one release on all")
     return task(lambda share: None)
 
 
