@@ -6,6 +6,7 @@ The fab's files are not part of qnet; give the folder that holds them. Hot lots 
 import argparse
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +17,8 @@ import qnet
 
 DAY = MINUTES["day"]
 METHODS = ("qna", "rqna")
+# The high-volume fab's mean flow times in days, as github.com/ingambe/RL4SemiconductorFabSched lists them.
+REFERENCE = {"Lot_3": 51.21, "Lot_4": 28.38, "HotLot_3": 31.73, "HotLot_4": 18.46}
 
 
 def study(shop: qnet.Shop, days: float, seed: int, figure: Figure) -> None:
@@ -23,10 +26,11 @@ def study(shop: qnet.Shop, days: float, seed: int, figure: Figure) -> None:
     # The first sixth of the run fills the fab.
     warmup = round(loads.jobs["throughput"].sum() * days * DAY / 6)
     started = time.process_time()
-    simulation = qnet.simulate(shop, until=days * DAY, warmup=warmup, seed=seed, engine="fast")
+    with warnings.catch_warnings(action="ignore", category=qnet.ShopWarning):
+        simulation = qnet.simulate(shop, until=days * DAY, warmup=warmup, seed=seed, engine="fast")
     print(f"{shop.name}: {len(shop)} tool families with {loads.stations['servers'].sum():,} tools")
     print(f"Simulated {days:g} days in {time.process_time() - started:.1f} s, with seed {seed}.")
-    print(f"Measured {simulation.visits:,} visits, after a warm-up of {warmup:,} lots.")
+    print(f"Measured {simulation.visits:,} visits, after a warm-up of {warmup:,} lots.", *simulation.warnings)
 
     families = simulation.stations[["servers", "utilization", "wait", "wait_ci"]].copy()
     lots = simulation.jobs[["flow_time", "flow_time_ci"]] / DAY
@@ -42,6 +46,8 @@ def study(shop: qnet.Shop, days: float, seed: int, figure: Figure) -> None:
             "of a lot's flow time": f"{analysis.flow_time / simulation.flow_time - 1:+.1%}",
             "seconds": f"{time.process_time() - started:.1f}",
         }
+    if set(lots.index) == {*REFERENCE, "SuperHotLot_3"}:
+        lots["reference"] = pd.Series(REFERENCE)
     lots["on_time"] = simulation.jobs["on_time"]
 
     show("Wait per visit, in minutes", families.sort_values("wait", ascending=False))

@@ -14,9 +14,10 @@ import qnet
 from qnet import dist
 
 MINUTES = {"sec": 1 / 60, "min": 1, "hr": 60, "day": 1440}
+Stop = tuple[float, dist.Distribution]  # how often a tool stops for one cause, and for how long
 
 LEFT_OUT = (
-    "preventive maintenance",
+    "the timetable of maintenance: it takes as long and is as frequent, but comes at random, as failures do",
     "setups, and the shortest runs between them",
     "batching by step: lots at any steps share a furnace, whose batch sizes are the mean of its steps'",
     "dedication of a lot to one lithography tool",
@@ -116,14 +117,12 @@ def read_fab(folder: Path) -> qnet.Shop:
     transport = {(row.text("FROMLOC"), row.text("TOLOC")): row for row in moves}
     orders = read_rows(folder / "order.txt", "LOT")
     ranked = len({order.number("PRIOR") for order in orders}) > 1
-    failures, batches = _failures(folder, tools), _batches(orders, routes)
+    batches = _batches(orders, routes)
 
     shop = qnet.Shop(name=f"SMT2020, {folder.resolve().name}", time_unit="minutes")
     for family, tool in tools.items():
-        settings = {"failures": failures.get(family), "batch": batches.get(family)}
-        shop.add_station(
-            family, tool.number("STNQTY"), discipline="priority" if ranked else "fifo", **settings
-        )
+        discipline = "priority" if ranked else "fifo"
+        shop.add_station(family, tool.number("STNQTY"), discipline=discipline, batch=batches.get(family))
     for order in orders:
         lot, lots = order.text("LOT"), order.number("LOTSPERRPT", 1)
         steps = _steps(order.one_of("PART", routes), order.number("PIECES"), tools, transport)
@@ -132,27 +131,53 @@ def read_fab(folder: Path) -> qnet.Shop:
         shop.add_arrivals(
             lot, order.time("RDIST", "REPEAT", "RUNITS"), lot, batch=lots if lots != 1 else None
         )
+    # Nearly all lots are of one size.
+    pieces = max(orders, key=lambda order: order.time("RDIST", "REPEAT", "RUNITS").rate).number("PIECES")
+    loads = qnet.check(shop).stations
+    for family, stops in _stops(folder, tools, pieces * loads["throughput"] / loads["servers"]).items():
+        shop.nodes[family]["failures"] = _as_failures(stops)
     return shop
 
 
-def _failures(folder: Path, tools: Mapping[str, Row]) -> dict[str, dict[str, Any]]:
-    calendars = {row.text("DOWNCALNAME"): row for row in read_rows(folder / "downcal.txt", "DOWNCALNAME")}
-    failures = {}
+def _stops(folder: Path, tools: Mapping[str, Row], pieces: Mapping[str, float]) -> dict[str, list[Stop]]:
+    """By family, each kind of failure and of maintenance. `pieces` is one tool's rate of wafers."""
+    calendars, stops = {}, defaultdict(list)
     for link in read_rows(folder / "attach.txt", "CALNAME"):
-        if not link.one_of("CALTYPE", {"down": True, "pm": False}):
-            continue
-        calendar = link.one_of("CALNAME", calendars)
+        kind = link.one_of("CALTYPE", {"down": "down", "pm": "pm"})
+        if kind not in calendars:
+            key = f"{kind.upper()}CALNAME"
+            calendars[kind] = {row.text(key): row for row in read_rows(folder / f"{kind}cal.txt", key)}
+        calendar = link.one_of("CALNAME", calendars[kind])
         column = link.one_of("RESTYPE", {"stngrp": "STNGRP", "stnfam": "STNFAM"})
+        length = calendar.time("MTTRDIST", "MTTR", "MTTRUNITS")
         for family, tool in tools.items():
-            if tool.text(column) == link.text("RESNAME"):
-                if family in failures:
-                    raise link.fault(f"{family} has a calendar of failures already; attach only one")
-                failures[family] = {
-                    "uptime": calendar.time("MTTFDIST", "MTTF", "MTTFUNITS"),
-                    "repair": calendar.time("MTTRDIST", "MTTR", "MTTRUNITS"),
-                    "clock": calendar.one_of("DOWNCALTYPE", {"mttf_by_cal": "calendar"}),
-                }
-    return failures
+            if tool.text(column) == link.text("RESNAME") and (
+                rate := _rate(calendar, length, pieces[family])
+            ):
+                stops[family].append((rate, length))
+    return stops
+
+
+def _rate(calendar: Row, length: dist.Distribution, pieces: float) -> float:
+    """Of one tool's stops."""
+    if calendar.has("DOWNCALTYPE"):
+        calendar.one_of("DOWNCALTYPE", {"mttf_by_cal": True})
+        stops, interval = 1.0, calendar.time("MTTFDIST", "MTTF", "MTTFUNITS").mean + length.mean
+    elif calendar.one_of("PMCALTYPE", {"mtbpm_by_cal": False, "mtbpm_by_pieces": True}):
+        stops, interval = pieces, calendar.number("MTBPM")
+    else:
+        stops, interval = 1.0, calendar.minutes("MTBPM", "MTBPMUNITS")
+    if not interval or not length.mean:
+        raise calendar.fault("the time between stops, or their length, is 0; make both positive")
+    return stops / interval
+
+
+def _as_failures(stops: list[Stop]) -> dict[str, Any]:
+    """One kind of stop, as frequent as all of them, with the mean and variance of their lengths."""
+    rate = sum(rate for rate, _ in stops)
+    mean, square = (sum(own * length.moment(order) for own, length in stops) / rate for order in (1, 2))
+    repair = dist.Gamma(mean, max(square / mean**2 - 1, 0))
+    return {"uptime": dist.Exponential(1 / rate - mean), "repair": repair, "clock": "calendar"}
 
 
 def _batches(orders: list[Row], routes: Mapping[str, list[Row]]) -> dict[str, dict[str, int]]:

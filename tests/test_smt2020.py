@@ -30,7 +30,11 @@ Hot|chip|20|10|01/01/18 00:00:00|constant|1.1|day|1|01/02/18 00:00:00""",
     "fromto.txt": "FROMLOC|TOLOC|DDIST|DTIME|DTIME2|DUNITS\nFab|Fab|uniform|6|2|min",
     "downcal.txt": """DOWNCALNAME|DOWNCALTYPE|MTTFDIST|MTTF|MTTFUNITS|MTTRDIST|MTTR|MTTRUNITS
 BREAK|mttf_by_cal|exponential|2|day|exponential|90|min""",
-    "attach.txt": "CALNAME|CALTYPE|RESTYPE|RESNAME\nBREAK|down|stngrp|Check\nWeekly|pm|stnfam|Oven",
+    "attach.txt": "CALNAME|CALTYPE|RESTYPE|RESNAME\nBREAK|down|stngrp|Check\nWeekly|pm|stnfam|Oven\n"
+    "Worn|pm|stnfam|Bath\nWeekly|pm|stnfam|Gauge",
+    "pmcal.txt": """PMCALNAME|PMCALTYPE|MTBPM|MTBPMUNITS|MTTRDIST|MTTR|MTTR2|MTTRUNITS
+Weekly|mtbpm_by_cal|7|day|uniform|8.4|2|hr
+Worn|mtbpm_by_pieces|500|pieces|constant|5||hr""",
 }
 
 
@@ -56,8 +60,8 @@ def test_a_fab_is_read_with_its_batches_failures_priorities_rework_and_sampling(
     assert (bath.service.mean, bath.travel) == (60, dist.Uniform(9, 11))
     assert (printer.service, printer.travel) == (dist.Uniform(190, 210), None)
     assert (printer.next, gauge.next) == ({"4": 0.5, "exit": 0.5}, {"exit": 0.9, "3": 0.1})
-    result = qnet.analyze(shop)
-    assert list(result.stations["down"]) == pytest.approx([0, 0, 1 / 33, 1 / 33])
+    result, worn = qnet.analyze(shop), 10 * (1 / 4 + 1 / 26.4) / 500 * 5
+    assert list(result.stations["down"]) == pytest.approx([0.05, worn, 0.05 + 1 / 33, 1 / 33])
     assert result.jobs.loc["Hot", "wait"] < result.jobs.loc["Lot", "wait"]
     assert list(result.jobs["flow_time"] - result.jobs["lateness"]) == pytest.approx([2160, 1440])
 
@@ -79,7 +83,7 @@ def test_a_fault_is_named_with_its_file_and_line(tmp_path, old, new, words):
 def test_the_scenario_prints_each_family_and_what_it_leaves_out(tmp_path, monkeypatch, capsys):
     text = printed(written(tmp_path), tmp_path / "plot.png", monkeypatch, capsys)
     assert "4 tool families with 6 tools" in text
-    assert all(f"\n{start}" in text for start in ("Oven ", "Gauge ", "Hot ", "rqna ", "- preventive"))
+    assert all(f"\n{start}" in text for start in ("Oven ", "Gauge ", "Hot ", "rqna ", "- setups"))
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
