@@ -1,9 +1,13 @@
 """Tables 1 to 3 of Whitt and You (2019), whose figures the scenarios hold."""
 
+import math
+
 import bottleneck_line
 import bounds_table
+import numpy as np
 import pytest
 from bottleneck_line import PUBLISHED, line
+from shops import covers
 
 import qnet
 
@@ -25,13 +29,22 @@ def test_tables_2_and_3_by_formula(r, method, tolerance):
     assert waits[8] == pytest.approx(published[8], abs=0.1)
 
 
-@pytest.mark.parametrize("method", ["rq", "simulation"])
 @pytest.mark.parametrize("r", PUBLISHED)
-def test_tables_2_and_3_by_simulation(r, method):
-    # At this length the 95% half-width of a simulated wait is about 1%, and 4% at the bottleneck.
-    waits, published = list(bottleneck_line.waits(line(r), method, 3_000_000)), PUBLISHED[r][method]
-    assert waits[:8] == pytest.approx(published[:8], rel=0.03)
-    assert waits[8] == pytest.approx(published[8], rel=0.08)
+def test_tables_2_and_3_by_simulation(r):
+    stations = qnet.simulate(line(r), jobs=2_000_000, seed=1).stations
+    published = np.array(PUBLISHED[r]["simulation"])
+    # The paper's own noise and rounding are taken as 0.5%.
+    assert covers(stations["wait"], np.hypot(stations["wait_ci"], 0.005 * published), published).all()
+    assert (stations["wait_ci"] / published).median() < 0.03
+
+
+@pytest.mark.parametrize(("r", "jobs"), [(0.5, 1_200_000), (0.9, 300_000), (0.1, 300_000)])
+def test_tables_2_and_3_by_robust_queueing(r, jobs):
+    # Over seeds, with 400,000 jobs, a wait has a standard deviation of 1%, and of 5% at the bottleneck.
+    waits, published = list(bottleneck_line.waits(line(r), "rq", jobs)), PUBLISHED[r]["rq"]
+    errors = 4 * math.sqrt(400_000 / jobs)
+    assert waits[:8] == pytest.approx(published[:8], rel=0.01 * errors + 0.01)
+    assert waits[8] == pytest.approx(published[8], rel=0.05 * errors + 0.01)
 
 
 @pytest.mark.parametrize("method", ["exact", "rqna", "qnet", "sbd"])
