@@ -1,6 +1,7 @@
 """The `--scheduler` flag."""
 
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,4 +28,9 @@ def connected(address: str) -> Iterator[Any]:
             raise ShopError(
                 f"the scheduler at {quote(address)} has no workers; start one with dask worker"
             ) from None
-        yield client
+        try:
+            yield client
+        except distributed.KilledWorker:
+            raise ShopError("one run killed each worker that took it; look in their logs for why") from None
+        except CancelledError:
+            raise ShopError(f"the scheduler at {quote(address)} went away during the run") from None
