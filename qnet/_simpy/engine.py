@@ -6,6 +6,7 @@ import numpy as np
 
 from qnet._network.network import Floats
 from qnet._simpy.floor import SimPyFloor
+from qnet._simpy.plain import make_floor
 from qnet._simulation.engine import Setup, share_done
 from qnet._simulation.standstill import Watch
 from qnet._simulation.tally import Tally
@@ -17,7 +18,7 @@ _EVENTS_PER_HEARTBEAT = 5000
 class SimPyEngine:
     def __init__(self, setup: Setup, floor: SimPyFloor | None = None) -> None:
         self._setup = setup
-        self._floor = floor or SimPyFloor(setup.network, setup.streams, setup.options.max_wip)
+        self._floor = floor or make_floor(setup.network, setup.streams, setup.options.max_wip)
         self.watch = Watch(setup.network, self._floor.census)
 
     def run(self, last_job: int) -> bool:

@@ -15,7 +15,7 @@ from qnet._simpy.parts import BLOCKED, FINISHED, FREED, TRAVELLING, WAITING, Job
 from qnet._simpy.sharing import SharedStation
 from qnet._simpy.station import Station
 from qnet._simulation import guards, tally
-from qnet._simulation.floor_plan import NO_STREAM, Order, needs_queues, plan_floor
+from qnet._simulation.floor_plan import NO_STREAM, Order, plan_floor
 from qnet._simulation.routers import Routers
 from qnet._simulation.streams import Streams
 
@@ -28,13 +28,9 @@ class SimPyFloor:
     def __init__(self, network: Network, streams: Streams, max_wip: int | None) -> None:
         self.env, self.network, self.streams = Clock(), network, streams
         self.plan, self.log = plan_floor(network, streams), VisitLog(network)
-        self.meters_servers = needs_queues(network)
         self.listeners: list[Listener] = []
         self._notes: deque[tuple[str, Job]] = deque()
-        self.stations = [
-            (SharedStation if plan.order == Order.PS else Station)(self, index)
-            for index, plan in enumerate(self.plan.stations)
-        ]
+        self.stations = [self._station(index) for index in range(len(network.stations))]
         self.jobs: dict[int, Job] = {}
         self.last_job, self.outstanding = 0, 0
         self._operations = [self._operation(index) for index in range(network.operations)]
@@ -344,6 +340,9 @@ class SimPyFloor:
 
     def _meter(self, job: Job, meter: int, change: int) -> None:
         self.log.change(tally.operation_meters(job._operation.index) + meter, self.now, change)
+
+    def _station(self, index: int) -> Station:
+        return (SharedStation if self.plan.stations[index].order == Order.PS else Station)(self, index)
 
     def _operation(self, index: int) -> Operation:
         network, plan, moves = self.network, self.plan.operations[index], self.network.moves(index)

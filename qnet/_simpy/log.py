@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Collection
+from struct import Struct
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from qnet._simulation.floor_plan import needs_queues
 from qnet._simulation.flow_times import Bins
 from qnet._simulation.tally import Tally
 from qnet._simulation.windows import WindowSums, window_sums
+
+# Twice as quick as extending an array by a tuple.
+_pack_job, _pack_visit = Struct("4d").pack, Struct("7d").pack
 
 
 class VisitLog:
@@ -26,14 +30,14 @@ class VisitLog:
         self._changes = array("d")  # meter, time, change of its level
 
     def add_job(self, job: Job) -> None:
-        self._jobs.extend((job.entered, job.entered, job.due, len(self._visits) // 7))
+        self._jobs.frombytes(_pack_job(job.entered, job.entered, job.due, len(self._visits) // 7))
         self.arrived += 1
 
     def add_release(self, job: Job) -> None:
         self._jobs[4 * job.id + 1] = job.entered
 
     def add_visit(self, job: Job, move: int, now: float) -> None:
-        self._visits.extend((job.id, move, job.arrival, job.start, job.end, now, job._wait))
+        self._visits.frombytes(_pack_visit(job.id, move, job.arrival, job.start, job.end, now, job._wait))
 
     def add_loss(self, job: Job, now: float) -> None:
         self._losses.extend((job.id, job._operation.index, job.arrival, now))
@@ -128,9 +132,14 @@ class VisitLog:
             (first(held[0]) + tally.HELD, held[1], held[2], 1),
             (meter, moment, np.full(len(meter), now), change),
         ]
+        areas = np.zeros((len(times) - 1, tally.meter_count(self._network)))
+        for spell in spells:
+            if len(spell[0]):
+                areas += _time_spent(times, areas.shape[1], *spell)
         if not needs_queues(self._network):  # a server is busy exactly while it holds a job
-            spells.append((first(held[0]) + tally.BUSY, held[1], held[2], 1))
-        return sum(_time_spent(times, tally.meter_count(self._network), *spell) for spell in spells)  # type: ignore[return-value]
+            every = first(np.arange(self._network.operations))
+            areas[:, every + tally.BUSY] = areas[:, every + tally.HELD]
+        return areas
 
 
 def _columns(flat: "array[float]", count: int) -> Floats:
@@ -158,12 +167,12 @@ def _time_spent(
     """How much of the spells from `begin` to `end` falls between each two `times`, by meter."""
     begin, end = np.clip(begin, times[0], times[-1]), np.clip(end, times[0], times[-1])
     first, last = (np.searchsorted(times[1:-1], moment, side="right") for moment in (begin, end))
-    crosses = last > first
+    crosses = 1.0 * (last > first)
+    head, tail = np.minimum(end, times[first + 1]) - begin, crosses * (end - times[last])
+    first, last = first * meters + _whole(meter), last * meters + _whole(meter)
 
-    def add(period: Ints, amount: Floats) -> Floats:
-        return _sums(period, _whole(meter), len(times), meters, level * amount)[:-1, :, 0]
+    def add(cell: Ints, amount: Floats) -> Floats:
+        return np.bincount(cell, level * amount, len(times) * meters).reshape(-1, meters)[:-1]
 
-    head = add(first, np.minimum(end, times[first + 1]) - begin)
-    tail = add(last, crosses * (end - times[last]))
-    spanning = np.cumsum(add(first + 1, 1.0 * crosses) - add(last, 1.0 * crosses), axis=0)
-    return head + tail + spanning * np.diff(times)[:, None]
+    spanning = np.cumsum(add(first + meters, crosses) - add(last, crosses), axis=0)
+    return add(first, head) + add(last, tail) + spanning * np.diff(times)[:, None]

@@ -103,8 +103,7 @@ class Crew:
         if is_free != server.is_free:
             server.is_free = is_free
             (self.free.append if is_free else self.free.remove)(server)
-        if self._floor.meters_servers:
-            self._meter(server)
+        self._meter(server)
 
     def halt(self, server: Server) -> None:
         assert server.timer is not None

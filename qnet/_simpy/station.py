@@ -73,8 +73,8 @@ class Station:
         # Not sum(), whose rounding differs between versions of Python.
         now = self._env.now
         if self._plan.is_predictable:
-            free_at = sorted(server.end for server in self._crew.servers if server.jobs)
-            for *_, job in self._queue.lanes[0]:
+            free_at = sorted(self._ends())
+            for job in self.queue:
                 heapq.heapreplace(free_at, free_at[0] + job.service)
             work, parts = 0.0, [time - now for time in sorted(free_at)]
         else:
@@ -87,6 +87,9 @@ class Station:
         return (
             f"<station {quote(self.name)}: {self.busy} of {self.servers} busy, {self.queue_length} waiting>"
         )
+
+    def _ends(self) -> list[float]:
+        return [server.end for server in self._crew.servers if server.jobs]
 
     @staticmethod
     def _work_on(server: Server, now: float) -> float:
@@ -193,8 +196,7 @@ class Station:
             self._crew.update(server)
             return
         server.task = HOLDING
-        if self._floor.meters_servers:  # otherwise it is emptied at once
-            self._crew.update(server)
+        self._crew.update(server)
         self._floor.finish(server.jobs[:], self)
 
     def _preempt(self) -> bool:

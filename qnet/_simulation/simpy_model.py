@@ -13,8 +13,8 @@ from qnet._network.compile import compile_shop
 from qnet._results.result import SimulationResult
 from qnet._shop.routes import StepFinder
 from qnet._simpy.engine import SimPyEngine
-from qnet._simpy.floor import SimPyFloor
 from qnet._simpy.parts import Event, Job
+from qnet._simpy.plain import make_floor
 from qnet._simpy.station import Station
 from qnet._simulation.engine import Setup
 from qnet._simulation.options import checked_max_wip, checked_options, checked_seed
@@ -39,7 +39,7 @@ class SimPyModel:
         self._network = compile_shop(shop)
         self._seed = checked_seed(seed)
         self._streams = Streams(self._network, self._seed, checked_seed(replication, "replication"))
-        self._floor = SimPyFloor(self._network, self._streams, checked_max_wip(max_wip))
+        self._floor = make_floor(self._network, self._streams, checked_max_wip(max_wip))
         self._stations = {station.name: station for station in self._floor.stations}
 
     @property
