@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-ENGINE := setup.py qnet/_fastsim.pyx $(wildcard qnet/_fast/*.pxd)
+CYTHON := $(wildcard qnet/*.pyx qnet/*.pxd qnet/_fast/*.pxd)
+ENGINE := setup.py $(CYTHON) $(wildcard qnet/_fast/*.h)
+ENGINE_TESTS := real_shops_agree engines_agree paces sampler routers blocking shifts disciplines arrivals
 
-.PHONY: run build test lint bench clean
+.PHONY: run build test sanitize lint bench clean
 
 run: build
 	$(BIN)/qnet compare models/law_job_shop.yaml --jobs 1000000 --warmup 500000 --seed 1
@@ -12,17 +14,28 @@ build: .venv/built
 test: .venv/tools build
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 tests qnet
 
+# The engine's tests on a checked build (see setup.py). This needs GCC on Linux.
+sanitize: .venv/tools
+	$(BIN)/python -m pip install --quiet Cython setuptools
+	QNET_CHECKED=1 $(BIN)/python setup.py --quiet build --build-base build/checked --build-lib build/checked/lib
+	cd build/checked/lib && LD_PRELOAD="$$(gcc -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 \
+		PYTHONPATH="$$PWD" OPENBLAS_NUM_THREADS=1 $(CURDIR)/$(BIN)/pytest --numprocesses=2 --checked-engine \
+		$(ENGINE_TESTS:%=$(CURDIR)/tests/simulation/test_%.py)
+
 lint: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint qnet/_fastsim.pyx qnet/_fast/*.pxd
+	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
 
-bench: build
+bench: .venv/peers build
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/robust_design.py
+	$(BIN)/python benchmarks/spectral_speed.py
+	$(BIN)/python benchmarks/fit_speed.py
 
 clean:
 	rm -rf .venv build dist *.egg-info qnet/*.so
@@ -37,4 +50,8 @@ $(BIN)/python:
 
 .venv/tools: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test,lint]"
+	@touch $@ .venv/built
+
+.venv/peers: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[bench]"
 	@touch $@ .venv/built

@@ -1,7 +1,7 @@
 """Builds the compiled engine.
 
-QNET_CHECKED=1 builds it for testing: with bounds checks, the address sanitizer, a trap on undefined behaviour,
-and only the plain C that any compiler takes. Python must then be started with the sanitizer preloaded.
+QNET_CHECKED=1 builds it for testing: with bounds checks, the address sanitizer, a trap on undefined
+behaviour, and only the plain C that any compiler takes. `make sanitize` runs that build.
 """
 
 import os
@@ -42,7 +42,9 @@ setup(
     cmdclass={"build_ext": BuildEngine},
     ext_modules=cythonize(
         [
-            Extension(f"qnet.{name}", [f"qnet/{name}.pyx"], include_dirs=["qnet"], depends=glob("qnet/_fast/*.*"))
+            Extension(
+                f"qnet.{name}", [f"qnet/{name}.pyx"], include_dirs=["qnet"], depends=glob("qnet/_fast/*.*")
+            )
             for name in ("_fastfloor", "_fastsim", "_fastrandom")
         ],
         build_dir="build/checked" if CHECKED else "build/cython",

@@ -61,7 +61,8 @@ cdef class FloorLoop:
         self.sources = <Source*>zeroed(len(network.sources), sizeof(Source))
         floor.wip_limit, floor.initial_jobs = network.wip_limit, plan.floor.initial_jobs
         floor.bins = Bins(plan.bins.shift, plan.bins.first, plan.bins.count)
-        floor.trace, floor.trace_from, self.trace_rows = writable(plan.trace), plan.trace_from, len(plan.trace)
+        floor.trace, self.trace_rows = writable(plan.trace), len(plan.trace)
+        floor.trace_from = plan.trace_from
         floor.most_decisions, floor.most_replacements = plan.most_decisions, plan.most_replacements
         floor.owner, floor.ask_router, floor.ask_rule = <PyObject*>self, ask_router, ask_rule
         floor.forget, floor.replaced_at = forget, -1
@@ -69,9 +70,8 @@ cdef class FloorLoop:
         self.max_wip, self.window_ends = plan.max_wip, INFINITY
         for index in range(floor.station_count):
             station = plan.floor.stations[index]
-            lay_out_station(
-                floor, &floor.stations[index], station, self.meters + 5 * (floor.operation_count + index), self.kept
-            )
+            meters = self.meters + 5 * (floor.operation_count + index)
+            lay_out_station(floor, &floor.stations[index], station, meters, self.kept)
             floor.stations[index].is_booked = station.is_predictable and plan.is_watched
         lay_out_operations(floor, network, plan, self.meters, self.kept)
         for index in range(floor.type_count):
@@ -136,9 +136,10 @@ cdef class FloorLoop:
     def read_meters(self, into):
         """Fill in each level's integral since the last reading."""
         cdef double* areas = writable(into)
+        cdef double elapsed = self.floor.now - self.read_at
         cdef Py_ssize_t index
         for index in range(self.meter_count):
-            areas[index] = self.meters[index].area + self.meters[index].level * (self.floor.now - self.read_at)
+            areas[index] = self.meters[index].area + self.meters[index].level * elapsed
             self.meters[index].area = 0
         self.read_at, self.floor.age = self.floor.now, 0
 
@@ -304,7 +305,8 @@ cdef class FloorLoop:
             self.add_chunk()
         cdef Job* job = floor.spare
         floor.spare = job.next
-        job.id, job.state, job.operation = self.arrived, parts.ENTERING, &floor.operations[source.entries[entry]]
+        job.id, job.state = self.arrived, parts.ENTERING
+        job.operation = &floor.operations[source.entries[entry]]
         job.came = job.entered = floor.now
         job.waited, job.decisions, job.has_attributes = 0, 0, False
         job.cohort, job.flow_times = self.cohort, self.flow_times

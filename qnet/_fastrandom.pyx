@@ -60,7 +60,10 @@ cdef void make_choices(double* words, Py_ssize_t size, const double* thresholds,
     cdef Py_ssize_t index
     for index in range(size):
         level = fraction(bits_of(words[index]))
-        words[index] = (level >= first) + (level >= second) if 0 < count <= 2 else choice(level, thresholds, count)
+        if 0 < count <= 2:
+            words[index] = (level >= first) + (level >= second)
+        else:
+            words[index] = choice(level, thresholds, count)
 
 
 cdef void draw_gamma(double* values, Py_ssize_t size, Bits* bits, double shape, double scale) noexcept nogil:

@@ -6,7 +6,7 @@ qnet/_simulation/fast_plain.py owns the arrays that it adds to, and resumes it w
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport INT64_MAX, int32_t, int64_t
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint64_t
 from libc.stdlib cimport free
 
 from qnet._fast cimport routing, sprint
@@ -15,7 +15,16 @@ from qnet._fast.bookings cimport Bookings, book, open_station, work_per_server
 from qnet._fast.calendar cimport Calendar, drop_first, open_calendar, postpone_first, schedule, time_of
 from qnet._fast.hints cimport bits_of, rarely
 from qnet._fast.jobs cimport Job, free_slot
-from qnet._fast.ledger cimport SLOT_BITS, SLOT_MASK, Shop, count_exit, count_visit, exit_sums, new_job, turn_of
+from qnet._fast.ledger cimport (
+    SLOT_BITS,
+    SLOT_MASK,
+    Shop,
+    count_exit,
+    count_visit,
+    exit_sums,
+    new_job,
+    turn_of,
+)
 from qnet._fast.memory cimport integers, writable, zeroed
 from qnet._fast.routing cimport Operation, Rule, draw_target, target_of
 from qnet._fast.stops cimport CIRCLING, CROWDED, DONE, GOING, SLICE_ENDS, STALLED, TIME_UP, TRACE_FULL
@@ -182,7 +191,7 @@ cdef class EventLoop:
         """Short of the end of the slice, the goal and the guard on crowding, which `step` looks out for."""
         cdef Shop* shop = &self.shop
         cdef int64_t present = shop.calendar.size
-        cdef int64_t left = min(self.next_slice - shop.arrived, self.last_job - shop.arrived, self.max_wip - present)
+        cdef int64_t left = min(min(self.next_slice, self.last_job) - shop.arrived, self.max_wip - present)
         if left < self.fewest_in_sprint:
             return False
         cdef int64_t jobs = min(max(2048, 8 * present, 64 * self.fewest_in_sprint), 1 << 16)
@@ -206,7 +215,8 @@ cdef class EventLoop:
         shop.now = time
         if is_arrival:
             return self.admit(shop.operations + arrival.operation)
-        return self.move_on(shop.calendar.events[0].turn >> SLOT_BITS, shop.calendar.events[0].turn & SLOT_MASK)
+        cdef uint64_t turn = shop.calendar.events[0].turn
+        return self.move_on(turn >> SLOT_BITS, turn & SLOT_MASK)
 
     cdef inline int admit(self, Operation* first) except -1 nogil:
         cdef Shop* shop = &self.shop
@@ -252,7 +262,7 @@ cdef class EventLoop:
     cdef inline int move_on(self, int64_t job_id, int32_t slot) except -1 nogil:
         cdef Shop* shop = &self.shop
         cdef Job* job = &shop.pool.jobs[slot]
-        cdef double end = INFINITY
+        cdef double flow_time, end = INFINITY
         if job.is_present:
             self.count_out(0)
         if job.operation.rule > routing.RANDOM:
@@ -261,7 +271,8 @@ cdef class EventLoop:
             job.target = target_of(job.operation, self.decide(job_id, job, job.operation))
         count_visit(shop, job_id, job, shop.now)
         if job.target == NULL:
-            count_exit(shop, job.cohort, job.flow_times, job.operation.job_type, job.waited, shop.now - job.entered)
+            flow_time = shop.now - job.entered
+            count_exit(shop, job.cohort, job.flow_times, job.operation.job_type, job.waited, flow_time)
         else:
             end = self.visit(job, job.target)
         if end < INFINITY:
@@ -282,7 +293,8 @@ cdef class EventLoop:
     cdef bint is_circling(self, Job* job) noexcept nogil:
         job.decisions += 1
         self.decisions_since_exit += 1
-        return max(job.decisions, self.decisions_since_exit - 10 * self.shop.calendar.size) > self.most_decisions
+        cdef int64_t wip = self.shop.calendar.size
+        return max(job.decisions, self.decisions_since_exit - 10 * wip) > self.most_decisions
 
     cdef int decide(self, int64_t job_id, Job* job, Operation* operation) except -1 nogil:
         cdef int move

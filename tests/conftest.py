@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -12,6 +13,19 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--checked-engine", action="store_true", help="insist on the build of `make sanitize`")
+
+
+def pytest_sessionstart(session):
+    if session.config.getoption("--checked-engine"):
+        from qnet import _fastfloor, _fastrandom, _fastsim
+
+        for module in (_fastfloor, _fastrandom, _fastsim):
+            if b"__asan_report" not in Path(module.__file__).read_bytes():
+                pytest.exit(f"{module.__file__} was built without the address sanitizer", 1)
 
 
 @pytest.fixture(params=["fast", "simpy"])

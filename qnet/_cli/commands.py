@@ -1,5 +1,6 @@
 """The `qnet` command and its flags. Heavy imports wait until a command needs them."""
 
+import gc
 import json
 import sys
 from pathlib import Path
@@ -272,4 +273,9 @@ def _options(
 
 def main() -> None:
     output.tolerate_any_encoding()
-    app(prog_name="qnet")
+    # Imports make long-lived objects. Collecting among them, also at exit, is a fifth of a short command.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="qnet")
+    finally:
+        gc.freeze()

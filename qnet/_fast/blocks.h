@@ -1,4 +1,4 @@
-/* Loops over a block that compilers vectorise. Every path rounds alike, so the processor never changes a run. */
+/* Vectorised loops over a block. Every path rounds alike, so the processor never changes a run. */
 
 #include <stddef.h>
 #include <stdint.h>
@@ -18,12 +18,13 @@ typedef uint64_t qnet_words __attribute__((vector_size(32)));
 typedef uint64_t qnet_words;
 #endif
 
-/* Four SFC64 generators in step, so `count` is a multiple of 4. The words are stored as the bits of doubles. */
+/* Four SFC64 generators in step, so `count` is a multiple of 4. Words are stored as bits of doubles. */
 QNET_INLINE void words_loop(uint64_t *lanes, double *words, ptrdiff_t count) {
     const size_t size = sizeof(qnet_words);
     for (size_t lane = 0; lane < 4; lane += size / 8) {
         qnet_words a, b, c, word, counter = {0};
-        memcpy(&a, lanes + lane, size), memcpy(&b, lanes + 4 + lane, size), memcpy(&c, lanes + 8 + lane, size);
+        memcpy(&a, lanes + lane, size), memcpy(&b, lanes + 4 + lane, size);
+        memcpy(&c, lanes + 8 + lane, size);
         counter += lanes[12];
         for (ptrdiff_t index = 0; index < count; index += 4, counter += 1) {
             word = a + b + counter;
@@ -32,7 +33,8 @@ QNET_INLINE void words_loop(uint64_t *lanes, double *words, ptrdiff_t count) {
             c = ((c << 24) | (c >> 40)) + word;
             memcpy(words + index + lane, &word, size);
         }
-        memcpy(lanes + lane, &a, size), memcpy(lanes + 4 + lane, &b, size), memcpy(lanes + 8 + lane, &c, size);
+        memcpy(lanes + lane, &a, size), memcpy(lanes + 4 + lane, &b, size);
+        memcpy(lanes + 8 + lane, &c, size);
     }
     lanes[12] += (uint64_t)count / 4;
 }
@@ -40,7 +42,7 @@ QNET_INLINE void words_loop(uint64_t *lanes, double *words, ptrdiff_t count) {
 /* 2 to the power of offset + slope * value, for exponents within +-1020.
    The polynomial interpolates at Chebyshev's points, to 2e-14. */
 QNET_INLINE void powers_loop(double *values, ptrdiff_t count, double offset, double slope) {
-    const double rounder = 6755399441055744.0; /* 1.5 * 2^52: adding it leaves a whole number in the low bits */
+    const double rounder = 6755399441055744.0; /* 1.5 * 2^52, which rounds what is added to it */
     for (ptrdiff_t index = 0; index < count; index++) {
         double exponent = offset + slope * values[index], rounded = exponent + rounder;
         double x = exponent - (rounded - rounder), x2 = x * x, x4 = x2 * x2;

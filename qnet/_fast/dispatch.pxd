@@ -201,7 +201,9 @@ cdef inline bint can_go_on(Station* station) noexcept nogil:
     cdef bint expects = station.blocked.first != NULL, has_work
     cdef int32_t number
     if station.order == parts.SHARING:
-        return most > 0 if station.lanes.size else expects and station.buffer + most > station.held + station.reserved
+        if station.lanes.size:
+            return most > 0
+        return expects and station.buffer + most > station.held + station.reserved
     has_work = station.filled_rings != 0 or ready_jobs(station.lanes, station.lane_count, station.least) > 0
     for number in range(station.made):
         if station.servers[number].task == parts.HOLDING:

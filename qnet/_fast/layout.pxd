@@ -58,7 +58,8 @@ cdef inline int _staff(Floor* floor, Station* station, shifts, list kept) except
     for number in range(station.made - 1, -1, -1):
         update(floor, station.servers[number])
     if shifts is not None:
-        station.shifts.times, station.shifts.levels = doubles(shifts.times, kept), doubles(shifts.levels, kept)
+        station.shifts.times = doubles(shifts.times, kept)
+        station.shifts.levels = doubles(shifts.levels, kept)
         station.shifts.count, station.shifts.period = len(shifts.times), shifts.period or 0
         station.shifts.on_duty = station.made
         station.meters[<int>parts.DUTY].level = station.made

@@ -65,8 +65,9 @@ cdef inline ExitSums* exit_sums(Shop* shop, double* cohort) noexcept nogil:
 cdef inline void trace_visit(
     Shop* shop, int64_t job_id, Operation* operation, double arrival, double start, double end
 ) noexcept nogil:
+    cdef double* row = shop.trace + 7 * shop.traced
     if job_id >= shop.trace_from:
-        write_row(shop.trace, shop.traced, job_id, operation.index, arrival, start, end, end, start - arrival)
+        write_row(row, job_id, operation.index, arrival, start, end, end, start - arrival)
         shop.traced += 1
 
 

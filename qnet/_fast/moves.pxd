@@ -153,6 +153,7 @@ cdef inline int give_up(Floor* floor, Job* job) except -1 nogil:
 cdef inline void _count_visit(Floor* floor, Job* job) noexcept nogil:
     cdef Operation* operation = job.operation
     cdef WindowSums* window
+    cdef double* row
     add_visit(<VisitSums*>job.cohort + operation.index, job.wait, floor.now - job.arrival - job.wait)
     floor.finished[operation.index] += 1
     job.waited += job.wait
@@ -166,9 +167,8 @@ cdef inline void _count_visit(Floor* floor, Job* job) noexcept nogil:
         window.delayed += job.wait > 0
         _window(floor, floor.window, operation.station).finished += 1
     if job.id >= floor.trace_from:
-        write_row(
-            floor.trace, floor.traced, job.id, operation.index, job.arrival, job.start, job.end, floor.now, job.wait
-        )
+        row = floor.trace + 7 * floor.traced
+        write_row(row, job.id, operation.index, job.arrival, job.start, job.end, floor.now, job.wait)
         floor.traced += 1
 
 
@@ -183,7 +183,8 @@ cdef inline int _depart(Floor* floor, Job* job) except -1 nogil:
         return _set_off(floor, job)
     cdef PromiseSums* promises = <PromiseSums*>(_choices(floor, job) + floor.choice_count)
     add_exit(_exits(floor, job) + operation.kind, job.waited, floor.now - job.entered)
-    add_promise(promises + operation.kind, 0 if job.due == INFINITY else floor.now - job.due, job.entered - job.came)
+    cdef double lateness = 0 if job.due == INFINITY else floor.now - job.due
+    add_promise(promises + operation.kind, lateness, job.entered - job.came)
     add_flow_time(job.flow_times, floor.bins, operation.kind, floor.now - job.entered)
     floor.finished[floor.operation_count + operation.kind] += 1
     return _leave(floor, job)

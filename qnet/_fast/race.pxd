@@ -1,7 +1,7 @@
 # Runs the jobs of a sprint in order of time, from a tournament tree.
 #
-# A job that has booked its last visit hands its place in the tree to the next job still to come. So an arrival
-# is no extra event, every event is alike, and the loop has no branch to mispredict.
+# A job that has booked its last visit hands its place in the tree to the next job still to come. So an
+# arrival is no extra event, every event is alike, and the loop has no branch to mispredict.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
@@ -79,7 +79,7 @@ cdef inline int start_race(Field* field, Race* race) except -1 nogil:
     return _add_places(race, held, places)
 
 
-cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, Course* course) except -1 nogil:
+cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, Course* _) except -1 nogil:
     """Until there are too few places, a tie, or a case that a Smooth course leaves out.
 
     The job just booked stays in hand for one event, so the processor can start on the next before it is done.

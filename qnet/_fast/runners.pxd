@@ -7,8 +7,18 @@ from libc.stdint cimport int32_t, int64_t
 from qnet._fast.arrivals cimport Arrival
 from qnet._fast.bookings cimport hold_server, start_at
 from qnet._fast.calendar cimport Event, drop_first, schedule, time_of
+from qnet._fast.hints cimport rarely
 from qnet._fast.jobs cimport Job, free_slot
-from qnet._fast.ledger cimport SLOT_BITS, SLOT_MASK, Shop, count_exit, count_visit, new_job, trace_visit, turn_of
+from qnet._fast.ledger cimport (
+    SLOT_BITS,
+    SLOT_MASK,
+    Shop,
+    count_exit,
+    count_visit,
+    new_job,
+    trace_visit,
+    turn_of,
+)
 from qnet._fast.memory cimport resize
 from qnet._fast.routing cimport Operation, draw_target
 from qnet._fast.stream cimport draw
@@ -43,7 +53,7 @@ cdef inline int _make_room(Shop* shop, Field* field, Py_ssize_t runners) except 
     return 0
 
 
-cdef inline int enter_newcomers(Shop* shop, Field* field, const Arrival* ahead, Py_ssize_t count) except -1 nogil:
+cdef inline int enter_newcomers(Shop* shop, Field* field, Arrival* ahead, int64_t count) except -1 nogil:
     field.newcomers = count
     _make_room(shop, field, count + 1)
     cdef Runner* runner = field.runners
@@ -73,7 +83,9 @@ cdef inline int call_up(Shop* shop, Field* field) except -1 nogil:
     return 0
 
 
-cdef inline void count_usual_visit(Runner* runner, Operation* target, double start, double end) noexcept nogil:
+cdef inline void count_usual_visit(
+    Runner* runner, Operation* target, double start, double end
+) noexcept nogil:
     cdef double wait = start - runner.time
     add_recent(&runner.next.recent, wait, end - start)
     runner.time, runner.waited, runner.next = end, runner.waited + wait, target
@@ -116,16 +128,22 @@ cdef inline int make_visit(Shop* shop, Field* field, Runner* runner) except -1 n
     return count_any_visit(shop, field, runner, target, start, end)
 
 
+cdef inline void _count_exit(Shop* shop, Runner* runner, double* cohort, double* flow_times) noexcept nogil:
+    count_exit(shop, cohort, flow_times, runner.job_type, runner.waited, runner.time - runner.entered)
+
+
 cdef inline void count_exits(Shop* shop, Field* field) noexcept nogil:
-    cdef Py_ssize_t index
-    cdef Runner* runner
-    cdef double* cohort
-    cdef double* flow_times
-    for index in range(field.size):
-        runner, cohort, flow_times = field.runners + index, shop.cohort, shop.flow_times
-        if runner.job_type < 0:
-            continue
-        if runner.slot >= 0:
-            cohort, flow_times = shop.pool.jobs[runner.slot].cohort, shop.pool.jobs[runner.slot].flow_times
+    cdef Shop fixed = shop[0]  # a copy stays in registers
+    cdef Runner* runner = field.runners
+    cdef Runner* never = field.never
+    cdef Job* job
+    while runner < never:
+        if not rarely(runner.job_type < 0):
+            _count_exit(&fixed, runner, fixed.cohort, fixed.flow_times)
+        runner += 1
+    while runner < field.runners + field.size:
+        if runner.job_type >= 0:
+            job = &shop.pool.jobs[runner.slot]
+            _count_exit(shop, runner, job.cohort, job.flow_times)
             free_slot(&shop.pool, runner.slot)
-        count_exit(shop, cohort, flow_times, runner.job_type, runner.waited, runner.time - runner.entered)
+        runner += 1

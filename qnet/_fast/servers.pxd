@@ -125,6 +125,7 @@ cdef inline int update(Floor* floor, Server* server) except -1 nogil:
     """Bring a server's timers, its meter and the free list into line with what it now is."""
     cdef Station* station = server.station
     cdef bint is_able = not server.is_down and (server.on_duty or not station.pauses)
+    cdef bint is_busy
     cdef int32_t position = 0
     if server.task == parts.SHARED and (server.is_down or not server.on_duty):
         server.task = parts.EMPTY
@@ -135,7 +136,8 @@ cdef inline int update(Floor* floor, Server* server) except -1 nogil:
     elif not is_able and server.end > floor.now:
         halt(floor, server)
     if station.ages_when_busy:
-        _age(floor, server, not server.is_down and (server.timer.position != 0 or server.task == parts.SHARED))
+        is_busy = server.timer.position != 0 or server.task == parts.SHARED
+        _age(floor, server, is_busy and not server.is_down)
     if server.task == parts.EMPTY and server.on_duty and not server.is_down:
         if not server.is_free:
             set_free(station, server)

@@ -91,5 +91,6 @@ cdef inline int _set_timer(Floor* floor, Station* station) except -1 nogil:
 
 
 cdef inline double shared_work(Floor* floor, Station* station) noexcept nogil:
-    cdef double progress = station.sharing.progress + (floor.now - station.sharing.since) * station.sharing.speed
+    cdef double elapsed = floor.now - station.sharing.since
+    cdef double progress = station.sharing.progress + elapsed * station.sharing.speed
     return max(station.work - station.lanes.size * progress, 0.0) / station.size

@@ -1,4 +1,5 @@
-# Where no job can pass or meet another, each runs its whole route in turn, and nothing need be sorted by time.
+# Where no job can pass or meet another, each runs its whole route in turn, and nothing need be sorted by
+# time.
 
 from libc.stdint cimport int64_t
 from libc.stdlib cimport qsort

@@ -1,5 +1,5 @@
-# A sprint simulates everything before a horizon at once, where no router or buffer looks at the shop. It leaves
-# the shop as one event at a time would have.
+# A sprint simulates everything before a horizon at once, where no router or buffer looks at the shop. It
+# leaves the shop as one event at a time would have.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t

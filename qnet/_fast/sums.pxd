@@ -99,8 +99,7 @@ cdef inline void add_promise(PromiseSums* promises, double lateness, double back
 
 
 cdef inline void write_row(
-    double* trace,
-    Py_ssize_t position,
+    double* row,
     int64_t job,
     int operation,
     double arrival,
@@ -109,7 +108,6 @@ cdef inline void write_row(
     double left,
     double wait,
 ) noexcept nogil:
-    cdef double* row = trace + 7 * position
     row[0], row[1], row[2], row[3], row[4], row[5], row[6] = job, operation, arrival, start, end, left, wait
 
 

@@ -1,5 +1,6 @@
-# The timers of a floor, in order of time and then of turn. Those still far off are in a tournament tree, which
-# is quick but cannot tell the closest times apart; those in the present tick of its clock are in an exact heap.
+# The timers of a floor, in order of time and then of turn. Those still far off are in a tournament tree,
+# which is quick but cannot tell the closest times apart; those in the present tick of its clock are in an
+# exact heap.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, uint64_t

@@ -1,7 +1,7 @@
 # The earliest of a fixed number of times, found without a branch. Each node holds the earlier of its two.
 #
-# A key is the bits of a time, with the lowest given over to the number of its place. So times that differ only
-# there look tied, and whoever needs their exact order must check for that.
+# A key is the bits of a time, with the lowest given over to the number of its place. So times that differ
+# only there look tied, and whoever needs their exact order must check for that.
 
 from libc.stdint cimport uint64_t
 

@@ -133,9 +133,11 @@ class VisitLog:
             (meter, moment, np.full(len(meter), now), change),
         ]
         areas = np.zeros((len(times) - 1, tally.meter_count(self._network)))
-        for spell in spells:
-            if len(spell[0]):
-                areas += _time_spent(times, areas.shape[1], *spell)
+        for meters, begin, end, level in spells:
+            is_used = np.bincount(_whole(meters), minlength=areas.shape[1]) > 0
+            if is_used.any():
+                column = (np.cumsum(is_used) - 1)[_whole(meters)]
+                areas[:, is_used] += _time_spent(times, is_used.sum(), column, begin, end, level)
         if not needs_queues(self._network):  # a server is busy exactly while it holds a job
             every = first(np.arange(self._network.operations))
             areas[:, every + tally.BUSY] = areas[:, every + tally.HELD]
@@ -162,17 +164,17 @@ def _sums(row: Ints, column: Ints, rows: int, columns: int, *weights: Floats | N
 
 
 def _time_spent(
-    times: Floats, meters: int, meter: Floats, begin: Floats, end: Floats, level: Floats | int
+    times: Floats, meters: int, meter: Ints, begin: Floats, end: Floats, level: Floats | int
 ) -> Floats:
     """How much of the spells from `begin` to `end` falls between each two `times`, by meter."""
     begin, end = np.clip(begin, times[0], times[-1]), np.clip(end, times[0], times[-1])
     first, last = (np.searchsorted(times[1:-1], moment, side="right") for moment in (begin, end))
     crosses = 1.0 * (last > first)
     head, tail = np.minimum(end, times[first + 1]) - begin, crosses * (end - times[last])
-    first, last = first * meters + _whole(meter), last * meters + _whole(meter)
+    first, last = first * meters + meter, last * meters + meter
 
     def add(cell: Ints, amount: Floats) -> Floats:
-        return np.bincount(cell, level * amount, len(times) * meters).reshape(-1, meters)[:-1]
+        return np.bincount(cell, level * amount, len(times) * meters).reshape(-1, meters)[:-1].astype(float)
 
     spanning = np.cumsum(add(first + meters, crosses) - add(last, crosses), axis=0)
     return add(first, head) + add(last, tail) + spanning * np.diff(times)[:, None]

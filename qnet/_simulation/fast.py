@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -148,7 +149,7 @@ class FastEngine(ABC):
     def tally(self, first: int, stop: int) -> Tally:
         chosen = self._slices[first:stop]
         cohorts = np.stack([s.cohort for s in chosen])
-        visits, exits, choices, promises = np.split(cohorts, np.cumsum(self._cohort_sizes())[:-1], axis=1)
+        visits, exits, choices, promises = np.split(cohorts, np.cumsum(self._cohort_sizes)[:-1], axis=1)
         is_open = stop == len(self._slices)
         ends = [s.start for s in self._slices[first + 1 : stop + 1]] + [self._loop.now] * is_open
         edges = [min(self._setup.slices.first_job(i), self._loop.arrived) for i in range(first, stop + 1)]
@@ -178,6 +179,7 @@ class FastEngine(ABC):
         self._take_visits(self._plan.trace[: self._loop.take_trace()].copy())
         check_trace_size((len(self._trace) - 1) * _TRACE_BLOCK)
 
+    @cached_property
     def _cohort_sizes(self) -> list[int]:
         network = self._network
         return [
@@ -188,7 +190,7 @@ class FastEngine(ABC):
         ]
 
     def _new_slice(self) -> Slice:
-        return Slice(self._loop.now, np.zeros(sum(self._cohort_sizes())), np.zeros(self._period_size))
+        return Slice(self._loop.now, np.zeros(sum(self._cohort_sizes)), np.zeros(self._period_size))
 
     def _next_slice(self) -> None:
         index, slices, opening = len(self._slices), self._setup.slices, self._new_slice()

@@ -28,4 +28,6 @@ def _keeps_order(network: Network) -> bool:
     goes_on = network.move_target != LEAVES
     flows_into = np.append(network.move_target[goes_on], np.unique(network.entry_operation))
     upstream = network.station[network.move_origin[goes_on]]
-    return bool(np.bincount(network.station[flows_into]).max() == 1 and np.all(network.servers[upstream] == 1))
+    return bool(
+        np.bincount(network.station[flows_into]).max() == 1 and np.all(network.servers[upstream] == 1)
+    )

@@ -190,7 +190,9 @@ class StateView(ShopView):
         try:
             return self._known[name]
         except KeyError:
-            found = self._routers.stations.get(name) or self._targets.get(str(name)) or super().__getitem__(name)
+            found = (
+                self._routers.stations.get(name) or self._targets.get(str(name)) or super().__getitem__(name)
+            )
         self._known[name] = found
         return found
 

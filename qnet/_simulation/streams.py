@@ -147,7 +147,10 @@ class Streams:
             sampler.draw_into(block)
             yield block
             size = min(2 * size, _LARGEST_BLOCK)
-        rng, sample = self.generator(draws.purpose, draws.name), law if isinstance(law, Chooser) else law.sample
+        rng, sample = (
+            self.generator(draws.purpose, draws.name),
+            law if isinstance(law, Chooser) else law.sample,
+        )
         while True:
             yield np.ascontiguousarray(sample(rng, size), dtype=float)
             size = min(2 * size, _LARGEST_BLOCK)
