@@ -11,7 +11,7 @@
 #else
 #define qnet_rarely(condition) (condition)
 #define qnet_prefetch(address) ((void)(address))
-#define QNET_COLD
+#define QNET_COLD inline
 
 static inline int qnet_lowest_bit(unsigned long long bits) {
     int position = 0;
