@@ -18,8 +18,8 @@ MM1 = queue(dist.Exponential(1), dist.Exponential(0.8))
 def test_intervals_cover_the_mg1_wait_for_nearly_all_seeds():
     shop = queue(dist.Exponential(1), dist.Lognormal(0.8, 2))
     runs = [qnet.simulate(shop, jobs=100_000, seed=seed) for seed in range(200)]
-    # The true share is near 94%, which 200 runs know to 1.7%.
-    assert sum(abs(run.wait - 4.8) <= run.wait_ci for run in runs) >= 175
+    # At 95%, that is 190 with a standard error of 3.
+    assert sum(abs(run.wait - 4.8) <= run.wait_ci for run in runs) >= 178
     # Nor are they wide for safety's sake: near 1.96 standard deviations of the estimate.
     assert np.mean([run.wait_ci for run in runs]) < 1.5 * 1.96 * np.std([run.wait for run in runs])
 
