@@ -10,16 +10,17 @@ from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 
 from qnet._fast cimport moves, parts, stops, views
-from qnet._fast.calendar cimport from_bits
+from qnet._fast.hints cimport from_bits, rarely
 from qnet._fast.dispatch cimport can_go_on, choose, settle
 from qnet._fast.heap cimport Entry, Handle
 from qnet._fast.layout cimport free_station, lay_out_operations, lay_out_station, stream_at
-from qnet._fast.memory cimport integers, resize, zeroed
-from qnet._fast.parts cimport Floor, Job, Meter, Operation, Server, Source, Station, cancel, set_timer
+from qnet._fast.memory cimport integers, resize, writable, zeroed
+from qnet._fast.parts cimport Floor, Job, Meter, Operation, Server, Source, Station, set_timer
 from qnet._fast.servers cimport change_shift, fail_or_mend, free_servers
 from qnet._fast.sharing cimport end_sharing
-from qnet._fast.stream cimport Stream, draw, open_streams
+from qnet._fast.stream cimport Stream, close_streams, draw, open_streams
 from qnet._fast.sums cimport Bins
+from qnet._fast.timers cimport add_places, close_timers, due_at, start_timer, take_first
 
 
 cdef enum:
@@ -45,7 +46,6 @@ cdef class FloorLoop:
 
     def __cinit__(self, network, plan):
         cdef Floor* floor = &self.floor
-        cdef double[:, ::1] trace = plan.trace
         cdef Py_ssize_t index
         self.plan, self.routers, self.kept = plan, plan.routers, []
         floor.operation_count, floor.type_count = network.operations, len(network.jobs)
@@ -61,10 +61,11 @@ cdef class FloorLoop:
         self.sources = <Source*>zeroed(len(network.sources), sizeof(Source))
         floor.wip_limit, floor.initial_jobs = network.wip_limit, plan.floor.initial_jobs
         floor.bins = Bins(plan.bins.shift, plan.bins.first, plan.bins.count)
-        floor.trace, floor.trace_from, self.trace_rows = &trace[0, 0], plan.trace_from, trace.shape[0]
+        floor.trace, floor.trace_from, self.trace_rows = writable(plan.trace), plan.trace_from, len(plan.trace)
         floor.most_decisions, floor.most_replacements = plan.most_decisions, plan.most_replacements
         floor.owner, floor.ask_router, floor.ask_rule = <PyObject*>self, ask_router, ask_rule
         floor.forget, floor.replaced_at = forget, -1
+        add_places(&floor.calendar)
         self.max_wip, self.window_ends = plan.max_wip, INFINITY
         for index in range(floor.station_count):
             station = plan.floor.stations[index]
@@ -107,8 +108,8 @@ cdef class FloorLoop:
         free(self.floor.choosing)
         free(self.floor.due)
         free(self.floor.replacing)
-        free(self.floor.streams)
-        free(self.floor.calendar.entries)
+        close_streams(self.floor.streams)
+        close_timers(&self.floor.calendar)
 
     @property
     def now(self):
@@ -124,16 +125,17 @@ cdef class FloorLoop:
         rows, self.floor.traced = self.floor.traced, 0
         return rows
 
-    def open_slice(self, double[::1] cohort, double[::1] period, double[:, ::1] flow_times, next_slice):
+    def open_slice(self, cohort, period, flow_times, next_slice):
         """Add to these arrays, which the caller keeps alive, until job `next_slice` is about to arrive."""
-        self.cohort, self.flow_times, self.next_slice = &cohort[0], &flow_times[0, 0], next_slice
-        self.floor.finished = &period[0]
+        self.cohort, self.flow_times, self.next_slice = writable(cohort), writable(flow_times), next_slice
+        self.floor.finished = writable(period)
 
-    def open_window(self, double[:, :, ::1] counts, int32_t window, double ends):
-        self.floor.windows, self.floor.window, self.window_ends = &counts[0, 0, 0], window, ends
+    def open_window(self, counts, int32_t window, double ends):
+        self.floor.windows, self.floor.window, self.window_ends = writable(counts), window, ends
 
-    def read_meters(self, double[::1] areas):
+    def read_meters(self, into):
         """Fill in each level's integral since the last reading."""
+        cdef double* areas = writable(into)
         cdef Py_ssize_t index
         for index in range(self.meter_count):
             areas[index] = self.meters[index].area + self.meters[index].level * (self.floor.now - self.read_at)
@@ -154,20 +156,20 @@ cdef class FloorLoop:
         """As qnet/_simulation/standstill.py reads it."""
         import numpy
         jobs = numpy.empty((self.floor.jobs, 6))
-        cdef double[:, ::1] rows = jobs
-        cdef Py_ssize_t index, row = 0
+        cdef double* row = writable(jobs)
+        cdef Py_ssize_t index
         cdef Job* job
         for index in range(self.chunk_count * CHUNK):
             job = self.slot(index)
             if job.state == parts.UNUSED:
                 continue
-            rows[row, 0], rows[row, 1], rows[row, 4], rows[row, 5] = job.id, <int>job.state, -1, job.since
-            rows[row, 2] = rows[row, 3] = job.operation.index
+            row[0], row[1], row[4], row[5] = job.id, <int>job.state, -1, job.since
+            row[2] = row[3] = job.operation.index
             if job.state >= parts.BLOCKED:
-                rows[row, 3] = job.operation.targets[job.move]
+                row[3] = job.operation.targets[job.move]
                 if job.operation.station.order != parts.SHARING:
-                    rows[row, 4] = job.server.number
-            row += 1
+                    row[4] = job.server.number
+            row += 6
         return jobs
 
     def busy(self, Py_ssize_t station):
@@ -183,11 +185,18 @@ cdef class FloorLoop:
         return views.work_at(&self.floor, &self.floor.stations[station])
 
     def advance(self, int64_t budget):
-        cdef int stop = stops.GOING
+        cdef int stop
+        if self.plan.calls_python:  # taking the GIL for each call would cost more than it frees
+            return self.run(budget)
         with nogil:
-            while budget > 0 and stop == stops.GOING:
-                stop = self.step()
-                budget -= 1
+            stop = self.run(budget)
+        return stop
+
+    cdef int run(self, int64_t budget) except -1 nogil:
+        cdef int stop = stops.GOING
+        while budget > 0 and stop == stops.GOING:
+            stop = self.step()
+            budget -= 1
         return stop
 
     cdef inline Job* slot(self, Py_ssize_t index) noexcept nogil:
@@ -205,31 +214,41 @@ cdef class FloorLoop:
 
     cdef inline int step(self) except -1 nogil:
         cdef Floor* floor = &self.floor
-        cdef Entry* first = floor.calendar.entries + 1 if floor.calendar.size else NULL
-        cdef double time = INFINITY if first == NULL else from_bits(first.key)
+        cdef Handle* timer
+        cdef Entry first
         if floor.outstanding == 0:
             return stops.DONE
-        if floor.choosing_count and (time > floor.now or first.handle.kind == parts.PATIENCE):
-            return choose(floor)
-        if floor.calendar.size == floor.idle_timers and not floor.choosing_count:
+        while floor.choosing_count:
+            timer = due_at(&floor.calendar, floor.now)
+            if timer != NULL and timer.kind != parts.PATIENCE:
+                break
+            choose(floor)
+        if rarely(floor.calendar.size == floor.idle_timers) and not floor.choosing_count:
             if self.until == INFINITY and self.is_stalled():
                 return stops.STALLED
-        if time >= self.window_ends and self.window_ends <= self.until:
+        take_first(&floor.calendar, &first)
+        cdef int stop = self.stop_before(first.handle, from_bits(first.key))
+        if rarely(stop != stops.GOING):
+            if first.handle != NULL:
+                start_timer(&floor.calendar, first.handle, from_bits(first.key), first.turn)
+            return stop
+        self.fire(first.handle)
+        return stops.TRACE_FULL if floor.traced == self.trace_rows and not floor.stop else floor.stop
+
+    cdef inline int stop_before(self, Handle* timer, double time) noexcept nogil:
+        if rarely(time >= self.window_ends) and self.window_ends <= self.until:
             self.set_clock(self.window_ends)
-            return stops.WINDOW_ENDS
-        if time > self.until:
+            return stops.WINDOW_ENDS if self.window_ends < INFINITY else stops.STALLED
+        if rarely(time > self.until):
             self.set_clock(self.until)
             return stops.TIME_UP
         self.set_clock(time)
-        cdef Handle* timer = first.handle
         if timer.kind == parts.ARRIVAL:
             if self.arrived == self.next_slice:
                 return stops.SLICE_ENDS
-            if floor.jobs >= self.max_wip:
+            if self.floor.jobs >= self.max_wip:
                 return stops.CROWDED
-        cancel(floor, timer)
-        self.fire(timer)
-        return stops.TRACE_FULL if floor.traced == self.trace_rows and not floor.stop else floor.stop
+        return stops.GOING
 
     cdef inline int fire(self, Handle* timer) except -1 nogil:
         cdef Floor* floor = &self.floor

@@ -4,7 +4,6 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast cimport parts, routing, stops, views
-from qnet._fast.calendar cimport bits_of
 from qnet._fast.dispatch cimport join, keep_place, places, release, settle
 from qnet._fast.parts cimport (
     Floor,
@@ -19,7 +18,7 @@ from qnet._fast.parts cimport (
     set_timer,
 )
 from qnet._fast.queues cimport dequeue
-from qnet._fast.servers cimport set_meter, update
+from qnet._fast.servers cimport update
 from qnet._fast.bookings cimport book
 from qnet._fast.stream cimport draw
 from qnet._fast.sums cimport (
@@ -33,6 +32,7 @@ from qnet._fast.sums cimport (
     add_visit,
     write_row,
 )
+from qnet._fast.timers cimport due_at
 
 
 cdef inline ExitSums* _exits(Floor* floor, Job* job) noexcept nogil:
@@ -92,6 +92,7 @@ cdef inline int _arrive(Floor* floor, Job* job) except -1 nogil:
     cdef Station* station = operation.station
     job.arrival, job.wait, job.window = floor.now, 0, floor.window
     job.service = job.remaining = draw(operation.service)
+    job.move = <int32_t>draw(operation.routing) if operation.rule == routing.RANDOM else 0
     cdef double patience = INFINITY if operation.patience == NULL else draw(operation.patience)
     if floor.windows != NULL:
         _window(floor, job.window, station).arrivals += 1
@@ -204,21 +205,22 @@ cdef inline int _decide(Floor* floor, Job* job, Operation* operation) except -1 
     return floor.ask_router(floor.owner, job)
 
 
+cdef inline int _block(Floor* floor, Job* job, Station* full) except -1 nogil:
+    job.state, job.since = parts.BLOCKED, floor.now
+    line_up(&full.blocked, job)
+    return 0 if job.operation.station.order == parts.SHARING else update(floor, job.server)
+
+
 cdef inline int _move_on(Floor* floor, Job* job) except -1 nogil:
     cdef Operation* operation = job.operation
     cdef Station* station
-    job.move = 0
-    if operation.rule == routing.RANDOM:
-        job.move = <int32_t>draw(operation.routing)
-    elif operation.rule != routing.FIXED:
+    if operation.rule > routing.RANDOM:
         job.move = _decide(floor, job, operation)
     if operation.holds_server and operation.targets[job.move] >= 0:
         station = floor.operations[operation.targets[job.move]].station
         if station.blocks:
             if station != operation.station and places(station) <= 0:
-                job.state, job.since = parts.BLOCKED, floor.now
-                line_up(&station.blocked, job)
-                return 0
+                return _block(floor, job, station)
             keep_place(station, job)
     return _depart(floor, job)
 
@@ -242,7 +244,7 @@ cdef inline int finish(Floor* floor, Station* station, Job* first) except -1 nog
         mate, job.end, job.state = job.mate, floor.now, parts.FINISHED
         if not job.operation.holds_server:
             release(floor, station, job)
-        if is_alone and (not floor.calendar.size or floor.calendar.entries[1].key > bits_of(floor.now)):
+        if is_alone and due_at(&floor.calendar, floor.now) == NULL:
             return _move_on(floor, job)  # no older job can be moving
         set_timer(floor, &job.timer, floor.now, parts.MOVE, job.id)
         job = mate
@@ -255,9 +257,5 @@ cdef inline int end_task(Floor* floor, Server* server) except -1 nogil:
         server.task, server.remaining = parts.WORKING, server.jobs.remaining
         server.family = server.jobs.operation.family
         return update(floor, server)
-    server.task = parts.HOLDING
-    if station.tracks_servers:
-        update(floor, server)
-    else:
-        set_meter(floor, server, &station.meters[<int>parts.HOLDS])
+    server.task = parts.HOLDING  # its meter can wait: within this instant it is either vacated or blocked
     return finish(floor, station, server.jobs)

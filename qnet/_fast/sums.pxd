@@ -1,8 +1,8 @@
 # The running sums, laid out as the arrays in qnet/_simulation/tally.py and flow_times.py are.
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
-from qnet._fast.calendar cimport bits_of
+from qnet._fast.hints cimport bits_of
 
 
 cdef struct VisitSums:
@@ -38,6 +38,13 @@ cdef struct PeriodSums:
     double waiting
     double working
 
+# Of one operation during a sprint, where fewer and closer sums are quicker.
+cdef struct RecentSums:
+    double wait
+    double wait_squared
+    double service
+    int64_t counts  # of visits, and above bit 32 of those that waited
+
 cdef struct Bins:
     int shift
     int64_t first
@@ -56,6 +63,25 @@ cdef inline void add_period(PeriodSums* period, double wait, double service) noe
     period.finished += 1
     period.waiting += wait
     period.working += service
+
+
+cdef inline void add_recent(RecentSums* recent, double wait, double service) noexcept nogil:
+    recent.wait += wait
+    recent.wait_squared += wait * wait
+    recent.service += service
+    recent.counts += 1 + (<int64_t>(bits_of(wait) != 0) << 32)
+
+
+cdef inline void move_recent(RecentSums* recent, VisitSums* visits, PeriodSums* period) noexcept nogil:
+    visits.count += <int32_t>recent.counts
+    visits.wait += recent.wait
+    visits.wait_squared += recent.wait_squared
+    visits.delayed += recent.counts >> 32
+    visits.service += recent.service
+    period.finished += <int32_t>recent.counts
+    period.waiting += recent.wait
+    period.working += recent.service
+    recent[0] = RecentSums(0, 0, 0, 0)
 
 
 cdef inline void add_exit(ExitSums* exits, double wait, double flow_time) noexcept nogil:

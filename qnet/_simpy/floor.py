@@ -15,7 +15,7 @@ from qnet._simpy.parts import BLOCKED, FINISHED, FREED, TRAVELLING, WAITING, Job
 from qnet._simpy.sharing import SharedStation
 from qnet._simpy.station import Station
 from qnet._simulation import guards, tally
-from qnet._simulation.floor_plan import NO_STREAM, Order, needs_queues, plan_floor
+from qnet._simulation.floor_plan import NO_STREAM, Order, plan_floor
 from qnet._simulation.routers import Routers
 from qnet._simulation.streams import Streams
 
@@ -28,13 +28,9 @@ class SimPyFloor:
     def __init__(self, network: Network, streams: Streams, max_wip: int | None) -> None:
         self.env, self.network, self.streams = Clock(), network, streams
         self.plan, self.log = plan_floor(network, streams), VisitLog(network)
-        self.meters_servers = needs_queues(network)
         self.listeners: list[Listener] = []
         self._notes: deque[tuple[str, Job]] = deque()
-        self.stations = [
-            (SharedStation if plan.order == Order.PS else Station)(self, index)
-            for index, plan in enumerate(self.plan.stations)
-        ]
+        self.stations = [self._station(index) for index in range(len(network.stations))]
         self.jobs: dict[int, Job] = {}
         self.last_job, self.outstanding = 0, 0
         self._operations = [self._operation(index) for index in range(network.operations)]
@@ -158,6 +154,7 @@ class SimPyFloor:
         job.step, job.station = operation.step, station._name
         job.arrival, job.start, job.end, job._wait = now, math.nan, math.nan, 0.0
         job.service = job._remaining = next(operation.service_times)
+        job._move = int(next(operation.random_moves)) if operation.random_moves else 0
         patience = next(operation.patience_times) if operation.patience_times else None
         if job._has_place:
             job._has_place = False
@@ -218,8 +215,6 @@ class SimPyFloor:
         operation = job._operation
         if operation.has_router:
             job._move = self._ask_router(job)
-        else:
-            job._move = int(next(operation.random_moves)) if operation.random_moves else 0
         if operation.plan.holds_server and (target := operation.targets[job._move]):
             station = target.station
             if station._plan.blocks:
@@ -346,8 +341,12 @@ class SimPyFloor:
     def _meter(self, job: Job, meter: int, change: int) -> None:
         self.log.change(tally.operation_meters(job._operation.index) + meter, self.now, change)
 
+    def _station(self, index: int) -> Station:
+        return (SharedStation if self.plan.stations[index].order == Order.PS else Station)(self, index)
+
     def _operation(self, index: int) -> Operation:
         network, plan, moves = self.network, self.plan.operations[index], self.network.moves(index)
+        is_random = moves.stop - moves.start > 1 and index not in network.decisions
         return Operation(
             index=index,
             job=network.jobs[network.job[index]],
@@ -358,7 +357,7 @@ class SimPyFloor:
             first_move=int(moves.start),
             has_router=index in network.decisions,
             service_times=self.streams.service(index),
-            random_moves=self.streams.routing(index) if moves.stop - moves.start > 1 else None,
+            random_moves=self.streams.routing(index) if is_random else None,
             travel_times=self.stream(plan.travel),
             patience_times=self.stream(plan.patience),
             resampled_times=self.stream(plan.resample),
