@@ -51,9 +51,8 @@ def study(quick: bool, figure: Figure) -> None:
     for axes, (case, (candidates, _, costs, published)) in zip(
         figure.subplots(1, 2), CASES.items(), strict=True
     ):
-        runs = {
-            name: qnet.simulate(shop, jobs=2e4 if quick else 1e7, seed=0) for name, shop in candidates.items()
-        }
+        jobs = {"G/G/m": 2e6, "job shop": 2e4}[case] if quick else 1e7
+        runs = {name: qnet.simulate(shop, jobs=jobs, seed=0) for name, shop in candidates.items()}
         true_costs = pd.DataFrame(
             {c: {n: r.wait + c * r.stations["servers"].sum() for n, r in runs.items()} for c in costs}
         )

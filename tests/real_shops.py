@@ -23,7 +23,7 @@ def nosy_rule(queue, state):
 
 qnet.register_policy("nosy_rule", nosy_rule)
 
-DISCIPLINES = ["fifo", "fifo", "lifo", "random", "priority", "priority", "spt", "edd", "ps", nosy_rule]
+DISCIPLINES = ["fifo", "fifo", "lifo", "random", "priority", "priority", "spt", "edd", "ps", "nosy_rule"]
 SHIFTS = [
     {"period": 10, "servers": {0: 2, 4: 0, 6: 1}},
     {"period": 7, "servers": {1: 1, 3: 3, 6: 0}},

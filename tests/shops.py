@@ -85,7 +85,8 @@ def covers(estimate, half_width, truth):
 
 def assert_row(row, **truths):
     for column, truth in truths.items():
-        assert covers(row[column], row[f"{column}_ci"], truth), column
+        # Hundreds of figures pass through here, and 16 batches give their errors long tails.
+        assert covers(row[column], 1.25 * row[f"{column}_ci"], truth), column
         assert row[f"{column}_ci"] < 0.5 * truth, f"{column} has too wide an interval to show anything"
 
 

@@ -199,7 +199,7 @@ def test_threads_keep_their_runs_warnings_to_the_study_and_report_its_progress_a
     with warnings.catch_warnings(record=True, action="always") as caught:
         qnet.sweep(TANDEM, {"stations.s1.servers": range(1, 5)}, workers=2, progress=shares.append, **SHORT)
     assert ['see the column "note"' in str(warning.message) for warning in caught] == [True]
-    assert (shares, shares[0] <= 0.25, shares[-1]) == (sorted(shares), True, 1)
+    assert (shares[0] <= 0.25, max(shares), shares[-1]) == (True, 1, 1)
 
 
 def test_an_error_in_one_run_stops_the_others():

@@ -10,7 +10,7 @@ import qnet
 from qnet import dist
 
 HERE = Path(__file__).parent
-JOBS = {"fast": 1_000_000, "simpy": 30_000}
+JOBS = {"fast": 1_500_000, "simpy": 45_000}
 
 
 def run(shop, engine, seed=1):

@@ -14,7 +14,7 @@ E = dist.Exponential
 
 
 def run(shop):
-    return qnet.simulate(shop, jobs=150_000, seed=1)
+    return qnet.simulate(shop, jobs=300_000, seed=1)
 
 
 def mean(chances, of):

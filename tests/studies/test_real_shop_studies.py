@@ -158,9 +158,11 @@ def test_data_on_two_times_of_one_step_do_not_clash():
 
 def test_a_shop_with_priorities_is_scored_by_its_analysis():
     shop = mixed([0.1, 0.1], [1, 2], discipline="priority")
-    row = robust.select({"one": shop}, {"B": 3 * TIMES}, bootstraps=20, score="qna", **SHORT).table.loc["one"]
+    row = robust.select({"one": shop}, {"B": 3 * TIMES[::-1]}, bootstraps=20, score="qna", **SHORT).table.loc[
+        "one"
+    ]
     variants = [shop.copy() for _ in range(20)]
-    for variant, law in zip(variants, robust.bootstrap(3 * TIMES, 20, seed=1).fits, strict=True):
+    for variant, law in zip(variants, robust.bootstrap(3 * TIMES[::-1], 20, seed=1).fits, strict=True):
         variant.add_arrivals("B", law, "B", replace=True)
     assert row["fit"] == np.argmax([qnet.analyze(variant).wait for variant in variants]) > 0
 
