@@ -18,6 +18,7 @@ from qnet._fast.memory cimport integers, resize, writable, zeroed
 from qnet._fast.parts cimport Floor, Job, Meter, Operation, Server, Source, Station, set_timer
 from qnet._fast.servers cimport change_shift, fail_or_mend, free_servers
 from qnet._fast.sharing cimport end_sharing
+from qnet._fast.shortcut cimport pass_on
 from qnet._fast.stream cimport Stream, close_streams, draw, open_streams
 from qnet._fast.sums cimport Bins
 from qnet._fast.timers cimport add_places, close_timers, due_at, start_timer, take_first
@@ -256,7 +257,7 @@ cdef class FloorLoop:
         cdef Station* station = <Station*>timer.owner
         cdef Job* job
         if timer.kind == parts.FINISH:
-            return moves.end_task(floor, <Server*>timer.owner)
+            return 0 if pass_on(floor, <Server*>timer.owner) else moves.end_task(floor, <Server*>timer.owner)
         if timer.kind == parts.ARRIVAL:
             return self.admit(<Source*>timer.owner)
         if timer.kind == parts.MOVE:

@@ -8,6 +8,7 @@ from qnet._fast.hints cimport rarely
 from qnet._fast.parts cimport Floor, Job, Server, Station, cancel, change, next_in, set_timer
 from qnet._fast.queues cimport dequeue, enqueue, first_of, give_ticket, head, head_of_rings, ready_jobs
 from qnet._fast.servers cimport (
+    age,
     free_servers,
     halt,
     has_free,
@@ -23,7 +24,7 @@ from qnet._fast.stream cimport Stream, draw
 
 cdef inline double places(Station* station) noexcept nogil:
     """How many more jobs may come: the buffer, and as many as the free servers can take."""
-    if station.order == parts.SHARING:
+    if rarely(station.order == parts.SHARING):
         return station.buffer + station.free_count + station.sharing.servers - station.held - station.reserved
     return station.buffer + free_servers(station) * station.most - station.waiting - station.reserved
 
@@ -83,6 +84,15 @@ cdef inline int _start(Floor* floor, Station* station, Job* first) except -1 nog
     return update(floor, server)
 
 
+cdef inline int hand_over(Floor* floor, Station* station, Server* server, Job* job) except -1 nogil:
+    """As `vacate` and then `_start`, at a station with neither batches, setups nor shifts."""
+    if station.ages_when_busy:
+        age(floor, server, False)
+    _load(floor, station, server, job)
+    server.jobs, server.remaining = job, job.remaining
+    return set_to_work(floor, station, server)
+
+
 cdef inline int _start_in_order(Floor* floor, Station* station) except -1 nogil:
     while station.waiting and has_free(station):
         _start(floor, station, head_of_rings(station))
@@ -117,13 +127,18 @@ cdef inline int settle(Floor* floor, Station* station) except -1 nogil:
     return _let_in(floor, station)
 
 
+cdef inline bint _is_calm(Floor* floor, Station* station) noexcept nogil:
+    return station.rings != NULL and not floor.choosing_count | floor.calendar.near.size
+
+
 cdef inline int join(Floor* floor, Station* station, Job* job) except -1 nogil:
     if rarely(station.order == parts.SHARING):
         start_sharing(floor, station, job)
         return settle(floor, station)
     job.state, job.since = parts.WAITING, floor.now
     give_ticket(station, job)
-    if not station.chooses and has_free(station):
+    # A choice need not be put off if it would be the next thing to happen, and there is only this job.
+    if has_free(station) and (not station.chooses or _is_calm(floor, station)):
         return _start(floor, station, job)
     enqueue(floor, station, job)
     return _offer(floor, station) if station.chooses else 0

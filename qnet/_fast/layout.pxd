@@ -85,6 +85,7 @@ cdef inline int lay_out_operations(Floor* floor, network, plan, Meter* meters, l
         if operation.station.rings != NULL:
             operation.ring = &operation.station.rings[<int>step.ring]
             operation.ring_bit = <uint64_t>1 << <int>step.ring
+        operation.has_shortcut = plan.floor.shortcuts[index]
         operation.service = &floor.streams[index]
         operation.routing = &floor.streams[floor.operation_count + index]
         operation.travel, operation.patience = stream_at(floor, step.travel), stream_at(floor, step.patience)

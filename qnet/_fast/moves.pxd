@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast cimport parts, routing, stops, views
 from qnet._fast.dispatch cimport join, keep_place, places, release, settle
+from qnet._fast.hints cimport rarely
 from qnet._fast.parts cimport (
     Floor,
     Job,
@@ -87,7 +88,7 @@ cdef inline int _lose(Floor* floor, Job* job) except -1 nogil:
     return _leave(floor, job)
 
 
-cdef inline int _arrive(Floor* floor, Job* job) except -1 nogil:
+cdef inline int arrive(Floor* floor, Job* job) except -1 nogil:
     cdef Operation* operation = job.operation
     cdef Station* station = operation.station
     job.arrival, job.wait, job.window = floor.now, 0, floor.window
@@ -99,7 +100,7 @@ cdef inline int _arrive(Floor* floor, Job* job) except -1 nogil:
     if job.has_place:
         job.has_place = False
         station.reserved -= 1
-    elif station.is_limited and places(station) <= 0:
+    elif rarely(places(station) <= 0):
         return _lose(floor, job)
     if station.is_booked:
         book(&station.bookings, floor.now, job.service)
@@ -111,7 +112,7 @@ cdef inline int _arrive(Floor* floor, Job* job) except -1 nogil:
 
 cdef inline int _set_off(Floor* floor, Job* job) except -1 nogil:
     if job.operation.travel == NULL:
-        return _arrive(floor, job)
+        return arrive(floor, job)
     job.state = parts.TRAVELLING
     change(floor, &job.operation.meters[<int>parts.MOVING], 1)
     return set_timer(floor, &job.timer, floor.now + draw(job.operation.travel), parts.MOVE, job.id)
@@ -129,7 +130,7 @@ cdef inline int come_from_outside(Floor* floor, Job* job) except -1 nogil:
 
 cdef inline int _pass_door(Floor* floor, Job* job) except -1 nogil:
     change(floor, &job.operation.meters[<int>parts.MOVING], -1)
-    return _arrive(floor, job) if job.id < floor.initial_jobs else _set_off(floor, job)
+    return arrive(floor, job) if job.id < floor.initial_jobs else _set_off(floor, job)
 
 
 cdef inline int enter(Floor* floor, Job* job) except -1 nogil:
@@ -150,7 +151,7 @@ cdef inline int give_up(Floor* floor, Job* job) except -1 nogil:
     return _lose(floor, job)
 
 
-cdef inline void _count_visit(Floor* floor, Job* job) noexcept nogil:
+cdef inline void count_visit(Floor* floor, Job* job) noexcept nogil:
     cdef Operation* operation = job.operation
     cdef WindowSums* window
     cdef double* row
@@ -172,15 +173,8 @@ cdef inline void _count_visit(Floor* floor, Job* job) noexcept nogil:
         floor.traced += 1
 
 
-cdef inline int _depart(Floor* floor, Job* job) except -1 nogil:
+cdef inline int exit_shop(Floor* floor, Job* job) except -1 nogil:
     cdef Operation* operation = job.operation
-    cdef int64_t target = operation.targets[job.move]
-    _count_visit(floor, job)
-    if operation.holds_server:
-        release(floor, operation.station, job)
-    if target >= 0:
-        job.operation = &floor.operations[target]
-        return _set_off(floor, job)
     cdef PromiseSums* promises = <PromiseSums*>(_choices(floor, job) + floor.choice_count)
     add_exit(_exits(floor, job) + operation.kind, job.waited, floor.now - job.entered)
     cdef double lateness = 0 if job.due == INFINITY else floor.now - job.due
@@ -188,6 +182,18 @@ cdef inline int _depart(Floor* floor, Job* job) except -1 nogil:
     add_flow_time(job.flow_times, floor.bins, operation.kind, floor.now - job.entered)
     floor.finished[floor.operation_count + operation.kind] += 1
     return _leave(floor, job)
+
+
+cdef inline int _depart(Floor* floor, Job* job) except -1 nogil:
+    cdef Operation* operation = job.operation
+    cdef int64_t target = operation.targets[job.move]
+    count_visit(floor, job)
+    if operation.holds_server:
+        release(floor, operation.station, job)
+    if target >= 0:
+        job.operation = &floor.operations[target]
+        return _set_off(floor, job)
+    return exit_shop(floor, job)
 
 
 cdef inline int _decide(Floor* floor, Job* job, Operation* operation) except -1 nogil:
@@ -233,7 +239,7 @@ cdef inline int move(Floor* floor, Job* job) except -1 nogil:
         return _depart(floor, job)
     if job.state == parts.TRAVELLING:
         change(floor, &job.operation.meters[<int>parts.MOVING], -1)
-        return _arrive(floor, job)
+        return arrive(floor, job)
     return _pass_door(floor, job) if job.state == parts.LET_IN else enter(floor, job)
 
 

@@ -65,6 +65,7 @@ cdef struct Operation:
     int32_t moves
     Rule rule
     bint holds_server
+    bint has_shortcut
     int64_t first_choice
     int64_t decisions
     double sharers  # under processor sharing: its jobs, and their levels as last metered

@@ -94,7 +94,7 @@ cdef inline int _expect(Floor* floor, Server* server, double time) except -1 nog
     return set_timer(floor, &server.failure, time, parts.FAILURE, turn)
 
 
-cdef inline int _age(Floor* floor, Server* server, bint is_busy) except -1 nogil:
+cdef inline int age(Floor* floor, Server* server, bint is_busy) except -1 nogil:
     if is_busy:
         if not server.is_ageing:
             server.is_ageing, server.fails_at = True, floor.now + server.life
@@ -137,7 +137,7 @@ cdef inline int update(Floor* floor, Server* server) except -1 nogil:
         halt(floor, server)
     if station.ages_when_busy:
         is_busy = server.timer.position != 0 or server.task == parts.SHARED
-        _age(floor, server, is_busy and not server.is_down)
+        age(floor, server, is_busy and not server.is_down)
     if server.task == parts.EMPTY and server.on_duty and not server.is_down:
         if not server.is_free:
             set_free(station, server)
@@ -153,7 +153,7 @@ cdef inline int set_to_work(Floor* floor, Station* station, Server* server) exce
     """One that was free, and so is up and on duty."""
     set_meter(floor, server, &server.jobs.operation.meters[<int>parts.BUSY])
     run_task(floor, server)
-    return _age(floor, server, True) if station.ages_when_busy else 0
+    return age(floor, server, True) if station.ages_when_busy else 0
 
 
 cdef inline int vacate(Floor* floor, Station* station, Server* server) except -1 nogil:
@@ -163,7 +163,7 @@ cdef inline int vacate(Floor* floor, Station* station, Server* server) except -1
     server.task = parts.EMPTY
     if not rarely(station.shifts.count or server.is_down):  # the usual case of `update`
         if station.ages_when_busy:
-            _age(floor, server, False)
+            age(floor, server, False)
         set_free(station, server)
         set_meter(floor, server, NULL)
         return 0

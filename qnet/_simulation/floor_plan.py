@@ -68,6 +68,7 @@ class OperationPlan:
 class FloorPlan:
     stations: list[StationPlan]
     operations: list[OperationPlan]
+    shortcuts: list[bool]  # by operation; see qnet/_fast/shortcut.pxd
     due: list[int]  # by job type
     present: list[bool]  # by source: whether its jobs are in the shop from the start
     population: list[int]  # by source
@@ -149,11 +150,26 @@ def plan_floor(network: Network, streams: Streams) -> FloorPlan:
     return FloorPlan(
         stations=stations,
         operations=[operations[operation] for operation in range(network.operations)],
+        shortcuts=_shortcuts(network, stations).tolist(),
         due=[add(network.due.get(kind), "due", str(name)) for kind, name in enumerate(network.jobs)],
         present=present,
         population=[p.count if isinstance(p, Present) and p.replaced else 0 for p in network.patterns],
         initial_jobs=sum(p.count for p in network.patterns if isinstance(p, Present) and not p.replaced),
     )
+
+
+def _shortcuts(network: Network, stations: list[StationPlan]) -> Flags:
+    is_simple = np.array(
+        [plan.rings and not (rules.setup or rules.shifts) for plan, rules in zip(stations, network.rules, strict=True)],
+        dtype=bool,
+    )[network.station]
+    origin, target = network.move_origin, network.move_target
+    is_straight = is_simple[target] & ~np.isin(target, list(network.travel))
+    is_straight &= network.station[target] != network.station[origin]
+    # An exit that lets another job in is not the only thing to happen.
+    is_straight[target == LEAVES] = not (network.is_closed or math.isfinite(network.wip_limit))
+    is_simple[list(network.decisions)] = False
+    return is_simple & (np.bincount(origin, ~is_straight, network.operations) == 0)
 
 
 def _holds_server(network: Network) -> Flags:
