@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CYTHON := $(wildcard qnet/*.pyx qnet/*.pxd qnet/_fast/*.pxd)
 ENGINE := setup.py $(CYTHON) $(wildcard qnet/_fast/*.h)
-ENGINE_TESTS := real_shops_agree engines_agree paces sampler routers blocking shifts disciplines arrivals
+ENGINE_TESTS := real_shops_agree shortcut engines_agree paces sampler routers blocking shifts disciplines arrivals
 
 .PHONY: run build test sanitize lint bench clean
 

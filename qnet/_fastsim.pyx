@@ -194,7 +194,7 @@ cdef class EventLoop:
         cdef int64_t left = min(min(self.next_slice, self.last_job) - shop.arrived, self.max_wip - present)
         if left < self.fewest_in_sprint:
             return False
-        cdef int64_t jobs = min(max(2048, 8 * present, 64 * self.fewest_in_sprint), 1 << 16)
+        cdef int64_t jobs = min(max(4096, 8 * present, 64 * self.fewest_in_sprint), 1 << 16)
         if sprint.begin(shop, &self.sprint, left if left < 2 * jobs else jobs, self.until):
             return True
         self.next_sprint = shop.arrived + min(left, jobs)

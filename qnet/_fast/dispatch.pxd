@@ -22,11 +22,15 @@ from qnet._fast.sharing cimport share_out, start_sharing
 from qnet._fast.stream cimport Stream, draw
 
 
-cdef inline double places(Station* station) noexcept nogil:
+cdef inline double _places(Station* station) noexcept nogil:
     """How many more jobs may come: the buffer, and as many as the free servers can take."""
-    if rarely(station.order == parts.SHARING):
+    if station.order == parts.SHARING:
         return station.buffer + station.free_count + station.sharing.servers - station.held - station.reserved
     return station.buffer + free_servers(station) * station.most - station.waiting - station.reserved
+
+
+cdef inline bint has_room(Station* station) noexcept nogil:
+    return not rarely(station.waiting + station.reserved >= station.sure_room) or _places(station) > 0
 
 
 cdef inline void keep_place(Station* station, Job* job) noexcept nogil:
@@ -111,7 +115,7 @@ cdef inline int _offer(Floor* floor, Station* station) except -1 nogil:
 
 cdef inline int _let_in(Floor* floor, Station* station) except -1 nogil:
     cdef Job* job
-    while station.blocked.first != NULL and places(station) > 0:
+    while station.blocked.first != NULL and has_room(station):
         job = next_in(&station.blocked)
         keep_place(station, job)
         job.state = parts.FREED if job.state == parts.BLOCKED else parts.LET_IN

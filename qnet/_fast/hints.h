@@ -33,6 +33,10 @@ static inline double qnet_larger(double first, double second) {
     return _mm_cvtsd_f64(_mm_max_pd(_mm_set1_pd(first), _mm_set1_pd(second)));
 }
 
+static inline double qnet_if_positive(double value, double answer) {
+    return _mm_cvtsd_f64(_mm_and_pd(_mm_cmplt_pd(_mm_setzero_pd(), _mm_set1_pd(value)), _mm_set1_pd(answer)));
+}
+
 /* Drop the first of four sorted times, and insert one that is no earlier. */
 static inline void qnet_insert_sorted(double *four, double time) {
     __m128d low = _mm_loadu_pd(four), high = _mm_loadu_pd(four + 2), added = _mm_set1_pd(time);
@@ -45,6 +49,10 @@ static inline void qnet_insert_sorted(double *four, double time) {
 
 static inline double qnet_larger(double first, double second) {
     return first > second ? first : second;
+}
+
+static inline double qnet_if_positive(double value, double answer) {
+    return value > 0 ? answer : 0;
 }
 
 static inline void qnet_insert_sorted(double *four, double time) {

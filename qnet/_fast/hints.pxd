@@ -9,6 +9,7 @@ cdef extern from "_fast/hints.h" nogil:
     void prefetch "qnet_prefetch"(const void* address)
     int lowest_bit "qnet_lowest_bit"(uint64_t bits)
     int out_of_line "qnet_out_of_line"(int (*work)(void*) except -1 nogil, void* subject) except -1
+    double if_positive "qnet_if_positive"(double value, double answer)
     double larger "qnet_larger"(double first, double second)
     void insert_sorted "qnet_insert_sorted"(double* four, double time)
 

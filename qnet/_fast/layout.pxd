@@ -22,8 +22,9 @@ cdef inline int lay_out_station(Floor* floor, Station* station, plan, Meter* met
     station.index, station.meters = <int>(station - floor.stations), meters
     station.size = station.unmade = plan.servers
     station.has_unmade = plan.servers > 0
-    station.buffer, station.is_limited, station.blocks = plan.buffer, plan.buffer < INFINITY, plan.blocks
+    station.buffer, station.blocks = plan.buffer, plan.blocks
     station.order, station.preempt = <Order><int>plan.order, <Preempt><int>plan.preempt
+    station.sure_room = 0 if station.order == parts.SHARING else <int>min(station.buffer, 1e9)
     station.least, station.most = plan.batch.min, plan.batch.max
     station.chooses, station.pauses = plan.chooses, plan.pauses
     station.uptime, station.repair = stream_at(floor, plan.uptime), stream_at(floor, plan.repair)

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast cimport parts, routing, stops, views
-from qnet._fast.dispatch cimport join, keep_place, places, release, settle
+from qnet._fast.dispatch cimport has_room, join, keep_place, release, settle
 from qnet._fast.hints cimport rarely
 from qnet._fast.parts cimport (
     Floor,
@@ -100,7 +100,7 @@ cdef inline int arrive(Floor* floor, Job* job) except -1 nogil:
     if job.has_place:
         job.has_place = False
         station.reserved -= 1
-    elif rarely(places(station) <= 0):
+    elif rarely(not has_room(station)):
         return _lose(floor, job)
     if station.is_booked:
         book(&station.bookings, floor.now, job.service)
@@ -137,7 +137,7 @@ cdef inline int enter(Floor* floor, Job* job) except -1 nogil:
     """For a job that is the shop's already, and so waits at the door of a full station."""
     cdef Station* station = job.operation.station
     change(floor, &job.operation.meters[<int>parts.MOVING], 1)
-    if station.is_limited and places(station) <= 0:
+    if not has_room(station):
         job.state, job.since = parts.AT_DOOR, floor.now
         line_up(&station.blocked, job)
         return 0
@@ -226,7 +226,7 @@ cdef inline int _move_on(Floor* floor, Job* job) except -1 nogil:
     if operation.holds_server and operation.targets[job.move] >= 0:
         station = floor.operations[operation.targets[job.move]].station
         if station.blocks:
-            if station != operation.station and places(station) <= 0:
+            if station != operation.station and not has_room(station):
                 return _block(floor, job, station)
             keep_place(station, job)
     return _depart(floor, job)

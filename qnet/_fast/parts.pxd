@@ -165,12 +165,12 @@ cdef struct Station:
     int32_t waiting
     int32_t held
     int32_t reserved
+    int32_t sure_room  # how many may wait or be on their way, whatever its servers do
     int32_t least
     int32_t most
     Order order
     Preempt preempt
     bint has_unmade
-    bint is_limited
     bint blocks
     bint chooses
     bint will_choose

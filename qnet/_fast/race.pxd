@@ -187,17 +187,17 @@ cdef inline int _one_exact_event(Shop* shop, Field* field, Race* race) except -1
 cdef inline int64_t run_race(Shop* shop, Field* field, Race* race, int64_t events) except -1 nogil:
     """Returns how many of the events are left, which is none unless the race is over."""
     cdef Tournament* places = &race.places
-    cdef int64_t left
+    cdef bint races = False
     while events:
-        left = events
         if not race.tied.size:
             if places.keys[1] >= bits_of(INFINITY):
                 break
             while places.keys[1] | places.last >= bits_of(race.waiting.time):
                 _add_places(race, places.last + 1, 2 * places.last + 2)
-            left = race.run(shop, field, race, events)
-        if left == events:
+        races = not (races or race.tied.size)  # whatever stopped the quick loop takes an exact event
+        if races:
+            events = race.run(shop, field, race, events)
+        else:
             _one_exact_event(shop, field, race)
-            left -= 1
-        events = left
+            events -= 1
     return events

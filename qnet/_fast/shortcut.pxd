@@ -3,7 +3,7 @@
 
 from libc.stdint cimport int64_t
 
-from qnet._fast.dispatch cimport hand_over, places
+from qnet._fast.dispatch cimport hand_over, has_room
 from qnet._fast.hints cimport rarely
 from qnet._fast.moves cimport arrive, count_visit, exit_shop
 from qnet._fast.parts cimport Floor, Job, Operation, Server, Station
@@ -14,7 +14,7 @@ from qnet._fast.servers cimport vacate
 cdef inline bint _can_take(Floor* floor, Operation* target) noexcept nogil:
     if rarely(target.service.next == target.service.end):
         return False
-    return (places(target.station) > 0) & (floor.now + target.service.next[0] > floor.now)
+    return has_room(target.station) and floor.now + target.service.next[0] > floor.now
 
 
 cdef inline int pass_on(Floor* floor, Server* server) except -1 nogil:

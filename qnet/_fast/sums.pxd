@@ -1,9 +1,12 @@
 # The running sums, laid out as the arrays in qnet/_simulation/tally.py and flow_times.py are.
 
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
 
-from qnet._fast.hints cimport bits_of
+from qnet._fast.hints cimport bits_of, if_positive
 
+
+cdef enum:
+    DELAYED = 1 << 26  # more than the events between two returns to Python
 
 cdef struct VisitSums:
     double count
@@ -43,7 +46,7 @@ cdef struct RecentSums:
     double wait
     double wait_squared
     double service
-    int64_t counts  # of visits, and above bit 32 of those that waited
+    double counts  # of visits, plus DELAYED for each that waited
 
 cdef struct Bins:
     int shift
@@ -69,16 +72,17 @@ cdef inline void add_recent(RecentSums* recent, double wait, double service) noe
     recent.wait += wait
     recent.wait_squared += wait * wait
     recent.service += service
-    recent.counts += 1 + (<int64_t>(bits_of(wait) != 0) << 32)
+    recent.counts += 1 + if_positive(wait, <double>DELAYED)
 
 
 cdef inline void move_recent(RecentSums* recent, VisitSums* visits, PeriodSums* period) noexcept nogil:
-    visits.count += <int32_t>recent.counts
+    cdef int64_t counts = <int64_t>recent.counts
+    visits.count += counts % DELAYED
     visits.wait += recent.wait
     visits.wait_squared += recent.wait_squared
-    visits.delayed += recent.counts >> 32
+    visits.delayed += counts // DELAYED
     visits.service += recent.service
-    period.finished += <int32_t>recent.counts
+    period.finished += counts % DELAYED
     period.waiting += recent.wait
     period.working += recent.service
     recent[0] = RecentSums(0, 0, 0, 0)

@@ -160,7 +160,10 @@ def plan_floor(network: Network, streams: Streams) -> FloorPlan:
 
 def _shortcuts(network: Network, stations: list[StationPlan]) -> Flags:
     is_simple = np.array(
-        [plan.rings and not (rules.setup or rules.shifts) for plan, rules in zip(stations, network.rules, strict=True)],
+        [
+            plan.rings and not (rules.setup or rules.shifts)
+            for plan, rules in zip(stations, network.rules, strict=True)
+        ],
         dtype=bool,
     )[network.station]
     origin, target = network.move_origin, network.move_target

@@ -1,0 +1,40 @@
+"""Shops in which most services end by the compiled floor's shortcut, against the SimPy engine."""
+
+from hypothesis import given
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+from real_shops import real_shop
+
+import qnet
+
+
+def simplified(shop):
+    for _, settings in shop.nodes(data=True):
+        if "discipline" not in settings:
+            continue
+        for key in ("setup", "batch", "preempt"):
+            settings.pop(key, None)
+        if settings.pop("shifts", None):
+            settings["servers"] = 2
+        if settings["discipline"] != "fifo":
+            settings["discipline"] = "priority"
+    return shop
+
+
+def outcome(shop, **options):
+    try:
+        return qnet.simulate(shop, until=150, trace=True, **options)
+    except qnet.ShopError as error:
+        return str(error)
+
+
+@given(st.integers(0, 2**40))
+def test_the_shortcut_changes_nothing(seed):
+    shop = simplified(real_shop(seed))
+    fast, slow = (outcome(shop, engine=engine, seed=seed) for engine in ("fast", "simpy"))
+    if isinstance(fast, str) or isinstance(slow, str):
+        assert fast == slow
+        assert "deadlock" in fast or "no job can move" in fast
+        return
+    assert_frame_equal(fast.trace, slow.trace, check_exact=True)
+    assert_frame_equal(fast.stations, slow.stations, rtol=1e-5, atol=1e-6)
