@@ -1,11 +1,13 @@
 """Shops in which most services end by the compiled floor's shortcut, against the SimPy engine."""
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 from real_shops import real_shop
 
 import qnet
+from qnet import dist
 
 
 def simplified(shop):
@@ -38,3 +40,16 @@ def test_the_shortcut_changes_nothing(seed):
         return
     assert_frame_equal(fast.trace, slow.trace, check_exact=True)
     assert_frame_equal(fast.stations, slow.stations, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("stations", ["ab", "ba"])
+def test_an_urgent_job_that_comes_back_in_no_time_is_in_time_for_the_choice(stations):
+    often_none = dist.Discrete([0, 0.37, 1.11], [0.6, 0.2, 0.2])
+    shop = qnet.Shop()
+    for station in stations:
+        shop.add_station(station, discipline="priority")
+    for job, route, priority in [("urgent", "aba", 0), ("early", "bab", 1), ("usual", "ab", 2)]:
+        shop.add_job(job, [(station, often_none) for station in route], priority=priority)
+        shop.add_arrivals(job, dist.Exponential(mean=1.5), job)
+    fast, slow = (qnet.simulate(shop, jobs=1500, seed=1, trace=True, engine=e) for e in ("fast", "simpy"))
+    assert_frame_equal(fast.trace, slow.trace, check_exact=True)
