@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from shops import covers, line, queue, random_shops
+from shops import assert_row, covers, line, queue, random_shops
 
 import qnet
 from qnet import dist
@@ -24,10 +24,9 @@ def test_mm1k_matches_its_formula(engine, load, buffer):
         "wait": waiting / throughput,
     }
     shop = limited(queue(dist.Exponential(rate=load), dist.Exponential(1)), "s1", buffer)
-    result = qnet.simulate(shop, jobs=500_000 if engine == "fast" else 20_000, seed=1, engine=engine)
+    result = qnet.simulate(shop, jobs=800_000 if engine == "fast" else 30_000, seed=1, engine=engine)
     for row in (result.stations.loc["s1"], result.total):
-        for column, truth in truths.items():
-            assert covers(row[column], row[f"{column}_ci"], truth), column
+        assert_row(row, **truths)
     assert result.warnings == ()
 
 

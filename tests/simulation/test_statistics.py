@@ -79,7 +79,7 @@ def test_the_reported_warmup_repeats_the_run():
     assert (given.wait, given.warmup_rule) == (pytest.approx(automatic.wait), "given")
 
 
-@pytest.mark.parametrize("options", [{}, {"warmup": 100}, {"replications": 4}])
+@pytest.mark.parametrize("options", [{}, {"warmup": 100}, {"replications": 12}])
 def test_precision_runs_until_the_total_wait_is_known(options):
     with warnings.catch_warnings(action="error"):
         result = qnet.simulate(MM1, precision=0.01, seed=1, **options)
