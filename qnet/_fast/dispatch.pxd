@@ -8,6 +8,7 @@ from qnet._fast.hints cimport rarely
 from qnet._fast.parts cimport Floor, Job, Server, Station, cancel, change, next_in, set_timer
 from qnet._fast.queues cimport dequeue, enqueue, first_of, give_ticket, head, head_of_rings, ready_jobs
 from qnet._fast.servers cimport (
+    age,
     free_servers,
     halt,
     has_free,
@@ -21,11 +22,15 @@ from qnet._fast.sharing cimport share_out, start_sharing
 from qnet._fast.stream cimport Stream, draw
 
 
-cdef inline double places(Station* station) noexcept nogil:
+cdef inline double _places(Station* station) noexcept nogil:
     """How many more jobs may come: the buffer, and as many as the free servers can take."""
     if station.order == parts.SHARING:
         return station.buffer + station.free_count + station.sharing.servers - station.held - station.reserved
     return station.buffer + free_servers(station) * station.most - station.waiting - station.reserved
+
+
+cdef inline bint has_room(Station* station) noexcept nogil:
+    return not rarely(station.waiting + station.reserved >= station.sure_room) or _places(station) > 0
 
 
 cdef inline void keep_place(Station* station, Job* job) noexcept nogil:
@@ -83,6 +88,15 @@ cdef inline int _start(Floor* floor, Station* station, Job* first) except -1 nog
     return update(floor, server)
 
 
+cdef inline int hand_over(Floor* floor, Station* station, Server* server, Job* job) except -1 nogil:
+    """As `vacate` and then `_start`, at a station with neither batches, setups nor shifts."""
+    if station.ages_when_busy:
+        age(floor, server, False)
+    _load(floor, station, server, job)
+    server.jobs, server.remaining = job, job.remaining
+    return set_to_work(floor, station, server)
+
+
 cdef inline int _start_in_order(Floor* floor, Station* station) except -1 nogil:
     while station.waiting and has_free(station):
         _start(floor, station, head_of_rings(station))
@@ -101,7 +115,7 @@ cdef inline int _offer(Floor* floor, Station* station) except -1 nogil:
 
 cdef inline int _let_in(Floor* floor, Station* station) except -1 nogil:
     cdef Job* job
-    while station.blocked.first != NULL and places(station) > 0:
+    while station.blocked.first != NULL and has_room(station):
         job = next_in(&station.blocked)
         keep_place(station, job)
         job.state = parts.FREED if job.state == parts.BLOCKED else parts.LET_IN
@@ -117,13 +131,18 @@ cdef inline int settle(Floor* floor, Station* station) except -1 nogil:
     return _let_in(floor, station)
 
 
+cdef inline bint _is_calm(Floor* floor, Station* station) noexcept nogil:
+    return station.rings != NULL and not floor.choosing_count | floor.calendar.near.size
+
+
 cdef inline int join(Floor* floor, Station* station, Job* job) except -1 nogil:
     if rarely(station.order == parts.SHARING):
         start_sharing(floor, station, job)
         return settle(floor, station)
     job.state, job.since = parts.WAITING, floor.now
     give_ticket(station, job)
-    if not station.chooses and has_free(station):
+    # A choice need not be put off if it would be the next thing to happen, and there is only this job.
+    if has_free(station) and (not station.chooses or _is_calm(floor, station)):
         return _start(floor, station, job)
     enqueue(floor, station, job)
     return _offer(floor, station) if station.chooses else 0
@@ -201,7 +220,9 @@ cdef inline bint can_go_on(Station* station) noexcept nogil:
     cdef bint expects = station.blocked.first != NULL, has_work
     cdef int32_t number
     if station.order == parts.SHARING:
-        return most > 0 if station.lanes.size else expects and station.buffer + most > station.held + station.reserved
+        if station.lanes.size:
+            return most > 0
+        return expects and station.buffer + most > station.held + station.reserved
     has_work = station.filled_rings != 0 or ready_jobs(station.lanes, station.lane_count, station.least) > 0
     for number in range(station.made):
         if station.servers[number].task == parts.HOLDING:

@@ -22,8 +22,9 @@ cdef inline int lay_out_station(Floor* floor, Station* station, plan, Meter* met
     station.index, station.meters = <int>(station - floor.stations), meters
     station.size = station.unmade = plan.servers
     station.has_unmade = plan.servers > 0
-    station.buffer, station.is_limited, station.blocks = plan.buffer, plan.buffer < INFINITY, plan.blocks
+    station.buffer, station.blocks = plan.buffer, plan.blocks
     station.order, station.preempt = <Order><int>plan.order, <Preempt><int>plan.preempt
+    station.sure_room = 0 if station.order == parts.SHARING else <int>min(station.buffer, 1e9)
     station.least, station.most = plan.batch.min, plan.batch.max
     station.chooses, station.pauses = plan.chooses, plan.pauses
     station.uptime, station.repair = stream_at(floor, plan.uptime), stream_at(floor, plan.repair)
@@ -58,7 +59,8 @@ cdef inline int _staff(Floor* floor, Station* station, shifts, list kept) except
     for number in range(station.made - 1, -1, -1):
         update(floor, station.servers[number])
     if shifts is not None:
-        station.shifts.times, station.shifts.levels = doubles(shifts.times, kept), doubles(shifts.levels, kept)
+        station.shifts.times = doubles(shifts.times, kept)
+        station.shifts.levels = doubles(shifts.levels, kept)
         station.shifts.count, station.shifts.period = len(shifts.times), shifts.period or 0
         station.shifts.on_duty = station.made
         station.meters[<int>parts.DUTY].level = station.made
@@ -84,6 +86,7 @@ cdef inline int lay_out_operations(Floor* floor, network, plan, Meter* meters, l
         if operation.station.rings != NULL:
             operation.ring = &operation.station.rings[<int>step.ring]
             operation.ring_bit = <uint64_t>1 << <int>step.ring
+        operation.has_shortcut = plan.floor.shortcuts[index]
         operation.service = &floor.streams[index]
         operation.routing = &floor.streams[floor.operation_count + index]
         operation.travel, operation.patience = stream_at(floor, step.travel), stream_at(floor, step.patience)
