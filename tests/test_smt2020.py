@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from shops import ROOT
+from smt2020 import REFERENCE
 from smt2020_files import read_fab
 
 import qnet
@@ -91,6 +92,6 @@ def test_the_scenario_prints_each_family_and_what_it_leaves_out(tmp_path, monkey
 def test_the_high_volume_fab_keeps_up_with_its_releases():
     shop = read_fab(Path(os.environ["QNET_SMT2020"]))
     assert (len(shop), len(shop.route("Lot_3")) + len(shop.route("Lot_4"))) == (106, 926)
-    run, analysis = qnet.simulate(shop, jobs=4000, warmup=4000, seed=1), qnet.analyze(shop)
+    run, analysis = qnet.simulate(shop, jobs=12_000, warmup=8000, seed=1), qnet.analyze(shop)
     assert run.total["throughput"] == pytest.approx(analysis.total["throughput"], rel=0.03)
-    assert run.flow_time == pytest.approx(analysis.flow_time, rel=0.15)
+    assert (run.jobs["flow_time"][list(REFERENCE)] / 1440).to_dict() == pytest.approx(REFERENCE, rel=0.15)

@@ -1,8 +1,8 @@
 """Mean value analysis of a closed shop (Reiser and Lavenberg 1980).
 
 It is exact for product form, up to a size. Beyond that it is Schweitzer's (1979) fixed point, in which a job
-finds the queues as they are on average, less its own part, refined as by Chandy and Neuse (1982). Ours are its
-several servers, and scaling those waits for general times.
+finds the queues as they are on average, less its own part, refined as by Chandy and Neuse (1982). Ours are
+its several servers, and scaling those waits for general times.
 """
 
 import math
