@@ -21,7 +21,7 @@ def select(candidates=TILLS, data=None, **options):
 
 
 def test_each_candidate_is_simulated_under_the_fit_that_scores_worst():
-    chosen = select(server_cost=2.5)
+    chosen = select(server_cost=2.5, score="whitt_heavy")
     fits = robust.bootstrap(GAPS, 30, seed=1).fits
     shops = [queue(law, dist.Exponential(1), 2) for law in fits]
     worst = int(np.argmax([(law.scv + 1) * mmm_wait(law.rate, 1, 2) for law in fits]))

@@ -14,7 +14,7 @@ MM1 = queue(dist.Exponential(1), dist.Exponential(0.5))
 
 def test_a_grid_gives_a_row_for_each_point_and_method():
     grid = {"stations.s1.servers": [1, 2], "arrivals.orders.interarrival.rate": [1, 1.5]}
-    table = qnet.sweep(MM1, grid, jobs=50_000, seed=1)
+    table = qnet.sweep(MM1, grid, methods=["qna", "rqna"], jobs=50_000, seed=1)
     assert list(table["method"]) == ["simulation", "qna", "rqna"] * 4
     assert list(table["label"]) == ["simulated", "exact", "exact"] * 4
     exact = [mmm_wait(rate, 0.5, servers) for servers in (1, 2) for rate in (1, 1.5)]
