@@ -88,7 +88,9 @@ def simulate(
 def analyze(
     context: typer.Context,
     file: flags.File,
-    method: Annotated[str, typer.Option(help="The analytic method.", metavar="NAME")] = "qna",
+    method: Annotated[
+        str | None, flag("The analytic method. By default qna, or another where the shop needs it.", "NAME")
+    ] = None,
     option: Annotated[
         list[str] | None, flag("An option of the method; may be repeated.", "KEY=VALUE")
     ] = None,

@@ -149,3 +149,13 @@ def test_size_reads_observed_times_and_gives_what_python_does(shop, tmp_path):
     assert "as advised" in run("size", shop, *flags).stdout
     done = run("size", shop, "--data", f"order={tmp_path}/t.csv:gap", "--flow-time", 4)
     assert (done.exit_code, 'did you mean "orders"' in done.stderr) == (2, True)
+
+
+def test_analyze_picks_the_method_that_a_closed_shop_needs(tmp_path):
+    shop = qnet.Shop()
+    shop.add_station("lathe")
+    shop.add_job("pallet", [("lathe", qnet.dist.Exponential(mean=2))])
+    shop.population = {"pallet": 3}
+    qnet.save(shop, tmp_path / "closed.yaml")
+    done = run("analyze", tmp_path / "closed.yaml", "--format", "csv")
+    assert pd.read_csv(io.StringIO(done.stdout))["wait"][0] == pytest.approx(4)
