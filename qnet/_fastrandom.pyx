@@ -1,18 +1,19 @@
 """Blocks of random times from the commonest laws, without the GIL. No value depends on a block's size."""
 
 cimport cython
-from libc.math cimport M_LOG2E, exp, fabs, sqrt
+from libc.math cimport M_LOG2E, exp, sqrt
 from libc.stdint cimport uint64_t
 from libc.stdlib cimport free
 
 from qnet._fast cimport variates
-from qnet._fast.hints cimport bits_of, rarely
+from qnet._fast.hints cimport bits_of
 from qnet._fast.memory cimport writable, zeroed
-from qnet._fast.variates cimport Bits, Ziggurat, choice, exponential, fraction, is_inside, next_bits, uniform
+from qnet._fast.variates cimport Bits, Ziggurat, choice, exponential, fraction, next_bits, normal, uniform
 
 
 cdef extern from "_fast/blocks.h" nogil:
     void random_words(uint64_t* lanes, double* words, Py_ssize_t count)
+    Py_ssize_t points_inside(double* words, Py_ssize_t count, const double* width, double sides, double scale)
     void powers_of_two(double* values, Py_ssize_t count, double offset, double slope)
     bint choose_vectors(bint wanted)
 
@@ -31,28 +32,19 @@ def use_vectors(bint wanted):
     return choose_vectors(wanted)
 
 
-cdef void make_normal(double* words, Py_ssize_t size, Bits* more) noexcept nogil:
-    cdef Py_ssize_t index
+cdef void make_variates(double* words, Py_ssize_t size, Bits* more, int sides, double scale) noexcept nogil:
+    """Exponential on one side, or normal on two."""
+    cdef const Ziggurat* layers = &normals if sides == 2 else &exponentials
+    cdef Py_ssize_t index, done = 0
     cdef uint64_t word
     cdef double value
-    for index in range(size):
-        word = bits_of(words[index])
-        value = variates.across_both_sides(word, &normals)
-        words[index] = value
-        if rarely(not is_inside(fabs(value), word, &normals)):
-            words[index] = variates.normal(word, more, &normals)
-
-
-cdef void make_exponential(double* words, Py_ssize_t size, Bits* more, double mean) noexcept nogil:
-    cdef Py_ssize_t index
-    cdef uint64_t word
-    cdef double value
-    for index in range(size):
-        word = bits_of(words[index])
-        value = variates.across(word, &exponentials)
-        words[index] = mean * value
-        if rarely(not is_inside(value, word, &exponentials)):
-            words[index] = mean * exponential(word, more, &exponentials)
+    while done < size:
+        done += points_inside(words + done, size - done, layers.width, sides, scale)
+        for index in range(done, min((done | 3) + 1, size)):
+            word = bits_of(words[index])
+            value = normal(word, more, layers) if sides == 2 else exponential(word, more, layers)
+            words[index] = scale * value
+        done = (done | 3) + 1
 
 
 cdef void make_choices(double* words, Py_ssize_t size, const double* thresholds, int count) noexcept nogil:
@@ -105,10 +97,10 @@ cdef class Sampler:
         if self.kind != CONSTANT and self.kind != GAMMA:
             random_words(self.lanes, values, size)
         if self.kind == LOGNORMAL:
-            make_normal(values, size, &self.bits)
+            make_variates(values, size, &self.bits, 2, 1)
             powers_of_two(values, size, numbers[0] * M_LOG2E, numbers[1] * M_LOG2E)
         elif self.kind == EXPONENTIAL:
-            make_exponential(values, size, &self.bits, numbers[0])
+            make_variates(values, size, &self.bits, 1, numbers[0])
         elif self.kind == CHOICE:
             make_choices(values, size, numbers, self.count)
         elif self.kind == HYPEREXPONENTIAL:

@@ -1,10 +1,12 @@
 /* Vectorised loops over a block. Every path rounds alike, so the processor never changes a run. */
 
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(QNET_PLAIN_C)
+#include <immintrin.h>
 #define QNET_CHOOSES_VECTORS 1
 #define QNET_INLINE static inline __attribute__((always_inline))
 #else
@@ -68,7 +70,44 @@ static void plain_powers(double *values, ptrdiff_t count, double offset, double 
     powers_loop(values, count, offset, slope);
 }
 
+/* Turns words into scaled points across a ziggurat's 512 layers, as `across` in variates.pxd does. It returns
+   how many it turned, stopping short of one that is not inside the layer above. */
+static ptrdiff_t
+plain_points(double *words, ptrdiff_t size, const double *width, double sides, double scale) {
+    uint64_t exponent, word, bits;
+    memcpy(&exponent, &sides, 8);
+    for (ptrdiff_t index = 0; index < size; index++) {
+        double point;
+        memcpy(&word, words + index, 8);
+        bits = word >> 12 | exponent;
+        memcpy(&point, &bits, 8);
+        point = (point - (2 * sides - 1)) * width[word % 512];
+        if (fabs(point) >= width[word % 512 + 1]) return index;
+        words[index] = scale * point;
+    }
+    return size;
+}
+
 #if QNET_CHOOSES_VECTORS
+__attribute__((target("avx2")))
+static ptrdiff_t avx2_points(double *words, ptrdiff_t size, const double *width, double sides, double scale) {
+    ptrdiff_t index = 0;
+    for (; index + 4 <= size; index += 4) {
+        uint64_t word[4];
+        for (int lane = 0; lane < 4; lane++) memcpy(word + lane, words + index + lane, 8);
+        /* Each load takes a layer's width and the next, which is quicker than two gathers. */
+        __m256d even = _mm256_loadu2_m128d(width + word[2] % 512, width + word[0] % 512);
+        __m256d odd = _mm256_loadu2_m128d(width + word[3] % 512, width + word[1] % 512);
+        __m256i bits = _mm256_srli_epi64(_mm256_castpd_si256(_mm256_loadu_pd(words + index)), 12);
+        __m256d point = _mm256_or_pd(_mm256_castsi256_pd(bits), _mm256_set1_pd(sides));
+        point = (point - (2 * sides - 1)) * _mm256_unpacklo_pd(even, odd);
+        __m256d reach = _mm256_andnot_pd(_mm256_set1_pd(-0.0), point);
+        if (_mm256_movemask_pd(_mm256_cmp_pd(reach, _mm256_unpackhi_pd(even, odd), _CMP_GE_OQ))) break;
+        _mm256_storeu_pd(words + index, scale * point);
+    }
+    return index;
+}
+
 __attribute__((target("avx2")))
 static void avx2_words(uint64_t *lanes, double *words, ptrdiff_t count) {
     words_loop(lanes, words, count);
@@ -81,13 +120,16 @@ static void avx2_powers(double *values, ptrdiff_t count, double offset, double s
 #endif
 
 static void (*random_words)(uint64_t *, double *, ptrdiff_t) = plain_words;
+static ptrdiff_t (*points_inside)(double *, ptrdiff_t, const double *, double, double) = plain_points;
 static void (*powers_of_two)(double *, ptrdiff_t, double, double) = plain_powers;
 
 /* Returns whether the processor's wider vectors are now in use. */
 static int choose_vectors(int wanted) {
-    random_words = plain_words, powers_of_two = plain_powers;
+    random_words = plain_words, points_inside = plain_points, powers_of_two = plain_powers;
 #if QNET_CHOOSES_VECTORS
-    if (wanted && __builtin_cpu_supports("avx2")) random_words = avx2_words, powers_of_two = avx2_powers;
+    if (wanted && __builtin_cpu_supports("avx2")) {
+        random_words = avx2_words, points_inside = avx2_points, powers_of_two = avx2_powers;
+    }
 #endif
     return powers_of_two != plain_powers;
 }

@@ -1,5 +1,5 @@
-# The commonest end of a service, without the turns that put simultaneous events in order. It applies only where
-# nothing else happens at this instant and nothing that it starts takes no time, so the run is the same.
+# The commonest end of a service, without the turns that put simultaneous events in order. It applies only
+# where nothing else happens at this instant and nothing that it starts takes no time, so the run is the same.
 
 from libc.stdint cimport int64_t
 
@@ -22,10 +22,11 @@ cdef inline int pass_on(Floor* floor, Server* server) except -1 nogil:
     cdef Station* station = server.station
     cdef Job* job = server.jobs
     cdef Job* successor = NULL
-    if rarely(not job.operation.has_shortcut or floor.choosing_count | floor.calendar.near.size | server.is_down):
+    cdef int is_eventful = floor.choosing_count | floor.calendar.near.size | server.is_down
+    if rarely(is_eventful or station.blocked.first != NULL or not job.operation.has_shortcut):
         return False
     cdef int64_t target = job.operation.targets[job.move]
-    if rarely(station.blocked.first != NULL or (target >= 0 and not _can_take(floor, floor.operations + target))):
+    if rarely(target >= 0 and not _can_take(floor, floor.operations + target)):
         return False
     if station.waiting:
         successor = head_of_rings(station)

@@ -3,6 +3,8 @@
 from libc.math cimport M_PI, copysign, erfc, exp, fabs, log, sqrt
 from libc.stdint cimport int64_t, uint64_t
 
+from qnet._fast.hints cimport bits_of, from_bits
+
 
 cdef extern from *:
     """
@@ -65,13 +67,9 @@ cdef inline double uniform(Bits* bits) noexcept nogil:
     return fraction(next_bits(bits))
 
 
-cdef inline double across(uint64_t word, const Ziggurat* layers) noexcept nogil:
-    """A point across a layer. It is an exponential variate if it `is_inside`, as 99% are."""
-    return fraction(word) * layers.width[word % LAYERS]
-
-
-cdef inline double across_both_sides(uint64_t word, const Ziggurat* layers) noexcept nogil:
-    return (<int64_t>word >> 10) * ULP * layers.width[word % LAYERS]
+cdef inline double across(uint64_t word, const Ziggurat* layers, double sides) noexcept nogil:
+    """A point across one side of a layer, or both. It is a variate if it `is_inside`, as 99% are."""
+    return (from_bits(word >> 12 | bits_of(sides)) - (2 * sides - 1)) * layers.width[word % LAYERS]
 
 
 cdef inline bint is_inside(double size, uint64_t word, const Ziggurat* layers) noexcept nogil:
@@ -85,7 +83,7 @@ cdef inline double _height_in(Bits* bits, const Ziggurat* layers, uint64_t layer
 cdef inline double exponential(uint64_t word, Bits* more, const Ziggurat* layers) noexcept nogil:
     cdef double value
     while True:
-        value = across(word, layers)
+        value = across(word, layers, 1)
         if is_inside(value, word, layers):
             return value
         if word % LAYERS == 0:
@@ -98,7 +96,7 @@ cdef inline double exponential(uint64_t word, Bits* more, const Ziggurat* layers
 cdef inline double normal(uint64_t word, Bits* more, const Ziggurat* layers) noexcept nogil:
     cdef double value, beyond
     while True:
-        value = across_both_sides(word, layers)
+        value = across(word, layers, 2)
         if is_inside(fabs(value), word, layers):
             return value
         while word % LAYERS == 0:
