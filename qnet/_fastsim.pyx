@@ -119,6 +119,7 @@ cdef class EventLoop:
 
     def open_slice(self, cohort, period, flow_times, next_slice):
         """Add to these arrays, which the caller keeps alive, until job `next_slice` is about to arrive."""
+        self.shop.previous = self.shop.cohort
         self.shop.cohort, self.shop.flow_times = writable(cohort), writable(flow_times)
         self.shop.period, self.next_slice = <PeriodSums*>writable(period), next_slice
         self.shop.left = <double*>(self.shop.period + self.shop.operation_count)

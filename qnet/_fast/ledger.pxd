@@ -35,6 +35,7 @@ cdef struct Shop:
 
     # The slice that arriving jobs join, and the period that the clock is in.
     double* cohort
+    double* previous
     double* flow_times
     PeriodSums* period
     double* left

@@ -10,7 +10,7 @@ from libc.stdlib cimport free
 from qnet._fast.bookings cimport hold_server, start_at
 from qnet._fast.calendar cimport Calendar, drop_first, schedule
 from qnet._fast.hints cimport bits_of, either, insert_sorted, prefetch, rarely
-from qnet._fast.ledger cimport SLOT_MASK, Shop, turn_of
+from qnet._fast.ledger cimport SLOT_BITS, SLOT_MASK, Shop, turn_of
 from qnet._fast.memory cimport resize
 from qnet._fast.routing cimport Operation, target_of
 from qnet._fast.runners cimport Field, Runner, count_any_visit, count_usual_visit, make_visit
@@ -93,7 +93,7 @@ cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, C
     cdef uint64_t second, goes_on, comes
     cdef Runner* waiting = race.waiting
     cdef Runner* never = field.never
-    cdef Runner* first_unusual = field.unusual
+    cdef int unusual = field.unusual
     cdef Runner* runner
     cdef Operation* operation
     cdef Operation* target
@@ -117,6 +117,7 @@ cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, C
                 holders[first & low].operation = in_hand.next
                 prefetch(holders[second & low].runner)
                 prefetch(holders[second & low].operation)
+                prefetch(<char*><size_t>(<size_t>holders[second & low].operation + 64))
             first = second
         operation, now, in_hand = runner.next, runner.time, runner
         if rarely(operation.service.next == operation.service.end):
@@ -127,7 +128,7 @@ cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, C
         start, target = start_at(operation.station, now), operation.following
         end = start + operation.service.next[0]
         if Course is Smooth:
-            if rarely(end >= horizon or runner >= first_unusual):
+            if rarely(end >= horizon or runner.age >= unusual):
                 break
         if operation.routing != NULL:
             if rarely(operation.routing.next == operation.routing.end):
@@ -143,7 +144,7 @@ cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, C
             insert_sorted(operation.station.free_at, end)
         else:
             hold_server(operation.station, start, end)
-        if Course is Rough and (end >= horizon or runner >= first_unusual):
+        if Course is Rough and rarely(end >= horizon or runner.age >= unusual):
             count_any_visit(shop, field, runner, target, start, end)
             goes_on &= -<uint64_t>(end < horizon)
         else:
@@ -169,11 +170,13 @@ cdef inline int _one_exact_event(Shop* shop, Field* field, Race* race) except -1
     """By time and then by id, which puts an arrival after every job in the shop."""
     cdef Tournament* places = &race.places
     cdef Py_ssize_t place
+    cdef Runner* runner
     if not race.tied.size:
         race.tied_at = places.keys[1] | places.last
     while places.keys[1] <= race.tied_at:
         place = places.keys[1] & places.last
-        schedule(&race.tied, race.holders[place].runner.time, turn_of(race.holders[place].runner.id, place))
+        runner = race.holders[place].runner
+        schedule(&race.tied, runner.time, turn_of(runner.turn >> SLOT_BITS, place))
         replace(places, place, bits_of(INFINITY))
     place = race.tied.events[0].turn & SLOT_MASK
     drop_first(&race.tied)

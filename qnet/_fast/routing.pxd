@@ -21,8 +21,8 @@ cdef struct Operation:
     Bookings* station
     Operation* following  # on a fixed route; NULL to leave
     Stream* routing       # on a random one
+    RecentSums recent[2]  # for the jobs of this slice, and of the one before
     Stream service
-    RecentSums recent
     int32_t index
     int32_t job_type
     Rule rule

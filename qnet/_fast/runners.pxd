@@ -2,7 +2,7 @@
 # passes the horizon goes back to the calendar.
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from qnet._fast.arrivals cimport Arrival
 from qnet._fast.bookings cimport hold_server, start_at
@@ -25,60 +25,62 @@ from qnet._fast.stream cimport draw
 from qnet._fast.sums cimport VisitSums, add_period, add_recent, add_visit
 
 
+# The slice that a job belongs to. A long route has many jobs of the previous one still on it.
+cdef enum Age:
+    CURRENT, PREVIOUS, OLDER
+
 cdef struct Runner:
     double time       # at which it reaches `next`, or leaves
     double waited
     Operation* next   # NULL once it has no more visits to book
-    int32_t slot      # if it was in the shop before the sprint, and otherwise -1
+    int32_t age
     int32_t job_type  # -1 once it is back in the calendar
     double entered
-    int64_t id
+    uint64_t turn     # a newcomer has no slot in it
 
 cdef struct Field:
     double horizon
     Runner* runners   # the newcomers in order, one that never comes, and then the jobs from before
     Runner* never
-    Runner* unusual   # the first whose visits need `count_any_visit`
+    int32_t unusual   # the age from which visits need `count_any_visit`
     Py_ssize_t newcomers
     Py_ssize_t size
     Py_ssize_t room
 
 
-cdef inline int _make_room(Shop* shop, Field* field, Py_ssize_t runners) except -1 nogil:
+cdef inline int _make_room(Field* field, Py_ssize_t runners) except -1 nogil:
     if runners > field.room:
         resize(&field.runners, runners + runners // 4, sizeof(Runner))
         field.room = runners + runners // 4
     field.size, field.never = runners, field.runners + field.newcomers
-    field.unusual = field.runners if shop.trace_rows > 1 else field.never
     return 0
 
 
 cdef inline int enter_newcomers(Shop* shop, Field* field, Arrival* ahead, int64_t count) except -1 nogil:
-    field.newcomers = count
-    _make_room(shop, field, count + 1)
+    field.newcomers, field.unusual = count, CURRENT if shop.trace_rows > 1 else OLDER
+    _make_room(field, count + 1)
     cdef Runner* runner = field.runners
     cdef Operation* operations = shop.operations
     cdef int64_t index, arrived = shop.arrived
     for index in range(count):
         runner.time = runner.entered = ahead[index].time
-        runner.waited, runner.next, runner.id = 0, operations + ahead[index].operation, arrived + index
-        runner.slot, runner.job_type = -1, runner.next.job_type
+        runner.waited, runner.next = 0, operations + ahead[index].operation
+        runner.age, runner.job_type, runner.turn = CURRENT, runner.next.job_type, turn_of(arrived + index, 0)
         runner += 1
-    field.never[0] = Runner(INFINITY, 0, NULL, -1, -1, 0, 0)
+    field.never[0] = Runner(INFINITY, 0, NULL, CURRENT, -1, 0, 0)
     return 0
 
 
 cdef inline int call_up(Shop* shop, Field* field) except -1 nogil:
     """Take the first job from the calendar."""
     cdef Event event = shop.calendar.events[0]
-    cdef int32_t slot = event.turn & SLOT_MASK
-    cdef int64_t job_id = event.turn >> SLOT_BITS
-    cdef Job* job = &shop.pool.jobs[slot]
+    cdef Job* job = &shop.pool.jobs[event.turn & SLOT_MASK]
+    cdef int32_t age = (job.cohort != shop.cohort) * (PREVIOUS if job.cohort == shop.previous else OLDER)
     drop_first(&shop.calendar)
-    count_visit(shop, job_id, job, time_of(event))
-    _make_room(shop, field, field.size + 1)
+    count_visit(shop, event.turn >> SLOT_BITS, job, time_of(event))
+    _make_room(field, field.size + 1)
     field.runners[field.size - 1] = Runner(
-        time_of(event), job.waited, job.target, slot, job.operation.job_type, job.entered, job_id
+        time_of(event), job.waited, job.target, age, job.operation.job_type, job.entered, event.turn
     )
     return 0
 
@@ -87,34 +89,33 @@ cdef inline void count_usual_visit(
     Runner* runner, Operation* target, double start, double end
 ) noexcept nogil:
     cdef double wait = start - runner.time
-    add_recent(&runner.next.recent, wait, end - start)
+    add_recent(&runner.next.recent[runner.age], wait, end - start)
     runner.time, runner.waited, runner.next = end, runner.waited + wait, target
 
 
 cdef inline int count_any_visit(
     Shop* shop, Field* field, Runner* runner, Operation* target, double start, double end
 ) except -1 nogil:
-    """It may pass the horizon, belong to an earlier slice, or be traced."""
+    """It may pass the horizon, belong to an older slice, or be traced."""
     cdef Operation* operation = runner.next
-    cdef int32_t slot = runner.slot
     cdef Job* job
     if end >= field.horizon:
-        if slot < 0:
-            slot = new_job(shop, runner.entered)
-        job = &shop.pool.jobs[slot]
+        if runner < field.never:
+            runner.turn += new_job(shop, runner.entered)
+        job = &shop.pool.jobs[runner.turn & SLOT_MASK]
         job.arrival, job.start, job.waited = runner.time, start, runner.waited
         job.operation, job.target = operation, target
         runner.next, runner.job_type = NULL, -1
-        return schedule(&shop.calendar, end, turn_of(runner.id, slot))
-    cdef double* cohort = shop.cohort if slot < 0 else shop.pool.jobs[slot].cohort
-    cdef double wait = start - runner.time
-    trace_visit(shop, runner.id, operation, runner.time, start, end)
-    if cohort == shop.cohort:
+        return schedule(&shop.calendar, end, runner.turn)
+    trace_visit(shop, runner.turn >> SLOT_BITS, operation, runner.time, start, end)
+    if runner.age != OLDER:
         count_usual_visit(runner, target, start, end)
-    else:
-        add_visit(<VisitSums*>cohort + operation.index, wait, end - start)
-        add_period(shop.period + operation.index, wait, end - start)
-        runner.time, runner.waited, runner.next = end, runner.waited + wait, target
+        return 0
+    cdef double wait = start - runner.time
+    job = &shop.pool.jobs[runner.turn & SLOT_MASK]
+    add_visit(<VisitSums*>job.cohort + operation.index, wait, end - start)
+    add_period(shop.period + operation.index, wait, end - start)
+    runner.time, runner.waited, runner.next = end, runner.waited + wait, target
     return 0
 
 
@@ -143,7 +144,7 @@ cdef inline void count_exits(Shop* shop, Field* field) noexcept nogil:
         runner += 1
     while runner < field.runners + field.size:
         if runner.job_type >= 0:
-            job = &shop.pool.jobs[runner.slot]
+            job = &shop.pool.jobs[runner.turn & SLOT_MASK]
             _count_exit(shop, runner, job.cohort, job.flow_times)
-            free_slot(&shop.pool, runner.slot)
+            free_slot(&shop.pool, runner.turn & SLOT_MASK)
         runner += 1

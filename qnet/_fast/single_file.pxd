@@ -12,7 +12,7 @@ from qnet._fast.runners cimport Field, Runner, count_usual_visit, make_visit
 
 
 cdef inline int _by_id(const void* first, const void* second) noexcept nogil:
-    return 1 if (<const Runner*>first).id > (<const Runner*>second).id else -1
+    return 1 if (<const Runner*>first).turn > (<const Runner*>second).turn else -1
 
 
 cdef inline Runner* head_of_file(Field* field) noexcept nogil:
@@ -35,7 +35,7 @@ cdef inline int64_t run_file(Shop* shop, Field* field, Runner** head, int64_t ev
         if operation.service.next != operation.service.end and operation.routing == NULL:
             start = start_at(operation.station, runner.time)
             end = start + operation.service.next[0]
-            if not rarely(end >= field.horizon or runner >= field.unusual or not operation.station.has_few):
+            if not rarely(end >= field.horizon or runner.age >= field.unusual) and operation.station.has_few:
                 operation.service.next += 1
                 insert_sorted(operation.station.free_at, end)
                 count_usual_visit(runner, operation.following, start, end)

@@ -11,7 +11,7 @@ from qnet._fast.ledger cimport Shop
 from qnet._fast.race cimport Race, close_race, run_race, run_roughly, run_smoothly, start_race
 from qnet._fast.runners cimport Field, Runner, call_up, count_exits, enter_newcomers
 from qnet._fast.single_file cimport head_of_file, run_file
-from qnet._fast.sums cimport VisitSums, move_recent
+from qnet._fast.sums cimport RecentSums, VisitSums, move_recent
 
 
 # As in qnet/_simulation/pace.py.
@@ -54,6 +54,7 @@ cdef inline int64_t go_on(Shop* shop, Sprint* sprint, int64_t events) except -1 
     """Until the sprint is over or the events are spent. Returns how many are left."""
     cdef Field* field = &sprint.field
     cdef Py_ssize_t index
+    cdef RecentSums* recent
     while events and shop.calendar.size and time_of(shop.calendar.events[0]) < field.horizon:
         call_up(shop, field)
         events -= 1
@@ -69,7 +70,10 @@ cdef inline int64_t go_on(Shop* shop, Sprint* sprint, int64_t events) except -1 
         events = run_race(shop, field, &sprint.race, events)
     sprint.has_started = True
     for index in range(shop.operation_count):
-        move_recent(&shop.operations[index].recent, <VisitSums*>shop.cohort + index, shop.period + index)
+        recent = shop.operations[index].recent
+        move_recent(recent, <VisitSums*>shop.cohort + index, shop.period + index)
+        if recent[1].counts:
+            move_recent(recent + 1, <VisitSums*>shop.previous + index, shop.period + index)
     if events:
         count_exits(shop, field)
         shop.arrivals.first += field.newcomers

@@ -22,7 +22,7 @@ cdef struct Stream:
 cdef inline Stream* open_streams(streams) except NULL:
     """The caller closes them, and keeps `streams` alive until then."""
     cdef int32_t index, count = len(streams)
-    cdef int32_t size = 256 if count < 200 else 64 if count < 1000 else 16  # so that the blocks stay in cache
+    cdef int32_t size = 256 if count < 200 else 64 if count < 1000 else 32  # so that the blocks stay in cache
     cdef Stream* opened = <Stream*>zeroed(count + 1, sizeof(Stream))
     for index in range(count):
         opened[index].maker, opened[index].index, opened[index].size = <PyObject*>streams, index, size
