@@ -10,6 +10,7 @@ import pandas as pd
 from qnet._analysis.figures import figure_tables, label_tables
 from qnet._analysis.method import Method, Waits
 from qnet._analysis.reduction.coverage import needs_reduction
+from qnet._analysis.spectral.bands import with_band_after_reduction
 from qnet._analysis.spread import completed
 from qnet._analysis.visits import Visits, plain_visits
 from qnet._errors import ShopError, listing, quote, unknown, warn
@@ -31,6 +32,7 @@ METHODS = (
     "qnet",
     "sbd",
     "exact",
+    "spectral",
 )
 FOR_CLOSED_SHOPS = "mva"
 _BOUNDS = ("bounds", "daley", "lower", "chen_whitt", "li_goldberg", "goldberg")
@@ -39,9 +41,10 @@ _BOUNDS = ("bounds", "daley", "lower", "chen_whitt", "li_goldberg", "goldberg")
 def analyze(shop: Any, method: str | None = None, **options: Any) -> Result:
     """Steady-state figures for a Shop or a plain graph, by formula.
 
-    `method` is one of qna, rqna, kingman, whitt_heavy, whitt_general, rq, rqna_bandi, qnet, sbd, exact and
-    mva. By default it is qna, but mva for a closed shop and rqna for Markov-modulated arrivals. `options` are
-    that method's own. The result has the tables and columns that `simulate` gives, less the intervals.
+    `method` is one of spectral (the most accurate), qna, rqna, kingman, whitt_heavy, whitt_general, rq,
+    rqna_bandi, qnet, sbd, exact and mva. By default it is qna, but mva for a closed shop and rqna for
+    Markov-modulated arrivals. `options` are that method's own. The result has the tables and columns that
+    `simulate` gives, less the intervals.
     A shop that the method cannot model raises UnsupportedError; an overloaded one, UnstableError.
 
     >>> import qnet
@@ -118,6 +121,7 @@ def _solve(network: Network, name: str, options: Mapping[str, Any]) -> tuple[Vis
     if reduce:
         from qnet._analysis.reduction.solve import solve_reduced  # which a plain shop need not load
 
-        return solve_reduced(network, method, options)
+        visits, waits = solve_reduced(network, method, options)
+        return visits, with_band_after_reduction(network, waits, visits) if name == "spectral" else waits
     waits = method.waits(network, **options)
     return plain_visits(network, waits.mean, *completed(network, waits)), waits

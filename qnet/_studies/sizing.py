@@ -1,5 +1,6 @@
 """`qnet.robust.size`: how many servers each station should have."""
 
+import functools
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from qnet import _checks
-from qnet._analysis.analyze import find_method, method_name
+from qnet._analysis.analyze import method_name
 from qnet._errors import ShopError, UnstableError, UnsupportedError, quote, unknown, warn
-from qnet._network.features import require
 from qnet._network.network import Floats, Network
 from qnet._network.stability import fewest_servers
 from qnet._results import export, tables
@@ -21,7 +21,13 @@ from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords
 from qnet._studies.inputs import Inputs, UncertainShop, server_costs
 from qnet._studies.runs import Lookahead
-from qnet._studies.scores import station_scores
+from qnet._studies.scores import (
+    busiest_loads,
+    default_score,
+    require_screening,
+    station_scores,
+    worst_variant,
+)
 from qnet._studies.selection import difference_half_width
 from qnet._studies.server_search import Design, Measured, Search
 
@@ -92,7 +98,7 @@ def size(
     server_cost: float | Mapping[Hashable, float] | None = None,
     flow_time: float | None = None,
     stations: Iterable[Hashable] | None = None,
-    method: str = "qna",
+    method: str | None = None,
     bootstraps: int = 100,
     family: str | Mapping[Any, str] = "gamma",
     designs: int = 20,
@@ -110,19 +116,21 @@ def size(
     flow_time : find the fewest servers, or with `server_cost` the cheapest, whose mean flow time is within
         this. The whole 95% interval must be.
     stations : those whose servers may change; by default all but pure delays.
+    method : the one that screens; by default "spectral", or "qna" on a shop too large for that to be quick.
     designs : the most designs to simulate.
     """
     if server_cost is None and flow_time is None:
         raise ShopError(
             "say what to aim for: server_cost, in units of total wait a server, or a flow_time target"
         )
-    seed, method, budget = checked_seed(seed), method_name(method), _checks.whole(designs, "designs", 1)
+    seed, budget = checked_seed(seed), _checks.whole(designs, "designs", 1)
     target = None if flow_time is None else _checks.positive(flow_time, "flow_time")
     check_keywords(simulate_options, size)
     inputs = None if data is None else Inputs(data, bootstraps, family, seed)
     uncertain = _sizable(UncertainShop(shop, inputs))
     network = uncertain.network
-    require(network, find_method(method).supports, f"{find_method(method).title}, which screens the designs,")
+    screen = default_score([network], "qna") if method is None else method_name(method)
+    require_screening(network, screen, ", which screens the designs,")
     free, costs = (
         _free_stations(network, stations),
         server_costs(network, 1 if server_cost is None else server_cost),
@@ -131,19 +139,18 @@ def size(
         raise ShopError("server_cost must be positive, or there is no reason to stop adding servers")
     fewest = _fewest(uncertain, free)
 
+    @functools.cache
     def searching(fit: int) -> Search:
         under = uncertain.network_under(fit)
         allowed = None if target is None else target - _service_time(under)
         if allowed is not None and allowed <= 0:
             cause = f"service alone takes {_service_time(under):.4g}" + " under the worst fit" * bool(inputs)
             raise ShopError(f"no number of servers gives a flow time of {target:g}: {cause}")
-        return Search(_curves(under, fewest, free, method), costs, free, allowed)
+        return Search(_curves(under, fewest, free, screen), costs, free, allowed)
 
     def worst_fit(design: Design) -> int:
-        waits = station_scores(replace(network, servers=fewest + design), uncertain.variants, method).sum(
-            axis=1
-        )
-        return int(np.argmax(waits + (0 if target is None else uncertain.service_times)))
+        service = 0 if target is None else uncertain.service_times
+        return worst_variant(replace(network, servers=fewest + design), uncertain.variants, screen, service)
 
     # Which fit is worst depends on the design, so settle the two against each other.
     fit = worst_fit((0,) * len(fewest))
@@ -153,16 +160,13 @@ def size(
     ahead = Lookahead[Design](lambda d: _staffed(uncertain.under(fit), fewest + d), seed, simulate_options)
     while (design := search.next_design()) is not None and len(runs) < budget:
         run = runs[design] = ahead.run(design, search.worth_trying())
-        parts = (
-            np.nan_to_num(run.stations["wait"].to_numpy()) * worst.by_station(worst.rate) / worst.arrival_rate
-        )
-        search.measured[design] = Measured(parts, run.wait, run.wait_ci)
+        search.measured[design] = _measured(run, worst, with_holdups=target is not None)
     best = search.best()
     if best is None:
-        least = min(runs.values(), key=lambda run: run.wait)
+        least = min(search.measured.values(), key=lambda run: run.total)
         raise ShopError(
             f"no design that was tried meets a flow time of {target:g}; the best has "
-            f"{least.wait + _service_time(worst):.6g} ± {least.wait_ci:.2g}. Relax the target, let more "
+            f"{least.total + _service_time(worst):.6g} ± {least.half_width:.2g}. Relax the target, let more "
             "stations change, or run more jobs"
         )
     order = sorted(runs, key=lambda d: (d != best, not search.meets_target(d), search.cost(d)))
@@ -173,8 +177,8 @@ def size(
             "cost": fixed_cost + search.cost(d),
             "meets_target": search.meets_target(d),
         }
-        # The mean service time is known, so only the wait need bring noise into the flow time.
-        | {"wait": runs[d].wait, "wait_ci": runs[d].wait_ci, "flow_time": runs[d].wait + _service_time(worst)}
+        | {"wait": runs[d].wait, "wait_ci": runs[d].wait_ci}
+        | {"flow_time": _measured(runs[d], worst, with_holdups=True).total + _service_time(worst)}
         for d in order
     )
     doubts = [*(inputs.warnings if inputs else ()), *runs[best].warnings]
@@ -234,7 +238,8 @@ def _free_stations(network: Network, stations: Iterable[Hashable] | None) -> lis
 
 def _fewest(uncertain: UncertainShop, free: list[int]) -> Floats:
     network = uncertain.network
-    needed, servers = fewest_servers(uncertain.loads.max(axis=0)), network.servers.copy()
+    loads = busiest_loads(network, uncertain.variants) if network.splits_time else uncertain.loads.max(axis=0)
+    needed, servers = fewest_servers(loads), network.servers.copy()
     servers[free] = needed[free]
     for station in np.flatnonzero(servers < needed):
         cause = f"it needs {needed[station]:.0f} servers to keep up, but is not among those that may change"
@@ -244,6 +249,16 @@ def _fewest(uncertain: UncertainShop, free: list[int]) -> Floats:
 
 def _service_time(network: Network) -> float:
     return float(network.load.sum() / network.arrival_rate)
+
+
+def _measured(run: SimulationResult, network: Network, with_holdups: bool) -> Measured:
+    """The mean service time is known, so only the wait, and any setups and repairs, need bring noise."""
+    waits = np.nan_to_num(run.stations["wait"].to_numpy()) * network.by_station(network.rate)
+    if with_holdups and network.splits_time:
+        return Measured(
+            waits / network.arrival_rate, run.flow_time - _service_time(network), run.flow_time_ci
+        )
+    return Measured(waits / network.arrival_rate, run.wait, run.wait_ci)
 
 
 def _curves(network: Network, fewest: Floats, free: list[int], method: str) -> Floats:
