@@ -21,7 +21,7 @@ def select(candidates=TILLS, data=None, **options):
 
 
 def test_each_candidate_is_simulated_under_the_fit_that_scores_worst():
-    chosen = select(server_cost=2.5, score="whitt_heavy")
+    chosen = select(server_cost=2.5)
     fits = robust.bootstrap(GAPS, 30, seed=1).fits
     shops = [queue(law, dist.Exponential(1), 2) for law in fits]
     worst = int(np.argmax([qnet.analyze(shop, "exact").wait for shop in shops]))
