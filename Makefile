@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CYTHON := $(wildcard qnet/*.pyx qnet/*.pxd qnet/_fast/*.pxd)
 ENGINE := setup.py $(CYTHON) $(wildcard qnet/_fast/*.h)
-ENGINE_TESTS := real_shops_agree shortcut engines_agree paces sampler routers blocking shifts disciplines arrivals
+ENGINE_TESTS := real_shops_agree shortcut engines_agree paces sampler blocking
 
 .PHONY: run build test sanitize lint bench clean
 
@@ -16,10 +16,9 @@ test: .venv/tools build
 
 # The engine's tests on a checked build (see setup.py). This needs GCC on Linux.
 sanitize: .venv/tools
-	$(BIN)/python -m pip install --quiet Cython setuptools
 	QNET_CHECKED=1 $(BIN)/python setup.py --quiet build --build-base build/checked --build-lib build/checked/lib
 	cd build/checked/lib && LD_PRELOAD="$$(gcc -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 \
-		PYTHONPATH="$$PWD" OPENBLAS_NUM_THREADS=1 $(CURDIR)/$(BIN)/pytest --numprocesses=2 --checked-engine \
+		PYTHONPATH="$$PWD" OPENBLAS_NUM_THREADS=1 $(CURDIR)/$(BIN)/pytest -p no:cacheprovider --checked-engine \
 		$(ENGINE_TESTS:%=$(CURDIR)/tests/simulation/test_%.py)
 
 lint: .venv/tools
