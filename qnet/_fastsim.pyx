@@ -6,16 +6,25 @@ qnet/_simulation/fast_plain.py owns the arrays that it adds to, and resumes it w
 
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport INT64_MAX, int32_t, int64_t
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint64_t
 from libc.stdlib cimport free
 
 from qnet._fast cimport routing, sprint
 from qnet._fast.arrivals cimport Arrival, close_sources, look_ahead, open_sources
-from qnet._fast.bookings cimport Bookings, book, is_full, jobs_present, open_station, work_per_server
-from qnet._fast.calendar cimport drop_first, open_calendar, postpone_first, schedule, time_of
-from qnet._fast.hints cimport bits_of
+from qnet._fast.bookings cimport Bookings, book, open_station, work_per_server
+from qnet._fast.calendar cimport Calendar, drop_first, open_calendar, postpone_first, schedule, time_of
+from qnet._fast.hints cimport bits_of, rarely
 from qnet._fast.jobs cimport Job, free_slot
-from qnet._fast.ledger cimport SLOT_BITS, SLOT_MASK, Shop, count_exit, count_visit, exit_sums, new_job, turn_of
+from qnet._fast.ledger cimport (
+    SLOT_BITS,
+    SLOT_MASK,
+    Shop,
+    count_exit,
+    count_visit,
+    exit_sums,
+    new_job,
+    turn_of,
+)
 from qnet._fast.memory cimport integers, writable, zeroed
 from qnet._fast.routing cimport Operation, Rule, draw_target, target_of
 from qnet._fast.stops cimport CIRCLING, CROWDED, DONE, GOING, SLICE_ENDS, STALLED, TIME_UP, TRACE_FULL
@@ -67,8 +76,8 @@ cdef class EventLoop:
         cdef const int64_t* first_choice = integers(plan.first_choice, self.kept)
         cdef Operation* operation
         cdef Py_ssize_t index
-        for index, (servers, room, watched) in enumerate(zip(network.servers, network.room, plan.watched)):
-            open_station(&self.stations[index], servers, room, watched)
+        for index, (servers, room) in enumerate(zip(network.servers, network.room)):
+            open_station(&self.stations[index], servers, room)
         for index in range(self.shop.operation_count):
             operation = &self.shop.operations[index]
             operation.index, operation.job_type = <int32_t>index, <int32_t>job[index]
@@ -85,7 +94,6 @@ cdef class EventLoop:
         cdef Py_ssize_t index
         for index in range(self.station_count):
             free(self.stations[index].many_free_at.values)
-            free(self.stations[index].ends.values)
         for index in range(self.shop.operation_count):
             free(self.shop.operations[index].service.block)
         free(self.stations)
@@ -111,6 +119,7 @@ cdef class EventLoop:
 
     def open_slice(self, cohort, period, flow_times, next_slice):
         """Add to these arrays, which the caller keeps alive, until job `next_slice` is about to arrive."""
+        self.shop.previous = self.shop.cohort
         self.shop.cohort, self.shop.flow_times = writable(cohort), writable(flow_times)
         self.shop.period, self.next_slice = <PeriodSums*>writable(period), next_slice
         self.shop.left = <double*>(self.shop.period + self.shop.operation_count)
@@ -126,6 +135,8 @@ cdef class EventLoop:
     def advance(self, int64_t budget):
         """After GOING or TRACE_FULL a sprint may be under way, and only the trace may be read."""
         cdef int stop
+        if self.plan.calls_python:  # taking the GIL for each call would cost more than it frees
+            return self.run(budget)
         with nogil:
             stop = self.run(budget)
         return stop
@@ -147,19 +158,16 @@ cdef class EventLoop:
         return rows
 
     def busy(self, Py_ssize_t station):
-        return <int64_t>min(self.present(station), self.stations[station].servers)
+        return <int64_t>min(self.stations[station].present, self.stations[station].servers)
 
     def waiting(self, Py_ssize_t station):
-        return <int64_t>max(self.present(station) - self.stations[station].servers, 0)
+        return <int64_t>max(self.stations[station].present - self.stations[station].servers, 0)
 
     def free(self, Py_ssize_t station):
-        return max(self.stations[station].servers - self.present(station), 0)
+        return max(self.stations[station].servers - self.stations[station].present, 0)
 
     def work(self, Py_ssize_t station):
         return work_per_server(&self.stations[station], self.shop.now)
-
-    cdef inline Py_ssize_t present(self, Py_ssize_t station) noexcept nogil:
-        return jobs_present(&self.stations[station], self.shop.now)
 
     cdef inline Job* job_at(self, Py_ssize_t position) noexcept nogil:
         return &self.shop.pool.jobs[self.shop.calendar.events[position].turn & SLOT_MASK]
@@ -184,10 +192,10 @@ cdef class EventLoop:
         """Short of the end of the slice, the goal and the guard on crowding, which `step` looks out for."""
         cdef Shop* shop = &self.shop
         cdef int64_t present = shop.calendar.size
-        cdef int64_t left = min(self.next_slice - shop.arrived, self.last_job - shop.arrived, self.max_wip - present)
+        cdef int64_t left = min(min(self.next_slice, self.last_job) - shop.arrived, self.max_wip - present)
         if left < self.fewest_in_sprint:
             return False
-        cdef int64_t jobs = min(max(2048, 8 * present, 64 * self.fewest_in_sprint), 1 << 16)
+        cdef int64_t jobs = min(max(4096, 8 * present, 64 * self.fewest_in_sprint), 1 << 16)
         if sprint.begin(shop, &self.sprint, left if left < 2 * jobs else jobs, self.until):
             return True
         self.next_sprint = shop.arrived + min(left, jobs)
@@ -208,7 +216,8 @@ cdef class EventLoop:
         shop.now = time
         if is_arrival:
             return self.admit(shop.operations + arrival.operation)
-        return self.move_on(shop.calendar.events[0].turn >> SLOT_BITS, shop.calendar.events[0].turn & SLOT_MASK)
+        cdef uint64_t turn = shop.calendar.events[0].turn
+        return self.move_on(turn >> SLOT_BITS, turn & SLOT_MASK)
 
     cdef inline int admit(self, Operation* first) except -1 nogil:
         cdef Shop* shop = &self.shop
@@ -232,23 +241,39 @@ cdef class EventLoop:
         # One that is lost draws too, so that later jobs keep their times whatever the buffer.
         cdef double service = draw(&operation.service), now = self.shop.now
         draw_target(operation, &job.target)
-        if is_full(operation.station, now):
+        if operation.station.present >= operation.station.room:
             (<VisitSums*>job.cohort)[operation.index].lost += 1
             return INFINITY
         job.operation, job.arrival, job.start = operation, now, book(operation.station, now, service)
+        job.is_present = job.start + service > now
+        operation.station.present += job.is_present
         return job.start + service
+
+    cdef void count_out(self, Py_ssize_t position) noexcept nogil:
+        """Every job that finishes now leaves its station's count before the first of them moves."""
+        cdef Calendar* calendar = &self.shop.calendar
+        cdef Job* job = self.job_at(position)
+        cdef Py_ssize_t child
+        job.operation.station.present -= job.is_present
+        job.is_present = False
+        for child in range(2 * position + 1, min(2 * position + 3, calendar.size)):
+            if rarely(calendar.events[child].when == calendar.events[0].when):
+                self.count_out(child)
 
     cdef inline int move_on(self, int64_t job_id, int32_t slot) except -1 nogil:
         cdef Shop* shop = &self.shop
         cdef Job* job = &shop.pool.jobs[slot]
-        cdef double end = INFINITY
+        cdef double flow_time, end = INFINITY
+        if job.is_present:
+            self.count_out(0)
         if job.operation.rule > routing.RANDOM:
             if self.is_circling(job):
                 return CIRCLING
             job.target = target_of(job.operation, self.decide(job_id, job, job.operation))
         count_visit(shop, job_id, job, shop.now)
         if job.target == NULL:
-            count_exit(shop, job.cohort, job.flow_times, job.operation.job_type, job.waited, shop.now - job.entered)
+            flow_time = shop.now - job.entered
+            count_exit(shop, job.cohort, job.flow_times, job.operation.job_type, job.waited, flow_time)
         else:
             end = self.visit(job, job.target)
         if end < INFINITY:
@@ -269,12 +294,13 @@ cdef class EventLoop:
     cdef bint is_circling(self, Job* job) noexcept nogil:
         job.decisions += 1
         self.decisions_since_exit += 1
-        return max(job.decisions, self.decisions_since_exit - 10 * self.shop.calendar.size) > self.most_decisions
+        cdef int64_t wip = self.shop.calendar.size
+        return max(job.decisions, self.decisions_since_exit - 10 * wip) > self.most_decisions
 
     cdef int decide(self, int64_t job_id, Job* job, Operation* operation) except -1 nogil:
         cdef int move
         if operation.rule == routing.SHORTEST_QUEUE:
-            move = routing.shortest_queue(operation, self.shop.now)
+            move = routing.shortest_queue(operation)
         elif operation.rule == routing.LEAST_WORK:
             move = routing.least_work(operation, self.shop.now)
         elif operation.rule == routing.ROUND_ROBIN:

@@ -83,6 +83,13 @@ def covers(estimate, half_width, truth):
     return abs(estimate - truth) <= 2 * half_width
 
 
+def assert_row(row, **truths):
+    for column, truth in truths.items():
+        # Hundreds of figures pass through here, and 16 batches give their errors long tails.
+        assert covers(row[column], 1.25 * row[f"{column}_ci"], truth), column
+        assert row[f"{column}_ci"] < 0.5 * truth, f"{column} has too wide an interval to show anything"
+
+
 def nosy_router(job, state):
     """Reads all that a router can, so that any difference between the engines changes the path."""
     job.attributes["seen"] = job.attributes.get("seen", 0) + 1

@@ -1,4 +1,5 @@
 import pytest
+from feature_shops import closed
 from shops import fork, line, mmm_wait, queue
 
 import qnet
@@ -41,6 +42,11 @@ def test_spectral_and_rqna_are_defaults_except_on_very_large_shops():
     assert list(qnet.compare(queue(2, 1), jobs=10).analyses) == ["spectral", "qna", "rqna"]
     skipped = qnet.compare(line(2, [1] * 301), jobs=10).skipped
     assert all("ask for it by name" in skipped[method] for method in ("spectral", "rqna"))
+
+
+def test_a_closed_shop_is_compared_with_mean_value_analysis():
+    shop = closed({"A": 3}, {"A": [("s", dist.Exponential(1))]}, s={})
+    assert qnet.compare(shop, jobs=100).stations.loc["s", "mva"] == pytest.approx(2)
 
 
 def test_a_misspelt_option_or_method_is_refused():

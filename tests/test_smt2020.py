@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from shops import ROOT
+from smt2020 import REFERENCE
 from smt2020_files import read_fab
 
 import qnet
@@ -30,7 +31,11 @@ Hot|chip|20|10|01/01/18 00:00:00|constant|1.1|day|1|01/02/18 00:00:00""",
     "fromto.txt": "FROMLOC|TOLOC|DDIST|DTIME|DTIME2|DUNITS\nFab|Fab|uniform|6|2|min",
     "downcal.txt": """DOWNCALNAME|DOWNCALTYPE|MTTFDIST|MTTF|MTTFUNITS|MTTRDIST|MTTR|MTTRUNITS
 BREAK|mttf_by_cal|exponential|2|day|exponential|90|min""",
-    "attach.txt": "CALNAME|CALTYPE|RESTYPE|RESNAME\nBREAK|down|stngrp|Check\nWeekly|pm|stnfam|Oven",
+    "attach.txt": "CALNAME|CALTYPE|RESTYPE|RESNAME\nBREAK|down|stngrp|Check\nWeekly|pm|stnfam|Oven\n"
+    "Worn|pm|stnfam|Bath\nWeekly|pm|stnfam|Gauge",
+    "pmcal.txt": """PMCALNAME|PMCALTYPE|MTBPM|MTBPMUNITS|MTTRDIST|MTTR|MTTR2|MTTRUNITS
+Weekly|mtbpm_by_cal|7|day|uniform|8.4|2|hr
+Worn|mtbpm_by_pieces|500|pieces|constant|5||hr""",
 }
 
 
@@ -56,8 +61,8 @@ def test_a_fab_is_read_with_its_batches_failures_priorities_rework_and_sampling(
     assert (bath.service.mean, bath.travel) == (60, dist.Uniform(9, 11))
     assert (printer.service, printer.travel) == (dist.Uniform(190, 210), None)
     assert (printer.next, gauge.next) == ({"4": 0.5, "exit": 0.5}, {"exit": 0.9, "3": 0.1})
-    result = qnet.analyze(shop)
-    assert list(result.stations["down"]) == pytest.approx([0, 0, 1 / 33, 1 / 33])
+    result, worn = qnet.analyze(shop), 10 * (1 / 4 + 1 / 26.4) / 500 * 5
+    assert list(result.stations["down"]) == pytest.approx([0.05, worn, 0.05 + 1 / 33, 1 / 33])
     assert result.jobs.loc["Hot", "wait"] < result.jobs.loc["Lot", "wait"]
     assert list(result.jobs["flow_time"] - result.jobs["lateness"]) == pytest.approx([2160, 1440])
 
@@ -79,7 +84,7 @@ def test_a_fault_is_named_with_its_file_and_line(tmp_path, old, new, words):
 def test_the_scenario_prints_each_family_and_what_it_leaves_out(tmp_path, monkeypatch, capsys):
     text = printed(written(tmp_path), tmp_path / "plot.png", monkeypatch, capsys)
     assert "4 tool families with 6 tools" in text
-    assert all(f"\n{start}" in text for start in ("Oven ", "Gauge ", "Hot ", "rqna ", "- preventive"))
+    assert all(f"\n{start}" in text for start in ("Oven ", "Gauge ", "Hot ", "rqna ", "- setups"))
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -87,6 +92,6 @@ def test_the_scenario_prints_each_family_and_what_it_leaves_out(tmp_path, monkey
 def test_the_high_volume_fab_keeps_up_with_its_releases():
     shop = read_fab(Path(os.environ["QNET_SMT2020"]))
     assert (len(shop), len(shop.route("Lot_3")) + len(shop.route("Lot_4"))) == (106, 926)
-    run, analysis = qnet.simulate(shop, jobs=4000, warmup=4000, seed=1), qnet.analyze(shop)
+    run, analysis = qnet.simulate(shop, jobs=12_000, warmup=8000, seed=1), qnet.analyze(shop)
     assert run.total["throughput"] == pytest.approx(analysis.total["throughput"], rel=0.03)
-    assert run.flow_time == pytest.approx(analysis.flow_time, rel=0.15)
+    assert (run.jobs["flow_time"][list(REFERENCE)] / 1440).to_dict() == pytest.approx(REFERENCE, rel=0.15)

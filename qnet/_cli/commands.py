@@ -1,5 +1,6 @@
 """The `qnet` command and its flags. Heavy imports wait until a command needs them."""
 
+import gc
 import json
 import sys
 from pathlib import Path
@@ -38,6 +39,7 @@ def compare(
     scheduler: flags.Scheduler = None,
     max_wip: flags.MaxWip = None,
     window: flags.Window = None,
+    period: flags.Period = None,
     trace: flags.Trace = None,
     format: flags.FormatFlag = Format.table,
     table: flags.RowsFlag = None,
@@ -67,6 +69,7 @@ def simulate(
     scheduler: flags.Scheduler = None,
     max_wip: flags.MaxWip = None,
     window: flags.Window = None,
+    period: flags.Period = None,
     trace: flags.Trace = None,
     format: flags.FormatFlag = Format.table,
     table: flags.RowsFlag = None,
@@ -85,7 +88,9 @@ def simulate(
 def analyze(
     context: typer.Context,
     file: flags.File,
-    method: Annotated[str, typer.Option(help="The analytic method.", metavar="NAME")] = "qna",
+    method: Annotated[
+        str | None, flag("The analytic method. By default qna, or another where the shop needs it.", "NAME")
+    ] = None,
     option: Annotated[
         list[str] | None, flag("An option of the method; may be repeated.", "KEY=VALUE")
     ] = None,
@@ -148,13 +153,19 @@ def size(
     decimal: flags.Decimal = None,
 ) -> None:
     """Find the server counts of least cost, or the fewest that meet a flow-time target."""
-    own = ("server_cost", "flow_time", "method", "bootstraps", "family", "designs")
-    with output.shop_from(context.params) as shop, output.simulating(context.params) as options:
-        from qnet._cli.data import read_data
+    from qnet._cli.data import read_data, reading_flags
 
+    own = ("server_cost", "flow_time", "method", "bootstraps", "family", "designs")
+    for_shop, for_data = reading_flags(file, context.params) if data else ({}, {})
+    with (
+        output.shop_from({**context.params, **for_shop}) as shop,
+        output.simulating(context.params) as options,
+    ):
         options |= {name: context.params[name] for name in own if context.params[name] is not None}
         free = None if stations is None else [name.strip() for name in stations.split(",")]
-        result = qnet.robust.size(shop, read_data(shop, data) if data else None, stations=free, **options)
+        result = qnet.robust.size(
+            shop, read_data(shop, data, for_data) if data else None, stations=free, **options
+        )
     output.deliver(result, context.params)
 
 
@@ -264,4 +275,9 @@ def _options(
 
 def main() -> None:
     output.tolerate_any_encoding()
-    app(prog_name="qnet")
+    # Imports make long-lived objects. Collecting among them, also at exit, is a fifth of a short command.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="qnet")
+    finally:
+        gc.freeze()

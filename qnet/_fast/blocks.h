@@ -1,10 +1,12 @@
-/* Loops over a block that compilers vectorise. Every path rounds alike, so the processor never changes a run. */
+/* Vectorised loops over a block. Every path rounds alike, so the processor never changes a run. */
 
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(QNET_PLAIN_C)
+#include <immintrin.h>
 #define QNET_CHOOSES_VECTORS 1
 #define QNET_INLINE static inline __attribute__((always_inline))
 #else
@@ -18,12 +20,13 @@ typedef uint64_t qnet_words __attribute__((vector_size(32)));
 typedef uint64_t qnet_words;
 #endif
 
-/* Four SFC64 generators in step, so `count` is a multiple of 4. The words are stored as the bits of doubles. */
+/* Four SFC64 generators in step, so `count` is a multiple of 4. Words are stored as bits of doubles. */
 QNET_INLINE void words_loop(uint64_t *lanes, double *words, ptrdiff_t count) {
     const size_t size = sizeof(qnet_words);
     for (size_t lane = 0; lane < 4; lane += size / 8) {
         qnet_words a, b, c, word, counter = {0};
-        memcpy(&a, lanes + lane, size), memcpy(&b, lanes + 4 + lane, size), memcpy(&c, lanes + 8 + lane, size);
+        memcpy(&a, lanes + lane, size), memcpy(&b, lanes + 4 + lane, size);
+        memcpy(&c, lanes + 8 + lane, size);
         counter += lanes[12];
         for (ptrdiff_t index = 0; index < count; index += 4, counter += 1) {
             word = a + b + counter;
@@ -32,7 +35,8 @@ QNET_INLINE void words_loop(uint64_t *lanes, double *words, ptrdiff_t count) {
             c = ((c << 24) | (c >> 40)) + word;
             memcpy(words + index + lane, &word, size);
         }
-        memcpy(lanes + lane, &a, size), memcpy(lanes + 4 + lane, &b, size), memcpy(lanes + 8 + lane, &c, size);
+        memcpy(lanes + lane, &a, size), memcpy(lanes + 4 + lane, &b, size);
+        memcpy(lanes + 8 + lane, &c, size);
     }
     lanes[12] += (uint64_t)count / 4;
 }
@@ -40,7 +44,7 @@ QNET_INLINE void words_loop(uint64_t *lanes, double *words, ptrdiff_t count) {
 /* 2 to the power of offset + slope * value, for exponents within +-1020.
    The polynomial interpolates at Chebyshev's points, to 2e-14. */
 QNET_INLINE void powers_loop(double *values, ptrdiff_t count, double offset, double slope) {
-    const double rounder = 6755399441055744.0; /* 1.5 * 2^52: adding it leaves a whole number in the low bits */
+    const double rounder = 6755399441055744.0; /* 1.5 * 2^52, which rounds what is added to it */
     for (ptrdiff_t index = 0; index < count; index++) {
         double exponent = offset + slope * values[index], rounded = exponent + rounder;
         double x = exponent - (rounded - rounder), x2 = x * x, x4 = x2 * x2;
@@ -66,7 +70,44 @@ static void plain_powers(double *values, ptrdiff_t count, double offset, double 
     powers_loop(values, count, offset, slope);
 }
 
+/* Turns words into scaled points across a ziggurat's 512 layers, as `across` in variates.pxd does. It returns
+   how many it turned, stopping short of one that is not inside the layer above. */
+static ptrdiff_t
+plain_points(double *words, ptrdiff_t size, const double *width, double sides, double scale) {
+    uint64_t exponent, word, bits;
+    memcpy(&exponent, &sides, 8);
+    for (ptrdiff_t index = 0; index < size; index++) {
+        double point;
+        memcpy(&word, words + index, 8);
+        bits = word >> 12 | exponent;
+        memcpy(&point, &bits, 8);
+        point = (point - (2 * sides - 1)) * width[word % 512];
+        if (fabs(point) >= width[word % 512 + 1]) return index;
+        words[index] = scale * point;
+    }
+    return size;
+}
+
 #if QNET_CHOOSES_VECTORS
+__attribute__((target("avx2")))
+static ptrdiff_t avx2_points(double *words, ptrdiff_t size, const double *width, double sides, double scale) {
+    ptrdiff_t index = 0;
+    for (; index + 4 <= size; index += 4) {
+        uint64_t word[4];
+        for (int lane = 0; lane < 4; lane++) memcpy(word + lane, words + index + lane, 8);
+        /* Each load takes a layer's width and the next, which is quicker than two gathers. */
+        __m256d even = _mm256_loadu2_m128d(width + word[2] % 512, width + word[0] % 512);
+        __m256d odd = _mm256_loadu2_m128d(width + word[3] % 512, width + word[1] % 512);
+        __m256i bits = _mm256_srli_epi64(_mm256_castpd_si256(_mm256_loadu_pd(words + index)), 12);
+        __m256d point = _mm256_or_pd(_mm256_castsi256_pd(bits), _mm256_set1_pd(sides));
+        point = (point - (2 * sides - 1)) * _mm256_unpacklo_pd(even, odd);
+        __m256d reach = _mm256_andnot_pd(_mm256_set1_pd(-0.0), point);
+        if (_mm256_movemask_pd(_mm256_cmp_pd(reach, _mm256_unpackhi_pd(even, odd), _CMP_GE_OQ))) break;
+        _mm256_storeu_pd(words + index, scale * point);
+    }
+    return index;
+}
+
 __attribute__((target("avx2")))
 static void avx2_words(uint64_t *lanes, double *words, ptrdiff_t count) {
     words_loop(lanes, words, count);
@@ -79,13 +120,16 @@ static void avx2_powers(double *values, ptrdiff_t count, double offset, double s
 #endif
 
 static void (*random_words)(uint64_t *, double *, ptrdiff_t) = plain_words;
+static ptrdiff_t (*points_inside)(double *, ptrdiff_t, const double *, double, double) = plain_points;
 static void (*powers_of_two)(double *, ptrdiff_t, double, double) = plain_powers;
 
 /* Returns whether the processor's wider vectors are now in use. */
 static int choose_vectors(int wanted) {
-    random_words = plain_words, powers_of_two = plain_powers;
+    random_words = plain_words, points_inside = plain_points, powers_of_two = plain_powers;
 #if QNET_CHOOSES_VECTORS
-    if (wanted && __builtin_cpu_supports("avx2")) random_words = avx2_words, powers_of_two = avx2_powers;
+    if (wanted && __builtin_cpu_supports("avx2")) {
+        random_words = avx2_words, points_inside = avx2_points, powers_of_two = avx2_powers;
+    }
 #endif
     return powers_of_two != plain_powers;
 }

@@ -4,14 +4,16 @@ from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast cimport parts
 from qnet._fast.heap cimport Heap
+from qnet._fast.hints cimport rarely
 from qnet._fast.parts cimport Floor, Job, Server, Station, cancel, change, next_in, set_timer
-from qnet._fast.queues cimport dequeue, enqueue, first_of, give_ticket, head, ready_jobs
+from qnet._fast.queues cimport dequeue, enqueue, first_of, give_ticket, head, head_of_rings, ready_jobs
 from qnet._fast.servers cimport (
+    age,
     free_servers,
     halt,
+    has_free,
     most_on_duty,
-    run_task,
-    set_meter,
+    set_to_work,
     take_server,
     update,
     vacate,
@@ -20,11 +22,15 @@ from qnet._fast.sharing cimport share_out, start_sharing
 from qnet._fast.stream cimport Stream, draw
 
 
-cdef inline double places(Station* station) noexcept nogil:
+cdef inline double _places(Station* station) noexcept nogil:
     """How many more jobs may come: the buffer, and as many as the free servers can take."""
     if station.order == parts.SHARING:
         return station.buffer + station.free_count + station.sharing.servers - station.held - station.reserved
     return station.buffer + free_servers(station) * station.most - station.waiting - station.reserved
+
+
+cdef inline bint has_room(Station* station) noexcept nogil:
+    return not rarely(station.waiting + station.reserved >= station.sure_room) or _places(station) > 0
 
 
 cdef inline void keep_place(Station* station, Job* job) noexcept nogil:
@@ -69,26 +75,38 @@ cdef inline int _start(Floor* floor, Station* station, Job* first) except -1 nog
     cdef Job* mate
     cdef int32_t size = 1
     _load(floor, station, server, first)
-    while size < station.most and lane.size:
+    while rarely(size < station.most) and lane.size:
         mate = first_of(station, lane, 1, 1)
         _load(floor, station, server, mate)
         last.mate = mate
         last = mate
         size += 1
     server.jobs, server.task, server.remaining = first, parts.WORKING, first.remaining
-    if not station.tracks_servers:
-        set_meter(floor, server, &first.operation.meters[<int>parts.BUSY])
-        return run_task(floor, server)
-    if station.sets_up:
-        _set_up(floor, station, server, first.operation.family)
+    if not rarely(station.sets_up):
+        return set_to_work(floor, station, server)
+    _set_up(floor, station, server, first.operation.family)
     return update(floor, server)
+
+
+cdef inline int hand_over(Floor* floor, Station* station, Server* server, Job* job) except -1 nogil:
+    """As `vacate` and then `_start`, at a station with neither batches, setups nor shifts."""
+    if station.ages_when_busy:
+        age(floor, server, False)
+    _load(floor, station, server, job)
+    server.jobs, server.remaining = job, job.remaining
+    return set_to_work(floor, station, server)
+
+
+cdef inline int _start_in_order(Floor* floor, Station* station) except -1 nogil:
+    while station.waiting and has_free(station):
+        _start(floor, station, head_of_rings(station))
+    return 0
 
 
 cdef inline int _offer(Floor* floor, Station* station) except -1 nogil:
     if not station.chooses:
-        while station.waiting and free_servers(station):
-            _start(floor, station, head(station.lanes))
-    elif not station.will_choose and (station.preempt != parts.NEVER or free_servers(station)):
+        _start_in_order(floor, station)
+    elif not station.will_choose and (station.preempt != parts.NEVER or has_free(station)):
         station.will_choose = True
         floor.choosing[floor.choosing_count] = station
         floor.choosing_count += 1
@@ -97,7 +115,7 @@ cdef inline int _offer(Floor* floor, Station* station) except -1 nogil:
 
 cdef inline int _let_in(Floor* floor, Station* station) except -1 nogil:
     cdef Job* job
-    while station.blocked.first != NULL and places(station) > 0:
+    while station.blocked.first != NULL and has_room(station):
         job = next_in(&station.blocked)
         keep_place(station, job)
         job.state = parts.FREED if job.state == parts.BLOCKED else parts.LET_IN
@@ -106,20 +124,25 @@ cdef inline int _let_in(Floor* floor, Station* station) except -1 nogil:
 
 
 cdef inline int settle(Floor* floor, Station* station) except -1 nogil:
-    if station.order == parts.SHARING:
+    if rarely(station.order == parts.SHARING):
         share_out(floor, station)
     elif station.waiting:
         _offer(floor, station)
     return _let_in(floor, station)
 
 
+cdef inline bint _is_calm(Floor* floor, Station* station) noexcept nogil:
+    return station.rings != NULL and not floor.choosing_count | floor.calendar.near.size
+
+
 cdef inline int join(Floor* floor, Station* station, Job* job) except -1 nogil:
-    if station.order == parts.SHARING:
+    if rarely(station.order == parts.SHARING):
         start_sharing(floor, station, job)
         return settle(floor, station)
     job.state, job.since = parts.WAITING, floor.now
     give_ticket(station, job)
-    if not station.chooses and free_servers(station):
+    # A choice need not be put off if it would be the next thing to happen, and there is only this job.
+    if has_free(station) and (not station.chooses or _is_calm(floor, station)):
         return _start(floor, station, job)
     enqueue(floor, station, job)
     return _offer(floor, station) if station.chooses else 0
@@ -177,8 +200,10 @@ cdef inline int choose(Floor* floor) except -1 nogil:
     floor.choosing_count -= 1
     floor.choosing[first] = floor.choosing[floor.choosing_count]
     station.will_choose = False
+    if station.rings != NULL:
+        return _start_in_order(floor, station)
     while station.waiting:
-        if not free_servers(station) and not (station.preempt != parts.NEVER and _preempt(floor, station)):
+        if not has_free(station) and not (station.preempt != parts.NEVER and _preempt(floor, station)):
             break
         if station.least > 1 and not ready_jobs(station.lanes, station.lane_count, station.least):
             break
@@ -195,11 +220,13 @@ cdef inline bint can_go_on(Station* station) noexcept nogil:
     cdef bint expects = station.blocked.first != NULL, has_work
     cdef int32_t number
     if station.order == parts.SHARING:
-        return most > 0 if station.lanes.size else expects and station.buffer + most > station.held + station.reserved
-    has_work = ready_jobs(station.lanes, station.lane_count, station.least) > 0
+        if station.lanes.size:
+            return most > 0
+        return expects and station.buffer + most > station.held + station.reserved
+    has_work = station.filled_rings != 0 or ready_jobs(station.lanes, station.lane_count, station.least) > 0
     for number in range(station.made):
         if station.servers[number].task == parts.HOLDING:
             most -= 1
         elif station.servers[number].task != parts.EMPTY:
             has_work = True
-    return most > 0 and (has_work or (expects and not free_servers(station)))
+    return most > 0 and (has_work or (expects and not has_free(station)))

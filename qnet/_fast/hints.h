@@ -6,10 +6,24 @@
 #if defined(__GNUC__) && !defined(QNET_PLAIN_C)
 #define qnet_rarely(condition) __builtin_expect(!!(condition), 0)
 #define qnet_prefetch(address) __builtin_prefetch(address)
+#define qnet_lowest_bit(bits) __builtin_ctzll(bits)
+#define QNET_COLD __attribute__((noinline, cold, unused))
 #else
 #define qnet_rarely(condition) (condition)
 #define qnet_prefetch(address) ((void)(address))
+#define QNET_COLD inline
+
+static inline int qnet_lowest_bit(unsigned long long bits) {
+    int position = 0;
+    while (!(bits >> position & 1)) position++;
+    return position;
+}
 #endif
+
+/* Keeps rare work out of its caller, which then stays small enough to be inlined. */
+QNET_COLD static int qnet_out_of_line(int (*work)(void *), void *subject) {
+    return work(subject);
+}
 
 /* Every x86-64 processor has SSE2. */
 #if defined(__SSE2__) && !defined(QNET_PLAIN_C)
@@ -17,6 +31,10 @@
 
 static inline double qnet_larger(double first, double second) {
     return _mm_cvtsd_f64(_mm_max_pd(_mm_set1_pd(first), _mm_set1_pd(second)));
+}
+
+static inline double qnet_if_positive(double value, double answer) {
+    return _mm_cvtsd_f64(_mm_and_pd(_mm_cmplt_pd(_mm_setzero_pd(), _mm_set1_pd(value)), _mm_set1_pd(answer)));
 }
 
 /* Drop the first of four sorted times, and insert one that is no earlier. */
@@ -31,6 +49,10 @@ static inline void qnet_insert_sorted(double *four, double time) {
 
 static inline double qnet_larger(double first, double second) {
     return first > second ? first : second;
+}
+
+static inline double qnet_if_positive(double value, double answer) {
+    return value > 0 ? answer : 0;
 }
 
 static inline void qnet_insert_sorted(double *four, double time) {

@@ -35,6 +35,7 @@ cdef struct Shop:
 
     # The slice that arriving jobs join, and the period that the clock is in.
     double* cohort
+    double* previous
     double* flow_times
     PeriodSums* period
     double* left
@@ -53,7 +54,7 @@ cdef inline uint64_t turn_of(int64_t job_id, int32_t slot) noexcept nogil:
 cdef inline int32_t new_job(Shop* shop, double entered) except -1 nogil:
     cdef int32_t slot = take_slot(&shop.pool)
     cdef Job* job = &shop.pool.jobs[slot]
-    job.entered, job.waited, job.decisions, job.has_attributes = entered, 0, 0, False
+    job.entered, job.waited, job.decisions, job.has_attributes, job.is_present = entered, 0, 0, False, False
     job.cohort, job.flow_times = shop.cohort, shop.flow_times
     return slot
 
@@ -65,8 +66,9 @@ cdef inline ExitSums* exit_sums(Shop* shop, double* cohort) noexcept nogil:
 cdef inline void trace_visit(
     Shop* shop, int64_t job_id, Operation* operation, double arrival, double start, double end
 ) noexcept nogil:
+    cdef double* row = shop.trace + 7 * shop.traced
     if job_id >= shop.trace_from:
-        write_row(shop.trace, shop.traced, job_id, operation.index, arrival, start, end, end, start - arrival)
+        write_row(row, job_id, operation.index, arrival, start, end, end, start - arrival)
         shop.traced += 1
 
 

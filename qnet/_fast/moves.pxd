@@ -4,8 +4,8 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast cimport parts, routing, stops, views
-from qnet._fast.hints cimport bits_of
-from qnet._fast.dispatch cimport join, keep_place, places, release, settle
+from qnet._fast.dispatch cimport has_room, join, keep_place, release, settle
+from qnet._fast.hints cimport rarely
 from qnet._fast.parts cimport (
     Floor,
     Job,
@@ -19,7 +19,7 @@ from qnet._fast.parts cimport (
     set_timer,
 )
 from qnet._fast.queues cimport dequeue
-from qnet._fast.servers cimport set_meter, update
+from qnet._fast.servers cimport update
 from qnet._fast.bookings cimport book
 from qnet._fast.stream cimport draw
 from qnet._fast.sums cimport (
@@ -33,6 +33,7 @@ from qnet._fast.sums cimport (
     add_visit,
     write_row,
 )
+from qnet._fast.timers cimport due_at
 
 
 cdef inline ExitSums* _exits(Floor* floor, Job* job) noexcept nogil:
@@ -87,7 +88,7 @@ cdef inline int _lose(Floor* floor, Job* job) except -1 nogil:
     return _leave(floor, job)
 
 
-cdef inline int _arrive(Floor* floor, Job* job) except -1 nogil:
+cdef inline int arrive(Floor* floor, Job* job) except -1 nogil:
     cdef Operation* operation = job.operation
     cdef Station* station = operation.station
     job.arrival, job.wait, job.window = floor.now, 0, floor.window
@@ -99,7 +100,7 @@ cdef inline int _arrive(Floor* floor, Job* job) except -1 nogil:
     if job.has_place:
         job.has_place = False
         station.reserved -= 1
-    elif station.is_limited and places(station) <= 0:
+    elif rarely(not has_room(station)):
         return _lose(floor, job)
     if station.is_booked:
         book(&station.bookings, floor.now, job.service)
@@ -111,7 +112,7 @@ cdef inline int _arrive(Floor* floor, Job* job) except -1 nogil:
 
 cdef inline int _set_off(Floor* floor, Job* job) except -1 nogil:
     if job.operation.travel == NULL:
-        return _arrive(floor, job)
+        return arrive(floor, job)
     job.state = parts.TRAVELLING
     change(floor, &job.operation.meters[<int>parts.MOVING], 1)
     return set_timer(floor, &job.timer, floor.now + draw(job.operation.travel), parts.MOVE, job.id)
@@ -129,14 +130,14 @@ cdef inline int come_from_outside(Floor* floor, Job* job) except -1 nogil:
 
 cdef inline int _pass_door(Floor* floor, Job* job) except -1 nogil:
     change(floor, &job.operation.meters[<int>parts.MOVING], -1)
-    return _arrive(floor, job) if job.id < floor.initial_jobs else _set_off(floor, job)
+    return arrive(floor, job) if job.id < floor.initial_jobs else _set_off(floor, job)
 
 
 cdef inline int enter(Floor* floor, Job* job) except -1 nogil:
     """For a job that is the shop's already, and so waits at the door of a full station."""
     cdef Station* station = job.operation.station
     change(floor, &job.operation.meters[<int>parts.MOVING], 1)
-    if station.is_limited and places(station) <= 0:
+    if not has_room(station):
         job.state, job.since = parts.AT_DOOR, floor.now
         line_up(&station.blocked, job)
         return 0
@@ -150,9 +151,10 @@ cdef inline int give_up(Floor* floor, Job* job) except -1 nogil:
     return _lose(floor, job)
 
 
-cdef inline void _count_visit(Floor* floor, Job* job) noexcept nogil:
+cdef inline void count_visit(Floor* floor, Job* job) noexcept nogil:
     cdef Operation* operation = job.operation
     cdef WindowSums* window
+    cdef double* row
     add_visit(<VisitSums*>job.cohort + operation.index, job.wait, floor.now - job.arrival - job.wait)
     floor.finished[operation.index] += 1
     job.waited += job.wait
@@ -166,27 +168,32 @@ cdef inline void _count_visit(Floor* floor, Job* job) noexcept nogil:
         window.delayed += job.wait > 0
         _window(floor, floor.window, operation.station).finished += 1
     if job.id >= floor.trace_from:
-        write_row(
-            floor.trace, floor.traced, job.id, operation.index, job.arrival, job.start, job.end, floor.now, job.wait
-        )
+        row = floor.trace + 7 * floor.traced
+        write_row(row, job.id, operation.index, job.arrival, job.start, job.end, floor.now, job.wait)
         floor.traced += 1
+
+
+cdef inline int exit_shop(Floor* floor, Job* job) except -1 nogil:
+    cdef Operation* operation = job.operation
+    cdef PromiseSums* promises = <PromiseSums*>(_choices(floor, job) + floor.choice_count)
+    add_exit(_exits(floor, job) + operation.kind, job.waited, floor.now - job.entered)
+    cdef double lateness = 0 if job.due == INFINITY else floor.now - job.due
+    add_promise(promises + operation.kind, lateness, job.entered - job.came)
+    add_flow_time(job.flow_times, floor.bins, operation.kind, floor.now - job.entered)
+    floor.finished[floor.operation_count + operation.kind] += 1
+    return _leave(floor, job)
 
 
 cdef inline int _depart(Floor* floor, Job* job) except -1 nogil:
     cdef Operation* operation = job.operation
     cdef int64_t target = operation.targets[job.move]
-    _count_visit(floor, job)
+    count_visit(floor, job)
     if operation.holds_server:
         release(floor, operation.station, job)
     if target >= 0:
         job.operation = &floor.operations[target]
         return _set_off(floor, job)
-    cdef PromiseSums* promises = <PromiseSums*>(_choices(floor, job) + floor.choice_count)
-    add_exit(_exits(floor, job) + operation.kind, job.waited, floor.now - job.entered)
-    add_promise(promises + operation.kind, 0 if job.due == INFINITY else floor.now - job.due, job.entered - job.came)
-    add_flow_time(job.flow_times, floor.bins, operation.kind, floor.now - job.entered)
-    floor.finished[floor.operation_count + operation.kind] += 1
-    return _leave(floor, job)
+    return exit_shop(floor, job)
 
 
 cdef inline int _decide(Floor* floor, Job* job, Operation* operation) except -1 nogil:
@@ -205,6 +212,12 @@ cdef inline int _decide(Floor* floor, Job* job, Operation* operation) except -1 
     return floor.ask_router(floor.owner, job)
 
 
+cdef inline int _block(Floor* floor, Job* job, Station* full) except -1 nogil:
+    job.state, job.since = parts.BLOCKED, floor.now
+    line_up(&full.blocked, job)
+    return 0 if job.operation.station.order == parts.SHARING else update(floor, job.server)
+
+
 cdef inline int _move_on(Floor* floor, Job* job) except -1 nogil:
     cdef Operation* operation = job.operation
     cdef Station* station
@@ -213,10 +226,8 @@ cdef inline int _move_on(Floor* floor, Job* job) except -1 nogil:
     if operation.holds_server and operation.targets[job.move] >= 0:
         station = floor.operations[operation.targets[job.move]].station
         if station.blocks:
-            if station != operation.station and places(station) <= 0:
-                job.state, job.since = parts.BLOCKED, floor.now
-                line_up(&station.blocked, job)
-                return 0
+            if station != operation.station and not has_room(station):
+                return _block(floor, job, station)
             keep_place(station, job)
     return _depart(floor, job)
 
@@ -228,7 +239,7 @@ cdef inline int move(Floor* floor, Job* job) except -1 nogil:
         return _depart(floor, job)
     if job.state == parts.TRAVELLING:
         change(floor, &job.operation.meters[<int>parts.MOVING], -1)
-        return _arrive(floor, job)
+        return arrive(floor, job)
     return _pass_door(floor, job) if job.state == parts.LET_IN else enter(floor, job)
 
 
@@ -240,7 +251,7 @@ cdef inline int finish(Floor* floor, Station* station, Job* first) except -1 nog
         mate, job.end, job.state = job.mate, floor.now, parts.FINISHED
         if not job.operation.holds_server:
             release(floor, station, job)
-        if is_alone and (not floor.calendar.size or floor.calendar.entries[1].key > bits_of(floor.now)):
+        if is_alone and due_at(&floor.calendar, floor.now) == NULL:
             return _move_on(floor, job)  # no older job can be moving
         set_timer(floor, &job.timer, floor.now, parts.MOVE, job.id)
         job = mate
@@ -253,9 +264,5 @@ cdef inline int end_task(Floor* floor, Server* server) except -1 nogil:
         server.task, server.remaining = parts.WORKING, server.jobs.remaining
         server.family = server.jobs.operation.family
         return update(floor, server)
-    server.task = parts.HOLDING
-    if station.tracks_servers:
-        update(floor, server)
-    else:
-        set_meter(floor, server, &station.meters[<int>parts.HOLDS])
+    server.task = parts.HOLDING  # its meter can wait: within this instant it is either vacated or blocked
     return finish(floor, station, server.jobs)

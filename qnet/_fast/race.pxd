@@ -1,7 +1,7 @@
 # Runs the jobs of a sprint in order of time, from a tournament tree.
 #
-# A job that has booked its last visit hands its place in the tree to the next job still to come. So an arrival
-# is no extra event, every event is alike, and the loop has no branch to mispredict.
+# A job that has booked its last visit hands its place in the tree to the next job still to come. So an
+# arrival is no extra event, every event is alike, and the loop has no branch to mispredict.
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
@@ -10,7 +10,7 @@ from libc.stdlib cimport free
 from qnet._fast.bookings cimport hold_server, start_at
 from qnet._fast.calendar cimport Calendar, drop_first, schedule
 from qnet._fast.hints cimport bits_of, either, insert_sorted, prefetch, rarely
-from qnet._fast.ledger cimport SLOT_MASK, Shop, turn_of
+from qnet._fast.ledger cimport SLOT_BITS, SLOT_MASK, Shop, turn_of
 from qnet._fast.memory cimport resize
 from qnet._fast.routing cimport Operation, target_of
 from qnet._fast.runners cimport Field, Runner, count_any_visit, count_usual_visit, make_visit
@@ -61,7 +61,7 @@ cdef inline int _add_places(Race* race, Py_ssize_t held, Py_ssize_t places) exce
     for place in range(places):
         if place >= held:
             _give_to_newcomer(race, place)
-        enter(&race.places, place, race.holders[place].runner.time)
+        enter(&race.places, place, bits_of(race.holders[place].runner.time))
     hold_rounds(&race.places)
     return 0
 
@@ -79,7 +79,7 @@ cdef inline int start_race(Field* field, Race* race) except -1 nogil:
     return _add_places(race, held, places)
 
 
-cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, Course* course) except -1 nogil:
+cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, Course* _) except -1 nogil:
     """Until there are too few places, a tie, or a case that a Smooth course leaves out.
 
     The job just booked stays in hand for one event, so the processor can start on the next before it is done.
@@ -93,7 +93,7 @@ cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, C
     cdef uint64_t second, goes_on, comes
     cdef Runner* waiting = race.waiting
     cdef Runner* never = field.never
-    cdef Runner* first_unusual = field.unusual
+    cdef int unusual = field.unusual
     cdef Runner* runner
     cdef Operation* operation
     cdef Operation* target
@@ -117,6 +117,7 @@ cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, C
                 holders[first & low].operation = in_hand.next
                 prefetch(holders[second & low].runner)
                 prefetch(holders[second & low].operation)
+                prefetch(<char*><size_t>(<size_t>holders[second & low].operation + 64))
             first = second
         operation, now, in_hand = runner.next, runner.time, runner
         if rarely(operation.service.next == operation.service.end):
@@ -127,7 +128,7 @@ cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, C
         start, target = start_at(operation.station, now), operation.following
         end = start + operation.service.next[0]
         if Course is Smooth:
-            if rarely(end >= horizon or runner >= first_unusual):
+            if rarely(end >= horizon or runner.age >= unusual):
                 break
         if operation.routing != NULL:
             if rarely(operation.routing.next == operation.routing.end):
@@ -143,7 +144,7 @@ cdef inline int64_t _run(Shop* shop, Field* field, Race* race, int64_t events, C
             insert_sorted(operation.station.free_at, end)
         else:
             hold_server(operation.station, start, end)
-        if Course is Rough and (end >= horizon or runner >= first_unusual):
+        if Course is Rough and rarely(end >= horizon or runner.age >= unusual):
             count_any_visit(shop, field, runner, target, start, end)
             goes_on &= -<uint64_t>(end < horizon)
         else:
@@ -169,11 +170,13 @@ cdef inline int _one_exact_event(Shop* shop, Field* field, Race* race) except -1
     """By time and then by id, which puts an arrival after every job in the shop."""
     cdef Tournament* places = &race.places
     cdef Py_ssize_t place
+    cdef Runner* runner
     if not race.tied.size:
         race.tied_at = places.keys[1] | places.last
     while places.keys[1] <= race.tied_at:
         place = places.keys[1] & places.last
-        schedule(&race.tied, race.holders[place].runner.time, turn_of(race.holders[place].runner.id, place))
+        runner = race.holders[place].runner
+        schedule(&race.tied, runner.time, turn_of(runner.turn >> SLOT_BITS, place))
         replace(places, place, bits_of(INFINITY))
     place = race.tied.events[0].turn & SLOT_MASK
     drop_first(&race.tied)
@@ -187,17 +190,17 @@ cdef inline int _one_exact_event(Shop* shop, Field* field, Race* race) except -1
 cdef inline int64_t run_race(Shop* shop, Field* field, Race* race, int64_t events) except -1 nogil:
     """Returns how many of the events are left, which is none unless the race is over."""
     cdef Tournament* places = &race.places
-    cdef int64_t left
+    cdef bint races = False
     while events:
-        left = events
         if not race.tied.size:
             if places.keys[1] >= bits_of(INFINITY):
                 break
             while places.keys[1] | places.last >= bits_of(race.waiting.time):
                 _add_places(race, places.last + 1, 2 * places.last + 2)
-            left = race.run(shop, field, race, events)
-        if left == events:
+        races = not (races or race.tied.size)  # whatever stopped the quick loop takes an exact event
+        if races:
+            events = race.run(shop, field, race, events)
+        else:
             _one_exact_event(shop, field, race)
-            left -= 1
-        events = left
+            events -= 1
     return events

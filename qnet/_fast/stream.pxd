@@ -4,7 +4,7 @@ from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t
 from libc.stdlib cimport free
 
-from qnet._fast.hints cimport rarely
+from qnet._fast.hints cimport out_of_line, rarely
 from qnet._fast.memory cimport readable, zeroed
 from qnet._fastrandom cimport Sampler
 
@@ -22,7 +22,7 @@ cdef struct Stream:
 cdef inline Stream* open_streams(streams) except NULL:
     """The caller closes them, and keeps `streams` alive until then."""
     cdef int32_t index, count = len(streams)
-    cdef int32_t size = 256 if count < 200 else 64 if count < 1000 else 16  # so that the blocks stay in cache
+    cdef int32_t size = 256 if count < 200 else 64 if count < 1000 else 32  # so that the blocks stay in cache
     cdef Stream* opened = <Stream*>zeroed(count + 1, sizeof(Stream))
     for index in range(count):
         opened[index].maker, opened[index].index, opened[index].size = <PyObject*>streams, index, size
@@ -50,13 +50,18 @@ cdef inline int _ask_python(Stream* stream) except -1 with gil:
     return 0
 
 
-cdef inline int refill(Stream* stream) except -1 nogil:
+cdef inline int _refill(void* subject) except -1 nogil:
+    cdef Stream* stream = <Stream*>subject
     if stream.sampler == NULL:
         _ask_python(stream)
     if stream.sampler != NULL:
         (<Sampler>stream.sampler).fill(stream.block, stream.size)
         stream.next, stream.end = stream.block, stream.block + stream.size
     return 0
+
+
+cdef inline int refill(Stream* stream) except -1 nogil:
+    return out_of_line(_refill, stream)
 
 
 cdef inline double draw(Stream* stream) except -1 nogil:

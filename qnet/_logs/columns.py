@@ -47,16 +47,20 @@ COLUMNS = {
     "date": "date, day, work date",
     "duration": "duration, service time, processing time, process time",
     "lifecycle": "lifecycle:transition, lifecycle, transition, event type, event, status",
-    "job": "job type, job, case:job, case:job type, case:type, case:product, product type, product, part type, "
-    "part, product family, case type, order type, class",
+    "job": "job type, job, case:job, case:job type, case:type, case:product, product type, product, "
+    "part type, part, product family, case type, order type, class",
     "resource": "resource, org:resource, resource id, resource name, worker, worker id, operator, employee",
     "replication": "replication",
 }
 
 
-def read_columns(log: Any, given: Mapping[str, Any], reading: Reading) -> tuple[Table, list[str]]:
+def read_columns(
+    log: Any, given: Mapping[str, Any], reading: Reading, as_text: bool
+) -> tuple[Table, list[str]]:
     """The log's table, with `case`, `station` and a way to tell start and end; and notes on the choices."""
-    table = read_table(log, Vocabulary(COLUMNS, given), reading)
+    table = read_table(
+        log, Vocabulary(COLUMNS, given, () if as_text else ("arrival", "start", "end", "time")), reading
+    )
     is_event = "lifecycle" in table and folded(table.title("lifecycle")) == "event" and "start" in table
     for role, stand_ins in [
         ("station", ("activity", *["lifecycle"] * is_event, "resource")),

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qnet._errors import EngineMissingError
-from qnet._network.network import Flags, Floats, Ints, Network
+from qnet._network.network import Floats, Ints, Network
 from qnet._shop import policies
 from qnet._simulation import guards
 from qnet._simulation.engine import Setup, share_done
@@ -49,7 +50,7 @@ class Plan:
     floor: FloorPlan | None
     rule: Ints
     first_choice: Ints
-    watched: Flags  # the stations whose jobs a router counts
+    calls_python: bool
     is_watched: bool  # whether anything asks a station for its work
     streams: Streams
     routers: Routers
@@ -148,7 +149,7 @@ class FastEngine(ABC):
     def tally(self, first: int, stop: int) -> Tally:
         chosen = self._slices[first:stop]
         cohorts = np.stack([s.cohort for s in chosen])
-        visits, exits, choices, promises = np.split(cohorts, np.cumsum(self._cohort_sizes())[:-1], axis=1)
+        visits, exits, choices, promises = np.split(cohorts, np.cumsum(self._cohort_sizes)[:-1], axis=1)
         is_open = stop == len(self._slices)
         ends = [s.start for s in self._slices[first + 1 : stop + 1]] + [self._loop.now] * is_open
         edges = [min(self._setup.slices.first_job(i), self._loop.arrived) for i in range(first, stop + 1)]
@@ -178,6 +179,7 @@ class FastEngine(ABC):
         self._take_visits(self._plan.trace[: self._loop.take_trace()].copy())
         check_trace_size((len(self._trace) - 1) * _TRACE_BLOCK)
 
+    @cached_property
     def _cohort_sizes(self) -> list[int]:
         network = self._network
         return [
@@ -188,7 +190,7 @@ class FastEngine(ABC):
         ]
 
     def _new_slice(self) -> Slice:
-        return Slice(self._loop.now, np.zeros(sum(self._cohort_sizes())), np.zeros(self._period_size))
+        return Slice(self._loop.now, np.zeros(sum(self._cohort_sizes)), np.zeros(self._period_size))
 
     def _next_slice(self) -> None:
         index, slices, opening = len(self._slices), self._setup.slices, self._new_slice()
@@ -204,15 +206,13 @@ class FastEngine(ABC):
 def make_plan(setup: Setup, floor: FloorPlan | None) -> Plan:
     network, options = setup.network, setup.options
     rule = _rules(network)
-    watched = np.full(len(network.stations), RULES.index("python") in rule)
-    compared = rule[network.move_origin] == RULES.index(policies.shortest_queue)
-    watched[network.station[network.move_target[compared]]] = True
+    has_rules = any(callable(rules.discipline) for rules in network.rules)
     return Plan(
         floor=floor,
         rule=rule,
         first_choice=np.searchsorted(network.decided_moves, network.first_move[:-1]).astype(np.int64),
-        watched=watched,
-        is_watched=bool(network.decisions) or any(callable(rules.discipline) for rules in network.rules),
+        calls_python=has_rules or RULES.index("python") in rule,
+        is_watched=bool(network.decisions) or has_rules,
         streams=setup.streams,
         routers=Routers(network, setup.streams),
         bins=Bins.of(network),
