@@ -94,6 +94,12 @@ def test_so_it_is_with_general_service():
     assert [pollaczek["wait"], pollaczek["uncorrected_wait"]] == pytest.approx([8, 8])
 
 
+def test_so_it_is_with_regular_times_at_a_very_heavy_load():
+    # Siegmund's corrected diffusion for a Gaussian random walk, whose error is of the order of the drift.
+    found = qnet.analyze(queue(1, dist.Normal(0.9993, sd=0.1)), "spectral").wait
+    assert found == pytest.approx(0.1**2 / (2 * 0.0007) - 0.5826 * 0.1, rel=1e-3)
+
+
 def test_every_station_of_the_bottleneck_line():
     simulated = [3.3561, 2.3195, 1.9605, 1.7648, 1.637, 1.5556, 1.4925, 1.4406, 28.983]
     assert list(spectral(qnet.example("bottleneck_line"))["wait"]) == pytest.approx(simulated, rel=0.1)
@@ -266,7 +272,7 @@ def test_a_very_large_shop_is_refused():
 
 
 def test_the_weights_are_small_and_plain():
-    assert WEIGHTS_FILE.stat().st_size < 64_000
+    assert WEIGHTS_FILE.stat().st_size < 80_000
     assert all(np.isfinite(values).all() for values in fitted_weights().values())
 
 

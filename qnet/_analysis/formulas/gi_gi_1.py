@@ -17,9 +17,12 @@ _STEPS_A_SERVICE = 128
 _SERVICE_PART, _GAP_PART = 16, 4
 
 
-def gi_gi_1(interarrival: Distribution, service: Distribution, steps: int = _STEPS_A_SERVICE) -> float:
+def gi_gi_1(
+    interarrival: Distribution, service: Distribution, steps: int = _STEPS_A_SERVICE, spare_scv: float = 1
+) -> float:
     # A hundred times any wait that is at all likely.
-    reach = 200 * service.mean * (1 + interarrival.scv + service.scv) / (1 - service.mean / interarrival.mean)
+    variability = spare_scv + interarrival.scv + service.scv
+    reach = 200 * service.mean * variability / (1 - service.mean / interarrival.mean)
     unit = common_unit(interarrival, service)
     step = unit / 2 if unit * _MOST_POINTS > 2 * reach else max(service.mean / steps, reach / _MOST_POINTS)
     if step > service.mean / 8 and step != unit / 2:

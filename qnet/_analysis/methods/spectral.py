@@ -78,6 +78,11 @@ def _solved_by_theory(network: Network, flows: Flows) -> tuple[Floats, Flags]:
 
 def _one_server_wait(gaps: Distribution, service: Distribution) -> float:
     """A coarse lattice is ten times as quick, and gives four digits of any wait that is not tiny."""
+    idle, scv = 1 - service.mean / gaps.mean, gaps.scv + service.scv
+    if idle < 0.01 and scv < 0.5:  # regular times need a fine lattice, which then cannot reach far
+        if scv + 0.01 > 200 * idle:
+            raise UnsupportedError("the decomposition is closer than a lattice")
+        return gi_gi_1(gaps, service, spare_scv=0.01)
     wait = gi_gi_1(gaps, service, steps=16)
     return wait if wait > 0.3 * service.mean else gi_gi_1(gaps, service)
 

@@ -20,7 +20,7 @@ Weights = Mapping[str, Floats]
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 ROUNDS = 3
-LEAST_ERROR = 0.015  # the runs that it was fitted to cannot vouch for a narrower band
+LEAST_ERROR = 0.02  # the runs that it was fitted to cannot vouch for a narrower band
 LARGEST = 8
 _CAUTION = 0.85  # on other shops, the network is a little too sure of which stations are easy
 _FADE = 0.25  # the distance beyond the fitted range, in its widths, at which 1/e of the correction is left

@@ -39,7 +39,9 @@ def queues(model: Model, spectrum: Floats) -> Queues:
     poisson_wait = utilization * (1 + scv) / (2 * slack)
     completed = excess - 1j * (excess @ _kramers_kronig(len(frequencies)))
     change = completed / (1 + 2j * model.rate[:, None] / frequencies + model.pooled)
-    terms = np.log1p(np.maximum(2 * change.real + power(change), -0.999)) / (2 * frequencies)
+    # Constant times would give log 0. The floor acts as added variance, so it must vanish in heavy traffic.
+    floor = np.clip((1 - utilization) ** 2, 1e-14, 1e-3)[:, None]
+    terms = np.log1p(np.maximum(2 * change.real + power(change), floor - 1)) / (2 * frequencies)
     integral = STEP / np.pi * (terms.sum(axis=1) + terms[:, 0] / math.expm1(STEP))
     bursts = 1 + (excess[:, 0] / (4 * slack) + integral) / poisson_wait
     least = _LEAST_SHARE * (1 - utilization)
