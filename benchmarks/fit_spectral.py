@@ -19,6 +19,7 @@ from qnet._network.compile import compile_shop
 
 EPOCHS = 20
 OUTLIERS = 0.0002  # the share of stations at each end of a feature's range that count as beyond it
+COVERED = 0.925  # above 90%, since the stations that a run measures precisely are also the easier ones
 PRECISE = 0.015  # a relative standard error
 STANDARD_ERRORS = 2.05  # in a 95% half-width from 30 batches
 
@@ -106,14 +107,14 @@ def _single(features: Features) -> Features:
 
 
 def band_factor(shops: list[Run], weights: Weights) -> float:
-    """The factor on the fitted error that covers 90% of the stations whose simulated wait is precise."""
+    """The factor on the fitted error that covers most of the stations whose simulated wait is precise."""
     needed, least = [], correction.LEAST_ERROR
     for shop in shops:
         factor, error, familiar = correction.correct(shop.features, weights | {"band": np.ones(1)})
         miss = np.log((shop.simulated + shop.negligible) / (shop.uncorrected * factor + shop.negligible))
         counts = (shop.features.inexact > 0.5) & (familiar > 0.99) & (shop.noise < PRECISE)
         needed += list(np.maximum(miss[counts] ** 2 - least**2, 0) / (error[counts] ** 2 - least**2 + 1e-12))
-    return float(np.sqrt(np.quantile(needed, 0.9)))
+    return float(np.sqrt(np.quantile(needed, COVERED)))
 
 
 def regenerate(fitting: list[Run], calibration: list[Run], epochs: int = EPOCHS) -> None:

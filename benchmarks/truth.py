@@ -36,6 +36,7 @@ def is_hard(number: int) -> bool:
 
 TESTS = {
     "fresh": ShopSet(range(200), 300_000),
+    "more_fresh": ShopSet(range(200, 400), 200_000),
     "held_up": ShopSet(range(1000, 1050), 30_000, 30, held_up_shop),
     "reentrant": ShopSet(range(2000, 2050), 30_000, 16, reentrant_shop),
 }
