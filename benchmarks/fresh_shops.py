@@ -1,4 +1,4 @@
-"""Errors on random shops that nothing was tuned on, and how often the bands cover: python fresh_shops.py"""
+"""Errors on random shops that nothing was fitted to, and how often the bands cover: python fresh_shops.py"""
 
 import warnings
 
