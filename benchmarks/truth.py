@@ -1,7 +1,7 @@
 """Waits of numbered random shops on the fast engine: python truth.py SET...
 
 Only missing shops are simulated, so delete a file to make it afresh. No two sets share a shop. The spectral
-method's correction is fitted on some, its bands are calibrated on others, and no weight is fitted to the tests.
+method's correction is fitted on some, and its bands are calibrated on others; the rest are tests.
 """
 
 import sys

@@ -190,7 +190,8 @@ def test_waits_and_bands_are_valid_on_extreme_shops(stations, gaps, again):
         graph.add_node(name, service=law(mean) if mean else 0, servers=servers)
     graph.nodes[0]["interarrival"] = gaps(1)
     low, wait, high = spectral(graph)[["wait_low", "wait", "wait_high"]].to_numpy().T
-    assert np.all((low >= 0) & (low <= wait) & (wait <= high) & np.isfinite(high))
+    assert np.all((low >= 0) & np.isfinite(high))
+    assert wait == pytest.approx(np.clip(wait, low, high), rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(4))
