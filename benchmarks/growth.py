@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -70,13 +71,28 @@ def second_worker(rounds: int, title: str, call: Callable[..., object]) -> Row:
 
 def replications(rounds: int) -> Row:
     call = partial(qnet.simulate, with_qnet.model(LAW), jobs=1_000_000, replications=8)
-    return second_worker(rounds, "8 replications of 1,000,000 jobs", call)
+    return second_worker(rounds, "8 replications of 1,000,000 jobs, on threads", call)
 
 
 def sweep(rounds: int) -> Row:
+    return second_worker(rounds, "a sweep of 8 points of 1,000,000 jobs, on threads", _sweep())
+
+
+def processes(rounds: int) -> Row:
+    with ProcessPoolExecutor(2) as pool:
+        call = _sweep()
+        call(executor=pool)  # starts them
+
+        def on(seed: int, workers: int) -> None:
+            call(seed=seed, executor=pool if workers > 1 else None)
+
+        return second_worker(rounds, "that sweep, on processes", on)
+
+
+def _sweep() -> Callable[..., object]:
+    """Each point is also analyzed by the default methods, in Python."""
     values = {"stations.s4.servers": [1, 2], "stations.s1.servers": [2, 3, 4, 5]}
-    call = partial(qnet.sweep, with_qnet.model(LAW), values, jobs=1_000_000)
-    return second_worker(rounds, "a sweep of 8 points of 1,000,000 jobs", call)
+    return partial(qnet.sweep, with_qnet.model(LAW), values, jobs=1_000_000)
 
 
 def command(rounds: int) -> Row:
@@ -94,7 +110,9 @@ def command(rounds: int) -> Row:
     return [*report.target(title, ratios, 2, at_most=True), costs]
 
 
-MEASURES = {measure.__name__: measure for measure in (stations, length, replications, sweep, command)}
+MEASURES = {
+    measure.__name__: measure for measure in (stations, length, replications, sweep, processes, command)
+}
 
 
 def main() -> None:

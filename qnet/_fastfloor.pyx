@@ -9,7 +9,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
 
-from qnet._fast cimport moves, parts, stops, views
+from qnet._fast cimport moves, parts, slices, stops, views
 from qnet._fast.hints cimport from_bits, rarely
 from qnet._fast.dispatch cimport can_go_on, choose, settle
 from qnet._fast.heap cimport Entry, Handle
@@ -32,6 +32,7 @@ cdef enum:
 cdef class FloorLoop:
     cdef:
         Floor floor
+        slices.Slices ahead
         Source* sources
         Meter* meters
         Job** chunks
@@ -128,21 +129,22 @@ cdef class FloorLoop:
 
     def open_slice(self, cohort, period, flow_times, next_slice):
         """Add to these arrays, which the caller keeps alive, until job `next_slice` is about to arrive."""
-        self.cohort, self.flow_times, self.next_slice = writable(cohort), writable(flow_times), next_slice
-        self.floor.finished = writable(period)
+        self.use(slices.slice_of(cohort, period, flow_times, next_slice))
+
+    def plan_slices(self, list plans):
+        """Each is the arguments of `open_slice`, for the loop to open in its turn."""
+        slices.make_ready(&self.ahead, plans)
+
+    def slices_opened(self):
+        """The starts of those that it has opened since the last call."""
+        return slices.take_starts(&self.ahead)
 
     def open_window(self, counts, int32_t window, double ends):
         self.floor.windows, self.floor.window, self.window_ends = writable(counts), window, ends
 
     def read_meters(self, into):
-        """Fill in each level's integral since the last reading."""
-        cdef double* areas = writable(into)
-        cdef double elapsed = self.floor.now - self.read_at
-        cdef Py_ssize_t index
-        for index in range(self.meter_count):
-            areas[index] = self.meters[index].area + self.meters[index].level * elapsed
-            self.meters[index].area = 0
-        self.read_at, self.floor.age = self.floor.now, 0
+        """Add each level's integral since the last reading."""
+        self.add_areas(writable(into))
 
     def set_goal(self, int64_t last_job, double until):
         """Be DONE when job `last_job` has arrived and all before it have left."""
@@ -201,6 +203,25 @@ cdef class FloorLoop:
             budget -= 1
         return stop
 
+    cdef void add_areas(self, double* areas) noexcept nogil:
+        cdef double elapsed = self.floor.now - self.read_at
+        cdef Py_ssize_t index
+        for index in range(self.meter_count):
+            areas[index] += self.meters[index].area + self.meters[index].level * elapsed
+            self.meters[index].area = 0
+        self.read_at, self.floor.age = self.floor.now, 0
+
+    cdef void use(self, slices.Slice opening) noexcept nogil:
+        self.cohort, self.flow_times = opening.cohort, opening.flow_times
+        self.floor.finished, self.next_slice = opening.period, opening.next_slice
+
+    cdef bint turn_slice(self) noexcept nogil:
+        cdef slices.Slice* opening = slices.open_next(&self.ahead, self.floor.now)
+        if opening != NULL:
+            self.add_areas(self.floor.finished + self.floor.operation_count + self.floor.type_count)
+            self.use(opening[0])
+        return opening != NULL
+
     cdef inline Job* slot(self, Py_ssize_t index) noexcept nogil:
         return &self.chunks[index // CHUNK][index % CHUNK]
 
@@ -246,7 +267,7 @@ cdef class FloorLoop:
             return stops.TIME_UP
         self.set_clock(time)
         if timer.kind == parts.ARRIVAL:
-            if self.arrived == self.next_slice:
+            if rarely(self.arrived == self.next_slice) and not self.turn_slice():
                 return stops.SLICE_ENDS
             if self.floor.jobs >= self.max_wip:
                 return stops.CROWDED

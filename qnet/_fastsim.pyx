@@ -9,7 +9,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint64_t
 from libc.stdlib cimport free
 
-from qnet._fast cimport routing, sprint
+from qnet._fast cimport routing, slices, sprint
 from qnet._fast.arrivals cimport Arrival, close_sources, look_ahead, open_sources
 from qnet._fast.bookings cimport Bookings, book, open_station, work_per_server
 from qnet._fast.calendar cimport Calendar, drop_first, open_calendar, postpone_first, schedule, time_of
@@ -37,6 +37,7 @@ cdef class EventLoop:
     cdef:
         Shop shop
         sprint.Sprint sprint
+        slices.Slices ahead
         Bookings* stations
         Stream* streams
         Py_ssize_t station_count, type_count
@@ -119,10 +120,15 @@ cdef class EventLoop:
 
     def open_slice(self, cohort, period, flow_times, next_slice):
         """Add to these arrays, which the caller keeps alive, until job `next_slice` is about to arrive."""
-        self.shop.previous = self.shop.cohort
-        self.shop.cohort, self.shop.flow_times = writable(cohort), writable(flow_times)
-        self.shop.period, self.next_slice = <PeriodSums*>writable(period), next_slice
-        self.shop.left = <double*>(self.shop.period + self.shop.operation_count)
+        self.use(slices.slice_of(cohort, period, flow_times, next_slice))
+
+    def plan_slices(self, list plans):
+        """Each is the arguments of `open_slice`, for the loop to open in its turn."""
+        slices.make_ready(&self.ahead, plans)
+
+    def slices_opened(self):
+        """The starts of those that it has opened since the last call."""
+        return slices.take_starts(&self.ahead)
 
     def set_goal(self, int64_t last_job, double until):
         """Be DONE when job `last_job` has arrived and all before it have left."""
@@ -145,12 +151,9 @@ cdef class EventLoop:
         """Add, by operation: the visits under way, and their time waiting and in service so far."""
         cdef PeriodSums* sums = <PeriodSums*>writable(so_far)
         cdef Py_ssize_t index
-        cdef Job* job
+        self.add_time_in_hand(sums, 1)
         for index in range(self.shop.calendar.size):
-            job = self.job_at(index)
-            sums[job.operation.index].finished += 1
-            sums[job.operation.index].waiting += min(job.start, self.shop.now) - job.arrival
-            sums[job.operation.index].working += max(self.shop.now - job.start, 0.0)
+            sums[self.job_at(index).operation.index].finished += 1
 
     def take_trace(self):
         """How many rows were written since the last call."""
@@ -171,6 +174,23 @@ cdef class EventLoop:
 
     cdef inline Job* job_at(self, Py_ssize_t position) noexcept nogil:
         return &self.shop.pool.jobs[self.shop.calendar.events[position].turn & SLOT_MASK]
+
+    cdef void add_time_in_hand(self, PeriodSums* sums, double sign) noexcept nogil:
+        cdef Py_ssize_t index
+        cdef Job* job
+        for index in range(self.shop.calendar.size):
+            job = self.job_at(index)
+            sums[job.operation.index].waiting += sign * (min(job.start, self.shop.now) - job.arrival)
+            sums[job.operation.index].working += sign * max(self.shop.now - job.start, 0.0)
+
+    cdef void use(self, slices.Slice opening) noexcept nogil:
+        cdef Shop* shop = &self.shop
+        # A visit is added when it ends, so the part that is already past moves to the period that closes.
+        self.add_time_in_hand(shop.period, 1)
+        shop.previous, shop.cohort, shop.flow_times = shop.cohort, opening.cohort, opening.flow_times
+        shop.period, self.next_slice = <PeriodSums*>opening.period, opening.next_slice
+        shop.left = <double*>(shop.period + shop.operation_count)
+        self.add_time_in_hand(shop.period, -1)
 
     cdef int run(self, int64_t budget) except -1 nogil:
         cdef Shop* shop = &self.shop
@@ -221,8 +241,13 @@ cdef class EventLoop:
 
     cdef inline int admit(self, Operation* first) except -1 nogil:
         cdef Shop* shop = &self.shop
+        cdef slices.Slice* opening
         if shop.arrived == self.next_slice:
-            return SLICE_ENDS
+            opening = slices.open_next(&self.ahead, shop.now)
+            if opening == NULL:
+                return SLICE_ENDS
+            self.use(opening[0])
+            return GOING
         if shop.calendar.size >= self.max_wip:
             return CROWDED
         cdef int32_t slot = new_job(shop, shop.now)

@@ -132,7 +132,9 @@ def size(
     stations: Annotated[
         str | None, flag("The stations that may change, with commas between.", "NAMES")
     ] = None,
-    method: Annotated[str | None, flag("The analytic method that screens; by default qna.", "NAME")] = None,
+    method: Annotated[
+        str | None, flag("The analytic method that screens; by default spectral.", "NAME")
+    ] = None,
     bootstraps: Annotated[str | None, flag("Resamples of the data; by default 100.", "N")] = None,
     family: Annotated[
         str | None, flag("The law to fit: gamma (the default), best, and others.", "NAME")

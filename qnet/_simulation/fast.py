@@ -1,13 +1,14 @@
 """The fast engine's Python side: it owns the sums, and resumes a compiled loop whenever that stops."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -36,7 +37,7 @@ Stop = IntEnum(
 )
 
 DEFAULT_MAX_WIP = 2_000_000
-_EVENTS_PER_HEARTBEAT = 1 << 18
+_SLICES_AHEAD = 48
 _TRACE_BLOCK = 1 << 14
 _NEVER = 1 << 62
 
@@ -62,11 +63,11 @@ class Plan:
     most_replacements: int
 
 
-@dataclass(frozen=True)
-class Slice:
-    start: float
+class Slice(NamedTuple):
     cohort: Floats  # visits, exits, choices and promises, flat
     period: Floats
+    histogram: Floats  # shared by the slices from one cut to the next
+    next_slice: int  # the first job after it
 
 
 def fast_engine(setup: Setup, take_visits: TakeVisits | None = None) -> "FastEngine":
@@ -95,15 +96,13 @@ class FastEngine(ABC):
         self._setup, self._network, self._plan, self._period_size = setup, setup.network, plan, period_size
         self.watch = Watch(setup.network, self._census)
         self._slices: list[Slice] = []
-        self._histograms: dict[int, Floats] = {}
+        self._starts: list[float] = []
+        self._ahead: deque[Slice] = deque()
         self._trace: list[Floats] = []
         self._take_visits = take_visits or self._trace.append
         # Jobs of a given warm-up add to sums that nobody reads.
-        self._current, self._histogram = self._new_slice(), plan.bins.empty()
-        self._unread = self._current, self._histogram
-        self._loop.open_slice(
-            self._current.cohort, self._current.period, self._histogram, setup.slices.offset
-        )
+        self._current = self._unread = self._new_slice(plan.bins.empty(), setup.slices.offset)
+        self._loop.open_slice(*self._current)
         if setup.slices.from_time_zero:
             self._next_slice()
 
@@ -111,7 +110,7 @@ class FastEngine(ABC):
     def _census(self) -> Floats: ...
 
     @abstractmethod
-    def _cut_period(self, closing: Floats, opening: Floats) -> None:
+    def _close_period(self) -> None:
         """Put all the time up to now into the period that closes."""
 
     @abstractmethod
@@ -124,11 +123,17 @@ class FastEngine(ABC):
         loop, until = self._loop, self._setup.options.until
         loop.set_goal(last_job, until)
         # Each return to Python lets Ctrl-C through.
-        while (stop := loop.advance(_EVENTS_PER_HEARTBEAT)) not in (Stop.DONE, Stop.TIME_UP, Stop.STALLED):
+        while (stop := self._advance()) not in (Stop.DONE, Stop.TIME_UP, Stop.STALLED):
             self._attend(stop, last_job)
             self._setup.heartbeat(share_done(loop.arrived, last_job, loop.now, until))
         (self.watch.stalled if stop == Stop.STALLED else self.watch.check)(loop.now)
         return stop == Stop.DONE
+
+    def _advance(self) -> int:
+        """For about a twentieth of a second."""
+        stop = self._loop.advance(1 << (18 if self._plan.calls_python else 19 if self._plan.floor else 21))
+        self._note_opened(self._loop.slices_opened())
+        return stop
 
     def _attend(self, stop: int, last_job: int) -> None:
         loop = self._loop
@@ -151,7 +156,7 @@ class FastEngine(ABC):
         cohorts = np.stack([s.cohort for s in chosen])
         visits, exits, choices, promises = np.split(cohorts, np.cumsum(self._cohort_sizes)[:-1], axis=1)
         is_open = stop == len(self._slices)
-        ends = [s.start for s in self._slices[first + 1 : stop + 1]] + [self._loop.now] * is_open
+        ends = self._starts[first + 1 : stop + 1] + [self._loop.now] * is_open
         edges = [min(self._setup.slices.first_job(i), self._loop.arrived) for i in range(first, stop + 1)]
         by_type = len(chosen), len(self._network.jobs), 4
         return self._with_periods(
@@ -162,14 +167,15 @@ class FastEngine(ABC):
             exits=exits.reshape(by_type),
             promises=promises.reshape(by_type),
             choices=choices,
-            duration=np.subtract(ends, [s.start for s in chosen]),
+            duration=np.subtract(ends, self._starts[first:stop]),
         )
 
     def _periods(self, chosen: list[Slice]) -> Floats:
         return np.stack([s.period for s in chosen])
 
     def flow_times(self, first: int, stop: int) -> Floats:
-        return self._plan.bins.merged(h for cut, h in self._histograms.items() if first <= cut < stop)
+        cuts = filter(self._setup.slices.is_cut, range(first, stop))
+        return self._plan.bins.merged(self._slices[cut].histogram for cut in cuts)
 
     def visits(self) -> Floats:
         self.flush_trace()
@@ -189,18 +195,25 @@ class FastEngine(ABC):
             4 * len(network.jobs),
         ]
 
-    def _new_slice(self) -> Slice:
-        return Slice(self._loop.now, np.zeros(sum(self._cohort_sizes)), np.zeros(self._period_size))
+    def _new_slice(self, histogram: Floats, next_slice: int) -> Slice:
+        return Slice(np.zeros(sum(self._cohort_sizes)), np.zeros(self._period_size), histogram, next_slice)
 
     def _next_slice(self) -> None:
-        index, slices, opening = len(self._slices), self._setup.slices, self._new_slice()
-        self._cut_period(self._current.period, opening.period)
-        self._current = opening
-        self._slices.append(opening)
-        if slices.is_cut(index):
-            self._histogram = self._histograms[index] = self._plan.bins.empty()
-        next_slice = min(slices.first_job(index + 1), _NEVER)
-        self._loop.open_slice(opening.cohort, opening.period, self._histogram, next_slice)
+        """Open one, and make more ready. With windows, the meters must be read here at each."""
+        slices, first, histogram = self._setup.slices, len(self._slices), self._current.histogram
+        for index in range(first, first + (1 if self._setup.options.window else _SLICES_AHEAD)):
+            histogram = self._plan.bins.empty() if slices.is_cut(index) else histogram
+            self._ahead.append(self._new_slice(histogram, min(slices.first_job(index + 1), _NEVER)))
+        self._close_period()
+        self._loop.open_slice(*self._ahead[0])
+        self._note_opened([self._loop.now])
+        self._loop.plan_slices(list(self._ahead))
+
+    def _note_opened(self, starts: list[float]) -> None:
+        for start in starts:
+            self._current = self._ahead.popleft()
+            self._slices.append(self._current)
+            self._starts.append(start)
 
 
 def make_plan(setup: Setup, floor: FloorPlan | None) -> Plan:

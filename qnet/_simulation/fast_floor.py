@@ -40,12 +40,12 @@ class FloorEngine(FastEngine):
         return self._loop.census()
 
     def _read_meters(self) -> None:
-        areas = np.empty(self._meters)
+        areas = np.zeros(self._meters)
         self._loop.read_meters(areas)
         self._current.period[-self._meters :] += areas
         self._readings[-1] += areas
 
-    def _cut_period(self, closing: Floats, opening: Floats) -> None:
+    def _close_period(self) -> None:
         self._read_meters()
 
     def _periods(self, chosen: list[Slice]) -> Floats:

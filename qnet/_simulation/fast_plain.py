@@ -42,11 +42,8 @@ class PlainEngine(FastEngine):
         jobs[:, standstill.STATE], jobs[:, standstill.OPERATION] = State.SERVING, operations
         return jobs
 
-    def _cut_period(self, closing: Floats, opening: Floats) -> None:
-        # A visit is added when it ends, so the part that is already past moves to the period that closes.
-        past = self._time_in_hand().ravel()
-        closing[: len(past)] += past
-        opening[: len(past)] -= past
+    def _close_period(self) -> None:
+        """The loop does it as it opens the next."""
 
     def _with_periods(self, periods: Floats, is_open: bool, **cohorts: Floats) -> Tally:
         operations = self._network.operations

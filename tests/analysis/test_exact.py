@@ -1,6 +1,7 @@
 import itertools
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -130,3 +131,12 @@ def test_the_bounds_bracket_the_exact_wait(gaps, service):
     assert list(table["label"]) == ["lower bound"] + ["upper bound"] * 5
     ladder = [table["wait"].iloc[0], wait, *table["wait"].iloc[1:]]
     assert all(low <= high * (1 + 1e-4) + 1e-7 for low, high in itertools.pairwise(ladder))
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(0.999, 0.1), (0.999, 0.01), (0.99, 0.01), (0.9, 0.1)])
+def test_regular_times_in_heavy_traffic_give_spitzers_sum_for_a_normal_walk(mean, sd):
+    steps = np.arange(1, 400_000)
+    drift = (1 - mean) * np.sqrt(steps) / sd
+    expected = (sd / np.sqrt(steps) * (stats.norm.pdf(drift) - drift * stats.norm.sf(drift))).sum()
+    shop = queue(1, dist.Normal(mean=mean, scv=(sd / mean) ** 2))
+    assert qnet.analyze(shop, "exact").wait == pytest.approx(expected, rel=1e-4)

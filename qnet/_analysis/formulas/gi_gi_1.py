@@ -4,6 +4,8 @@ Put both times on a lattice, and let φ(z) be the transform of service less inte
 W = −Σ k a_k over k > 0, where the a_k are the coefficients of log((1 − φ(z)) / (1 − 1/z)).
 """
 
+import math
+
 import numpy as np
 
 from qnet._errors import UnsupportedError
@@ -17,16 +19,23 @@ _STEPS_A_SERVICE = 128
 _SERVICE_PART, _GAP_PART = 16, 4
 
 
-def gi_gi_1(
-    interarrival: Distribution, service: Distribution, steps: int = _STEPS_A_SERVICE, spare_scv: float = 1
-) -> float:
+def gi_gi_1(interarrival: Distribution, service: Distribution, steps: int = _STEPS_A_SERVICE) -> float:
+    slack, spread = interarrival.mean - service.mean, math.hypot(interarrival.sd, service.sd)
     # A hundred times any wait that is at all likely.
-    variability = spare_scv + interarrival.scv + service.scv
-    reach = 200 * service.mean * variability / (1 - service.mean / interarrival.mean)
+    idle = slack / interarrival.mean
+    reach = 200 * service.mean * (min(1, 10 * idle) + interarrival.scv + service.scv) / idle
     unit = common_unit(interarrival, service)
-    step = unit / 2 if unit * _MOST_POINTS > 2 * reach else max(service.mean / steps, reach / _MOST_POINTS)
-    if step > service.mean / 8 and step != unit / 2:
-        raise UnsupportedError("the load is too heavy for the GI/GI/1 solver; the bounds are close there")
+    if unit * _MOST_POINTS > 2 * reach:
+        step = unit / 2
+    else:
+        # Where regular times leave little slack, the lattice must be fine beside their spread.
+        scale = min(service.mean, spread) if slack < 5 * spread else min(service.mean, slack)
+        step = max(min(service.mean, 4 * scale) / steps, reach / _MOST_POINTS)
+        if reach / _MOST_POINTS > scale / 8:
+            raise UnsupportedError("the load is too heavy for the GI/GI/1 solver; the bounds are close there")
+        for law in (interarrival, service):
+            if not law.scv and law.mean > 2 * step:  # between two points, a constant would gain a variance
+                step = law.mean / (2 * (law.mean // (2 * step)))
     points = _FEWEST_POINTS
     while points < _MOST_POINTS and (
         points * step < reach or _has_tail(service, points * step / _SERVICE_PART)

@@ -82,7 +82,7 @@ def _one_server_wait(gaps: Distribution, service: Distribution) -> float:
     if idle < 0.01 and scv < 0.5:  # regular times need a fine lattice, which then cannot reach far
         if scv + 0.01 > 200 * idle:
             raise UnsupportedError("the decomposition is closer than a lattice")
-        return gi_gi_1(gaps, service, spare_scv=0.01)
+        return gi_gi_1(gaps, service)
     wait = gi_gi_1(gaps, service, steps=16)
     return wait if wait > 0.3 * service.mean else gi_gi_1(gaps, service)
 
