@@ -1,12 +1,13 @@
 """How the cost of a simulation grows with the shop and the run, what a second worker saves, and start-up."""
 
 import argparse
+import hashlib
 import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -74,6 +75,21 @@ def replications(rounds: int) -> Row:
     return second_worker(rounds, "8 replications of 1,000,000 jobs, on threads", call)
 
 
+def long_replications(rounds: int) -> Row:
+    call = partial(qnet.simulate, with_qnet.model(LAW), jobs=10_000_000, replications=4)
+    return second_worker(rounds, "4 replications of 10,000,000 jobs, on threads", call)
+
+
+def ceiling(rounds: int) -> Row:
+    """What the machine gives to work that shares nothing."""
+
+    def hashes(seed: int, workers: int) -> None:
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(lambda _: hashlib.pbkdf2_hmac("sha512", b"", b"", 100_000), range(8)))
+
+    return second_worker(rounds, "hashing in C, with no qnet", hashes)
+
+
 def sweep(rounds: int) -> Row:
     return second_worker(rounds, "a sweep of 8 points of 1,000,000 jobs, on threads", _sweep())
 
@@ -111,7 +127,8 @@ def command(rounds: int) -> Row:
 
 
 MEASURES = {
-    measure.__name__: measure for measure in (stations, length, replications, sweep, processes, command)
+    measure.__name__: measure
+    for measure in (stations, length, replications, long_replications, sweep, processes, ceiling, command)
 }
 
 

@@ -15,6 +15,7 @@ from qnet._analysis.analyze import (
 from qnet._analysis.methods.spectral import is_quick
 from qnet._errors import ShopError, UnstableError, UnsupportedError, warn
 from qnet._network.compile import compile_shop
+from qnet._network.network import Network
 from qnet._results.comparison import Comparison
 from qnet._simulation.simulate import check_keywords, simulate
 
@@ -48,13 +49,8 @@ def compare(shop: Any, methods: Methods = None, **simulate_options: Any) -> Comp
         methods, chosen = FOR_CLOSED_SHOPS, chosen_methods(FOR_CLOSED_SHOPS)
     simulation = simulate(shop, **simulate_options)
     routed = bool(network.decisions)
-    analyses, skipped = {}, {}
-    if methods is None and len(network.stations) > _MOST_STATIONS_FOR_DEFAULT_RQNA:
-        del chosen["rqna"]
-        skipped["rqna"] = "it can take minutes on so many stations, so ask for it by name"
-    if methods is None and not is_quick(network):
-        del chosen["spectral"]
-        skipped["spectral"] = "it is slow on so large a shop, so ask for it by name"
+    analyses, skipped = {}, slow_defaults(network) if methods is None else {}
+    chosen = {name: options for name, options in chosen.items() if name not in skipped}
     try:
         network = network.with_measured_routing(simulation._choices) if routed else network
     except ShopError as error:  # as measured, some job never leaves
@@ -77,6 +73,16 @@ def compare(shop: Any, methods: Methods = None, **simulate_options: Any) -> Comp
         notes=tuple(dict.fromkeys(notes)),
         _has_bands=not routed,
     )
+
+
+def slow_defaults(network: Network) -> dict[str, str]:
+    """The default methods to leave out, each with the reason."""
+    slow = {}
+    if len(network.stations) > _MOST_STATIONS_FOR_DEFAULT_RQNA:
+        slow["rqna"] = "it can take minutes on so many stations, so ask for it by name"
+    if not is_quick(network):
+        slow["spectral"] = "it is slow on so large a shop, so ask for it by name"
+    return slow
 
 
 def chosen_methods(methods: Methods) -> dict[str, Mapping[str, Any]]:

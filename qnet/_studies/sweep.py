@@ -10,7 +10,7 @@ import pandas as pd
 
 from qnet._analysis.analyze import FOR_CLOSED_SHOPS, analyze
 from qnet._analysis.method import choice
-from qnet._compare import Methods, chosen_methods, compare
+from qnet._compare import Methods, chosen_methods, compare, slow_defaults
 from qnet._errors import DeadlockError, ShopError, UnstableError, UnsupportedError, quote, warn
 from qnet._network.compile import compile_shop
 from qnet._results.result import Result
@@ -69,9 +69,11 @@ def sweep(
     points, runs = _points(values), Runs(simulate_options | {"workers": workers, "executor": executor})
     build = shop if callable(shop) else _changer(shop)
     # A slip in the last point should not wait for all the runs before it.
-    is_closed = [compile_shop(build(**point)).is_closed for point in points]
-    if methods is None and all(is_closed):
-        chosen = chosen_methods(FOR_CLOSED_SHOPS)
+    networks = (compile_shop(build(**point)) for point in points)
+    is_closed, slow = zip(*((network.is_closed, slow_defaults(network)) for network in networks), strict=True)
+    if methods is None:
+        quick = [name for name in chosen if not any(name in names for names in slow)]
+        chosen = chosen_methods(FOR_CLOSED_SHOPS if all(is_closed) else quick)
     cases = ((editable(build(**point)), seed) for point in points)
     tables = runs.each(partial(_table, chosen, simulate, by), cases, len(points))
     rows = [point for point, table in zip(points, tables, strict=True) for _ in range(len(table))]

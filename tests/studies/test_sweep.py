@@ -99,3 +99,17 @@ def test_a_point_with_no_answer_keeps_its_rows_and_says_why():
 def test_bad_input_is_named_before_anything_runs(values, words):
     with pytest.raises(qnet.ShopError, match=words):
         qnet.sweep(MM1, values, jobs=1e11)
+
+
+def test_the_default_methods_leave_out_those_that_are_slow_on_a_large_shop():
+    def line(stations):
+        shop = qnet.Shop()
+        for station in range(stations):
+            shop.add_station(station)
+        shop.add_job("part", [(station, dist.Exponential(0.5)) for station in range(stations)])
+        shop.add_arrivals("orders", dist.Exponential(1))
+        return shop
+
+    table = qnet.sweep(line, {"stations": [2, 301]}, simulate=False)
+    assert list(table["method"]) == ["qna", "qna"]
+    assert list(table["wait"]) == pytest.approx([1, 150.5])
