@@ -14,22 +14,10 @@ from typing import Any
 import typer
 
 from qnet._errors import ShopError, ShopWarning
+from qnet._run_flags import RUN_FLAGS
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _QUIET_SECONDS = 0.5  # a run shorter than this shows no bar
-_RUN_FLAGS = (
-    "jobs",
-    "until",
-    "precision",
-    "warmup",
-    "seed",
-    "engine",
-    "replications",
-    "workers",
-    "max_wip",
-    "window",
-    "period",
-)
 _READING_FLAGS = ("encoding", "sheet", "decimal")
 
 
@@ -100,7 +88,7 @@ def simulating(flags: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The keywords for `simulate`."""
     from qnet._cli.cluster import connected
 
-    options = {flag: flags[flag] for flag in _RUN_FLAGS if flags.get(flag) is not None}
+    options = {flag: flags[flag] for flag in RUN_FLAGS if flags.get(flag) is not None}
     options["trace"] = flags.get("trace") is not None
     if options["trace"] and Path(flags["trace"]).suffix.lower() != ".csv":
         raise ShopError("--trace writes CSV, so give it a file name that ends in .csv")

@@ -17,19 +17,9 @@ from qnet._report.pictures import picture
 from qnet._report.study import Study
 from qnet._report.style import STYLE
 from qnet._results.result import SimulationResult
+from qnet._run_flags import RUN_FLAGS
 
-_FLAGS = (
-    "jobs",
-    "until",
-    "precision",
-    "warmup",
-    "seed",
-    "engine",
-    "replications",
-    "max_wip",
-    "window",
-    "period",
-)
+_FLAGS = [flag for flag in RUN_FLAGS if flag != "workers"]  # which changes no result
 _LIBRARIES = ("numpy", "scipy", "pandas", "networkx", "simpy", "matplotlib")
 _CAUTIONS = ("Read this first", "Take care")
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"

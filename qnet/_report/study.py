@@ -38,7 +38,7 @@ def study(given: Any, methods: Methods, options: Mapping[str, Any]) -> Study:
     if not {"jobs", "until", "precision"} & options.keys() and not network.runs_dry:
         options["jobs"] = _length(network, options)
     with quietly():
-        comparison = compare(shop, "mva" if methods is None and network.is_closed else methods, **options)
+        comparison = compare(shop, methods, **options)
     stations = comparison.simulation.stations
     queues = stations["queue_length"].fillna(0)
     longest = stations.index.tolist()[int(queues.to_numpy().argmax())] if queues.max() > 0 else None

@@ -110,10 +110,6 @@ class FastEngine(ABC):
     def _census(self) -> Floats: ...
 
     @abstractmethod
-    def _close_period(self) -> None:
-        """Put all the time up to now into the period that closes."""
-
-    @abstractmethod
     def _with_periods(self, periods: Floats, is_open: bool, **cohorts: Floats) -> Tally: ...
 
     def windows(self, width: float) -> WindowSums:
@@ -204,7 +200,6 @@ class FastEngine(ABC):
         for index in range(first, first + (1 if self._setup.options.window else _SLICES_AHEAD)):
             histogram = self._plan.bins.empty() if slices.is_cut(index) else histogram
             self._ahead.append(self._new_slice(histogram, min(slices.first_job(index + 1), _NEVER)))
-        self._close_period()
         self._loop.open_slice(*self._ahead[0])
         self._note_opened([self._loop.now])
         self._loop.plan_slices(list(self._ahead))

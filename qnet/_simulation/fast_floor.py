@@ -45,8 +45,9 @@ class FloorEngine(FastEngine):
         self._current.period[-self._meters :] += areas
         self._readings[-1] += areas
 
-    def _close_period(self) -> None:
+    def _next_slice(self) -> None:
         self._read_meters()
+        super()._next_slice()
 
     def _periods(self, chosen: list[Slice]) -> Floats:
         self._read_meters()

@@ -42,9 +42,6 @@ class PlainEngine(FastEngine):
         jobs[:, standstill.STATE], jobs[:, standstill.OPERATION] = State.SERVING, operations
         return jobs
 
-    def _close_period(self) -> None:
-        """The loop does it as it opens the next."""
-
     def _with_periods(self, periods: Floats, is_open: bool, **cohorts: Floats) -> Tally:
         operations = self._network.operations
         period = periods[:, : 3 * operations].reshape(len(periods), operations, 3)

@@ -23,7 +23,7 @@ class Task:
     engine: str
     seed: int
 
-    def __call__(self, replication: int, heartbeat: Heartbeat = lambda _: None) -> Outcome:
+    def __call__(self, replication: int, heartbeat: Heartbeat) -> Outcome:
         streams = Streams(self.network, self.seed, replication)
         setup = Setup(self.network, streams, plan_slices(self.network, self.options), self.options, heartbeat)
         return measure(setup, find_engine(self.engine)[1](setup))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from qnet._analysis.spectral.transforms import Spectra
+from qnet._dispersion.modulated import stationary_shares
 from qnet._network.network import Floats, Network
 from qnet._shop.arrivals import Modulated
 
@@ -49,6 +50,5 @@ def _modulated(network: Network) -> list[tuple[int, Modulated]]:
 
 def _levels(pattern: Modulated) -> tuple[Floats, Floats]:
     """The share of time in each state, and its rate over the mean rate."""
-    generator = np.array(pattern.generator)
-    shares = np.linalg.solve(generator.T / (np.abs(generator).max() or 1.0) - 1, -np.ones(len(generator)))
+    shares = stationary_shares(np.array(pattern.generator))
     return shares, np.array(pattern.rates) / (shares @ pattern.rates)
