@@ -19,13 +19,14 @@ sanitize: .venv/tools
 	QNET_CHECKED=1 $(BIN)/python setup.py --quiet build --build-base build/checked --build-lib build/checked/lib
 	cd build/checked/lib && LD_PRELOAD="$$(gcc -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 \
 		PYTHONPATH="$$PWD" OPENBLAS_NUM_THREADS=1 $(CURDIR)/$(BIN)/pytest -p no:cacheprovider --checked-engine \
-		$(ENGINE_TESTS:%=$(CURDIR)/tests/simulation/test_%.py)
+		$(ENGINE_TESTS:%=$(CURDIR)/tests/engines/test_%.py)
 
 lint: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/peers build
 	$(BIN)/python benchmarks/speed.py

@@ -11,17 +11,15 @@ from qnet._errors import (
     UnstableError,
     UnsupportedError,
 )
+from qnet._version import VERSION as _VERSION
 
 if _TYPE_CHECKING:
     from qnet import bandi, bounds, dist, idc, plot, robust
     from qnet._analysis.analyze import analyze
     from qnet._analysis.check import check
-    from qnet._compare import compare
-    from qnet._examples import example
-    from qnet._files.io import load, save
-    from qnet._files.json_schema import json_schema
-    from qnet._logs.fit import fit
-    from qnet._logs.result import LogFit
+    from qnet._formats.examples import example
+    from qnet._formats.io import load, save
+    from qnet._formats.json_schema import json_schema
     from qnet._report.report import Report, report
     from qnet._results.comparison import Comparison
     from qnet._results.result import Result, SimulationResult
@@ -29,9 +27,13 @@ if _TYPE_CHECKING:
     from qnet._shop.shop import Shop, Step
     from qnet._simulation.simpy_model import SimPyModel
     from qnet._simulation.simulate import simulate
+    from qnet._studies.compare import compare
+    from qnet._studies.log_fit.fit import fit
+    from qnet._studies.log_fit.result import LogFit
     from qnet._studies.sweep import sweep
 
-__version__ = "0.1.0"
+
+__version__ = _VERSION
 
 __all__ = [
     "Comparison",
@@ -72,7 +74,7 @@ __all__ = [
 # Loaded on first use, so that `import qnet` does not wait for pandas, scipy or networkx.
 _HOMES = {
     "Comparison": "_results.comparison",
-    "LogFit": "_logs.result",
+    "LogFit": "_studies.log_fit.result",
     "Report": "_report.report",
     "Result": "_results.result",
     "Router": "_shop.routing",
@@ -82,14 +84,14 @@ _HOMES = {
     "Step": "_shop.shop",
     "analyze": "_analysis.analyze",
     "check": "_analysis.check",
-    "compare": "_compare",
-    "example": "_examples",
-    "fit": "_logs.fit",
-    "json_schema": "_files.json_schema",
-    "load": "_files.io",
+    "compare": "_studies.compare",
+    "example": "_formats.examples",
+    "fit": "_studies.log_fit.fit",
+    "json_schema": "_formats.json_schema",
+    "load": "_formats.io",
     "register_policy": "_shop.routing",
     "report": "_report.report",
-    "save": "_files.io",
+    "save": "_formats.io",
     "simulate": "_simulation.simulate",
     "sweep": "_studies.sweep",
 }

@@ -2,6 +2,7 @@
 
 import math
 import re
+import secrets
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -136,3 +137,7 @@ def settings(given: Any, key: str, valid: Sequence[str]) -> dict[Any, Any]:
     lowered = lower_keys(given)
     known_keys(lowered, valid)
     return lowered
+
+
+def checked_seed(seed: Any, key: str = "seed") -> int:
+    return secrets.randbits(32) if seed is None else whole(seed, key, 0)

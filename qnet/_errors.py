@@ -1,10 +1,11 @@
 """Errors that name the place, the cause and the fix."""
 
 import difflib
+import math
 import os
 import reprlib
 import warnings
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType, TracebackType
@@ -149,3 +150,22 @@ def quietly() -> Iterator[None]:
         yield
     finally:
         _is_quiet.reset(token)
+
+
+@contextmanager
+def naming(
+    path: str | os.PathLike[str], line_of: Callable[[Place], int | None] | None = None
+) -> Iterator[None]:
+    """Give a file, and perhaps a line, to any ShopError raised in the block."""
+    try:
+        yield
+    except ShopError as error:
+        error.file = os.fspath(path)
+        if line_of is not None:
+            error.line = line_of(error.place) or 1
+        raise
+
+
+def overloaded_queue(load: float, servers: int) -> UnstableError:
+    """The error for a queue that is given by its two times, not as a shop."""
+    return UnstableError(f"utilization is {load / servers:.4g}; {math.floor(load) + 1} servers would do")

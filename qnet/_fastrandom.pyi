@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from qnet._network.network import Floats
+from qnet._types import Floats
 
 def use_vectors(wanted: bool) -> bool: ...
 

@@ -1,5 +1,6 @@
-from qnet._network.network import Floats, Network
-from qnet._simulation.fast import Plan
+from qnet._engines.compiled.engine import Plan
+from qnet._network.network import Network
+from qnet._types import Floats
 
 class EventLoop:
     now: float

@@ -1,7 +1,8 @@
 """The robust queueing theory of Bandi, Bertsimas and Youssef (2015): worst cases, and calibration of θ."""
 
-from qnet._bandi.calibration import Calibration, calibrate
-from qnet._bandi.worst_case import Arrivals, Service, closed_form, network_bounds, worst_path, worst_time
+from qnet._analysis.bandi_network import network_bounds
+from qnet._single_queue.bandi_worst_case import Arrivals, Service, closed_form, worst_path, worst_time
+from qnet._studies.bandi_calibration import Calibration, calibrate
 
 __all__ = [
     "Arrivals",

@@ -9,8 +9,8 @@ are independent. So they do not hold at a station that other stations feed.
 (0.75, 4.0)
 """
 
-from qnet._bounds.formulas import chen_whitt, chen_whitt_series, daley, kingman, li_goldberg, lower
-from qnet._bounds.table import Bounds, for_queue, for_station
+from qnet._analysis.bounds_table import Bounds, for_queue, for_station
+from qnet._single_queue.bounds import chen_whitt, chen_whitt_series, daley, kingman, li_goldberg, lower
 
 __all__ = [
     "Bounds",

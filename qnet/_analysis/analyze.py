@@ -12,7 +12,7 @@ from qnet._analysis.method import Method, Waits
 from qnet._analysis.reduction.coverage import needs_reduction
 from qnet._analysis.spectral.bands import with_band_after_reduction
 from qnet._analysis.spread import completed
-from qnet._analysis.visits import Visits, plain_visits
+from qnet._analysis.visits import Visits, classical_visits
 from qnet._errors import ShopError, listing, quote, unknown, warn
 from qnet._network.compile import compile_shop, unused_parts
 from qnet._network.network import Network
@@ -119,9 +119,9 @@ def _solve(network: Network, name: str, options: Mapping[str, Any]) -> tuple[Vis
     reduce = needs_reduction(network, method)
     require_stable(network)
     if reduce:
-        from qnet._analysis.reduction.solve import solve_reduced  # which a plain shop need not load
+        from qnet._analysis.reduction.solve import solve_reduced  # which a classical shop need not load
 
         visits, waits = solve_reduced(network, method, options)
         return visits, with_band_after_reduction(network, waits, visits) if name == "spectral" else waits
     waits = method.waits(network, **options)
-    return plain_visits(network, waits.mean, *completed(network, waits)), waits
+    return classical_visits(network, waits.mean, *completed(network, waits)), waits

@@ -11,12 +11,13 @@ from scipy import sparse
 
 from qnet import _checks
 from qnet._analysis.flows import Flows
-from qnet._analysis.formulas.erlang import pooling_factor
 from qnet._analysis.formulas.reflected import MOST_TERMS, Motion, stationary_mean, terms
 from qnet._analysis.method import Waits
+from qnet._arrays import ratio
 from qnet._errors import UnsupportedError, listing
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Ints, Network
+from qnet._network.network import Network
+from qnet._single_queue.erlang import pooling_factor
+from qnet._types import Floats, Ints
 
 MOST_STATIONS = 500
 _TIE = 1e-9

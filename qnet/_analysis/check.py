@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qnet._arrays import ratio
 from qnet._errors import listing
 from qnet._network.compile import compile_shop, unused_parts
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
 from qnet._network.stability import capacity, flows_are_known, least_rates, needs_overtime, require_stable
 from qnet._results import export, tables
 from qnet._results.result import APPROXIMATE, EXACT
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._shop.arrivals import Present
+from qnet._types import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,7 +38,7 @@ class Loads(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         facts = {key: getattr(self, key) for key in ("name", "time_unit", "label", "bottleneck", "notes")}
-        return export.plain(
+        return export.for_json(
             facts | {name: export.rows(self._labelled(name)) for name in ("stations", "jobs")}
         )
 

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import erfc
 
-from qnet._network.linear import ratio, solve_feedback
-from qnet._network.network import Floats
+from qnet._arrays import ratio
+from qnet._network.linear import solve_feedback
+from qnet._types import Floats
 
 _LARGEST_DENSE = 150
 

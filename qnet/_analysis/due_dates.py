@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import gammaincc
 
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Network
+from qnet._arrays import ratio
+from qnet._network.network import Network
 from qnet._results.tables import Columns
+from qnet._types import Floats
 from qnet.dist._lattice import as_atoms
 
 _STEPS_TO_THE_MEAN, _MOST_STEPS = 200, 1 << 14

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qnet._analysis.flows import Flows, station_service
-from qnet._analysis.formulas.erlang import mmm_wait
-from qnet._analysis.method import Flags
 from qnet._errors import UnsupportedError, quote
 from qnet._network.linear import reachable
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
+from qnet._single_queue.erlang import mmm_wait
+from qnet._types import Flags, Floats
 from qnet.dist import Distribution, Exponential
 
 

@@ -5,13 +5,14 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from qnet._analysis.due_dates import due_columns
-from qnet._analysis.method import Flags
 from qnet._analysis.visits import Visits
-from qnet._network.linear import ratio, solve_feedback
-from qnet._network.network import LEAVES, Floats, Network
+from qnet._arrays import ratio
+from qnet._network.linear import solve_feedback
+from qnet._network.network import LEAVES, Network
 from qnet._results import tables
 from qnet._results.result import APPROXIMATE, EXACT
 from qnet._results.tables import Columns, Tables
+from qnet._types import Flags, Floats
 
 
 def figure_tables(network: Network, visits: Visits) -> Tables:

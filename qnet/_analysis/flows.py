@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Network
+from qnet._arrays import ratio
+from qnet._network.network import Network
+from qnet._types import Floats
 from qnet.dist import Distribution
 from qnet.dist._mixture import mixture
 

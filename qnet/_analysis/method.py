@@ -4,15 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from qnet import _checks
 from qnet._analysis.flows import Flows
 from qnet._network.features import Feature
-from qnet._network.network import Floats
-
-Flags = NDArray[np.bool_]
+from qnet._types import Flags, Floats
 
 # An open first-come first-served shop, with finite variances and no router.
 CLASSICAL = frozenset({Feature.JOB_TYPES, Feature.SERVERS, Feature.DELAY, Feature.RANDOM_ROUTING})
@@ -46,6 +40,3 @@ class Method:
     waits: Callable[..., Waits]  # takes the Network, and the method's options by keyword
     is_sparse: bool = False  # whether its cost grows only in step with the size of the shop
     only_exact: bool = False  # whether it refuses rather than approximates
-
-
-choice = _checks.word

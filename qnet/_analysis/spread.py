@@ -4,11 +4,12 @@ import numpy as np
 
 from qnet._analysis.exact_cases import poisson_cases
 from qnet._analysis.flows import Flows, station_flows
-from qnet._analysis.formulas.erlang import erlang_c
-from qnet._analysis.method import Flags, Spread, Waits
+from qnet._analysis.method import Spread, Waits
 from qnet._analysis.variability import arrival_scvs
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Network
+from qnet._arrays import ratio
+from qnet._network.network import Network
+from qnet._single_queue.erlang import erlang_c
+from qnet._types import Flags, Floats
 
 
 def completed(network: Network, waits: Waits) -> tuple[Flags, Spread]:

@@ -4,8 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from qnet._analysis.flows import Flows, merge_weight
-from qnet._network.linear import ratio, solve_feedback
-from qnet._network.network import Floats, Network
+from qnet._arrays import ratio
+from qnet._network.linear import solve_feedback
+from qnet._network.network import Network
+from qnet._types import Floats
 
 
 def arrival_scvs(flows: Flows) -> Floats:

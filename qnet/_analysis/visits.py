@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnet._analysis.method import Flags, Spread
-from qnet._network.network import Floats, Network
+from qnet._analysis.method import Spread
+from qnet._network.network import Network
 from qnet._results.tables import Columns
+from qnet._types import Flags, Floats
 
 
 class Exactness(NamedTuple):
@@ -33,7 +34,7 @@ class Visits:
     time_split: Columns = field(default_factory=dict)  # by station
 
 
-def plain_visits(network: Network, mean: Floats, exact: Flags, spread: Spread) -> Visits:
+def classical_visits(network: Network, mean: Floats, exact: Flags, spread: Spread) -> Visits:
     """All operations at a station wait alike."""
     at, always = network.station, np.ones(len(mean), dtype=bool)
     return Visits(

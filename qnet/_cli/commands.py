@@ -12,7 +12,7 @@ import qnet
 from qnet._cli import flags, output
 from qnet._cli.fit import fit
 from qnet._cli.flags import Format, flag
-from qnet._examples import example_names, example_text, write_example
+from qnet._formats.examples import example_names, example_text, write_example
 
 app = typer.Typer(
     help="Describe a job shop once; simulate it, analyze it, and compare the two by station.",
@@ -108,7 +108,7 @@ def analyze(
 
 
 def _method_options(pairs: list[str]) -> dict[str, Any]:
-    from qnet._files.yaml_text import parse
+    from qnet._formats.yaml_text import parse
 
     options = {}
     for pair in pairs:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from qnet._errors import ShopError, listing, quote
-from qnet._files.columns import read_times
-from qnet._files.io import SHEETS
-from qnet._logs.samples import read_samples
+from qnet._fitting.logs.samples import read_samples
+from qnet._formats.io import SHEETS
+from qnet._tables.times_column import read_times
 
 Flags = Mapping[str, Any]
 

@@ -78,8 +78,9 @@ def fit(
     own = ("log", "out", "samples", "servers", "format", "table")
     keywords = {name: value for name, value in context.params.items() if name not in own}
     with output.reporting():
-        from qnet._files.io import naming, shop_suffix
-        from qnet._logs.samples import checked_suffix
+        from qnet._errors import naming
+        from qnet._fitting.logs.samples import checked_suffix
+        from qnet._formats.io import shop_suffix
 
         output.check_outputs(log, out, samples)
         for path, check in ((out, shop_suffix), (samples, checked_suffix)):

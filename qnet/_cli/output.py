@@ -14,7 +14,6 @@ from typing import Any
 import typer
 
 from qnet._errors import ShopError, ShopWarning
-from qnet._run_flags import RUN_FLAGS
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _QUIET_SECONDS = 0.5  # a run shorter than this shows no bar
@@ -48,8 +47,8 @@ def reporting() -> Iterator[None]:
 
 def check_outputs(source: Path, *outputs: Path | None) -> None:
     """Before any work is done: no output may replace the input or another output."""
-    from qnet._files.disk import check_writable
-    from qnet._files.io import naming
+    from qnet._disk import check_writable
+    from qnet._errors import naming
 
     taken = [source]
     for path in filter(None, outputs):
@@ -69,7 +68,8 @@ def check_outputs(source: Path, *outputs: Path | None) -> None:
 @contextmanager
 def shop_from(flags: Mapping[str, Any]) -> Iterator[Any]:
     with reporting():
-        from qnet._files.io import naming, opened
+        from qnet._errors import naming
+        from qnet._formats.io import opened
 
         check_outputs(flags["file"], flags.get("out"), flags.get("trace"))
         if flags.get("out") is not None:
@@ -87,6 +87,7 @@ def shop_from(flags: Mapping[str, Any]) -> Iterator[Any]:
 def simulating(flags: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The keywords for `simulate`."""
     from qnet._cli.cluster import connected
+    from qnet._simulation.options import RUN_FLAGS
 
     options = {flag: flags[flag] for flag in RUN_FLAGS if flags.get(flag) is not None}
     options["trace"] = flags.get("trace") is not None
@@ -134,7 +135,8 @@ def deliver(result: Any, flags: Mapping[str, Any]) -> None:
 
 def rendered(result: Any, format: str, table: str | None) -> str:
     """CSV or JSON. A table for people is drawn only when it is shown."""
-    from qnet._results.export import csv_text, one_table
+    from qnet._results.export import one_table
+    from qnet._tables.write import csv_text
 
     if format == "json":
         return json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n"

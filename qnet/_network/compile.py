@@ -10,13 +10,14 @@ import numpy as np
 
 from qnet._errors import ShopError, listing, quote, step_place
 from qnet._network.idle_settings import refuse_idle_settings
-from qnet._network.network import LEAVES, Decision, Floats, Ints, Network
+from qnet._network.network import LEAVES, Decision, Network
 from qnet._network.sources import stand_ins
 from qnet._shop.arrivals import Present
 from qnet._shop.plain import as_shop
 from qnet._shop.routes import EXIT_NUMBER, RouteStep, Source
 from qnet._shop.routing import EXIT
 from qnet._shop.storage import Blueprint, read_blueprint
+from qnet._types import Floats, Ints
 from qnet.dist import Distribution, Exponential
 
 

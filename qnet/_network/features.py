@@ -10,7 +10,7 @@ from qnet._errors import Place, UnsupportedError
 from qnet._network.network import LEAVES, Network
 from qnet._shop.arrivals import timing_key
 from qnet._shop.routing import BUILT_IN
-from qnet._shop.stations import PLAIN
+from qnet._shop.stations import NO_RULES
 
 
 class Feature(Enum):
@@ -98,7 +98,7 @@ def _station_settings(network: Network) -> Iterator[tuple[Feature, Place]]:
         full = next(s for s in network.station[targets[targets != LEAVES]] if network.rules[s].blocks)
         yield Feature.BLOCKING, ("stations", network.stations[full], "buffer")
     for station, rules in zip(network.stations, network.rules, strict=True):
-        if rules is PLAIN:
+        if rules is NO_RULES:
             continue
         if not rules.is_fifo:
             order = _DISCIPLINES.get(str(rules.discipline), Feature.DISPATCH_RULE)

@@ -1,16 +1,14 @@
 """Sparse algebra shared by the traffic equations and the analytic methods."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-_Floats = NDArray[np.floating[Any]]
+from qnet._types import Flags, Floats
+
 _MOST_SWEEPS = 300
 
 
-def solve_feedback(feedback: sparse.sparray, constant: _Floats) -> _Floats:
+def solve_feedback(feedback: sparse.sparray, constant: Floats) -> Floats:
     """Solve x = constant + feedback @ x, for non-negative feedback that dies out; NaN if it does not."""
     # Sweeps settle quickly on most shops, where factorising a well-connected one would fill in.
     feedback = sparse.csr_array(feedback)
@@ -31,7 +29,7 @@ def solve_feedback(feedback: sparse.sparray, constant: _Floats) -> _Floats:
     return np.where(reachable(feedback.T, constant != 0), solution, 0.0)
 
 
-def reachable(links: sparse.sparray, starts: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def reachable(links: sparse.sparray, starts: Flags) -> Flags:
     """The starts, and all that can be reached from them along links (row to column)."""
     links = sparse.csr_array(links)
     first, targets, weights = links.indptr.tolist(), links.indices.tolist(), links.data.tolist()
@@ -45,16 +43,10 @@ def reachable(links: sparse.sparray, starts: NDArray[np.bool_]) -> NDArray[np.bo
     return np.array(reached, dtype=bool)
 
 
-def on_a_loop(links: sparse.sparray) -> NDArray[np.bool_]:
+def on_a_loop(links: sparse.sparray) -> Flags:
     from scipy.sparse.csgraph import connected_components
 
     origin, target = links.nonzero()
     graph = sparse.csr_matrix((np.ones(len(origin)), (origin, target)), shape=links.shape)
     component = connected_components(graph, connection="strong")[1]
     return (np.bincount(component)[component] > 1) | (links.diagonal() > 0)
-
-
-def ratio(top: _Floats, bottom: _Floats, empty: float = 0.0) -> _Floats:
-    """top / bottom, and `empty` where there is nothing to divide by."""
-    result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), empty, dtype=float)
-    return np.divide(top, bottom, out=result, where=bottom != 0)

@@ -16,11 +16,8 @@ from qnet._network.sources import expected_arrivals
 from qnet._shop.arrivals import Pattern, Present
 from qnet._shop.routing import RouterFunction
 from qnet._shop.stations import Rules
+from qnet._types import Flags, Floats, Ints
 from qnet.dist import Distribution
-
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 LEAVES = -1  # the target of a move out of the shop
 MOST_VISITS = 1e7  # on average, by one job

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from qnet._arrays import ratio
 from qnet._errors import UnstableError, quote
-from qnet._network.linear import ratio, reachable
-from qnet._network.network import LEAVES, Floats, Network
+from qnet._network.linear import reachable
+from qnet._network.network import LEAVES, Network
 from qnet._shop.policies import round_robin
+from qnet._types import Floats
 from qnet.dist import Deterministic
 
 # Rounding in the traffic equations must not turn a utilization of exactly 1 into a stable one.
@@ -128,11 +130,6 @@ def instability(network: Network) -> UnstableError | None:
         )
         cause += f". Also overloaded: {needs}" + (f" and {len(others) - 8} more" if len(others) > 8 else "")
     return UnstableError(cause, ("stations", network.stations[worst]))
-
-
-def overloaded_queue(load: float, servers: int) -> UnstableError:
-    """The error for a queue that is given by its two times, not as a shop."""
-    return UnstableError(f"utilization is {load / servers:.4g}; {math.floor(load) + 1} servers would do")
 
 
 def require_stable(network: Network) -> None:

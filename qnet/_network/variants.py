@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from qnet._network.network import LEAVES, Ints, Network
+from qnet._network.network import LEAVES, Network
+from qnet._types import Ints
 from qnet.dist import Distribution
 
 # Its service times by operation, and its interarrival times by source.

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from qnet._dispersion.curve import Dispersion
 from qnet._errors import ShopError, listing, unknown
 from qnet._plots.canvas import FAINT, GREY, INK, axes_for, colour, expect, label_axes, legend, short
+from qnet._single_queue.dispersion.curve import Dispersion
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

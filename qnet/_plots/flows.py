@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from qnet._arrays import ratio
 from qnet._errors import ShopError
-from qnet._network.linear import ratio
-from qnet._network.network import LEAVES, Floats, Network
+from qnet._network.network import LEAVES, Network
 from qnet._network.stability import capacity
+from qnet._types import Floats
 
 
 class Flows(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qnet import _checks
+from qnet._checks import checked_seed
 from qnet._errors import ShopError, listing, quietly
 from qnet._plots.canvas import (
     BLUE,
@@ -23,7 +24,6 @@ from qnet._plots.canvas import (
 )
 from qnet._results.result import SimulationResult
 from qnet._results.sheet import figures
-from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import simulate
 
 if TYPE_CHECKING:
@@ -190,7 +190,7 @@ def _after_warmup(trace: pd.DataFrame) -> float:
 
 
 def _stations(source: Any, trace: pd.DataFrame) -> list[Any]:
-    from qnet._logs.events import natural
+    from qnet._fitting.logs.events import natural
 
     if source is not trace:
         return list(source.stations.index)

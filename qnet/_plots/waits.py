@@ -35,7 +35,7 @@ def comparison(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     `result` is from `compare`, `simulate` or `analyze`; or from `fit`, and then the marks are the waits in
     the log. Of a large shop, the 30 stations with the longest waits are drawn.
     """
-    from qnet._logs.result import LogFit
+    from qnet._studies.log_fit.result import LogFit
 
     expect(result, Comparison | Result | LogFit, "what compare, simulate, analyze or fit returns")
     table = result.stations

@@ -7,17 +7,17 @@ from html import escape
 from importlib import import_module
 from typing import Any
 
-import qnet
-from qnet._compare import Methods, chosen_methods
+from qnet import _version
 from qnet._errors import ShopError, quietly
-from qnet._files import document, yaml_text
+from qnet._formats import document, yaml_text
 from qnet._plots import graph, waits
 from qnet._report.findings import number, percent, waiting_shares
 from qnet._report.pictures import picture
 from qnet._report.study import Study
 from qnet._report.style import STYLE
 from qnet._results.result import SimulationResult
-from qnet._run_flags import RUN_FLAGS
+from qnet._simulation.options import RUN_FLAGS
+from qnet._studies.compare import Methods, chosen_methods
 
 _FLAGS = [flag for flag in RUN_FLAGS if flag != "workers"]  # which changes no result
 _LIBRARIES = ("numpy", "scipy", "pandas", "networkx", "simpy", "matplotlib")
@@ -108,7 +108,7 @@ def _rerun(study: Study, methods: Methods) -> Iterator[str]:
     if methods is not None:
         options["methods"] = ",".join(chosen_methods(methods))
     flags = [word for flag, value in options.items() for word in (f"--{flag.replace('_', '-')}", str(value))]
-    versions = [f"qnet {qnet.__version__}", f"Python {platform.python_version()}"]
+    versions = [f"qnet {_version.VERSION}", f"Python {platform.python_version()}"]
     versions += [f"{name} {import_module(name).__version__}" for name in _LIBRARIES]
     yield "<h2>To run this again</h2>"
     yield f"<pre>{escape(shlex.join(['qnet', 'report', 'shop.yaml', '-o', 'report.html', *flags]))}</pre>"

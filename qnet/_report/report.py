@@ -7,16 +7,15 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any
 
-from qnet._compare import Methods
-from qnet._errors import ShopError, warn
+from qnet._disk import check_writable, write_atomically
+from qnet._errors import ShopError, naming, warn
 from qnet._extras import optional
-from qnet._files.disk import check_writable, write_atomically
-from qnet._files.io import naming
 from qnet._report.findings import findings
 from qnet._report.page import page
 from qnet._report.study import study
 from qnet._results.comparison import Comparison
 from qnet._simulation.simulate import check_keywords
+from qnet._studies.compare import Methods
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from qnet._compare import Methods, compare
+from qnet._checks import checked_seed
 from qnet._errors import ShopError, quietly
 from qnet._network.compile import compile_shop
 from qnet._network.network import Network
@@ -13,8 +13,8 @@ from qnet._results.comparison import Comparison
 from qnet._results.result import SimulationResult
 from qnet._shop.routing import BUILT_IN
 from qnet._shop.shop import Shop
-from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import simulate
+from qnet._studies.compare import Methods, compare
 from qnet._studies.parameters import editable
 
 _VISITS, _VISITS_IN_PYTHON = 4_000_000, 200_000

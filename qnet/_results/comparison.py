@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnet._network.linear import ratio
+from qnet._arrays import ratio
 from qnet._results import export
 from qnet._results.result import EXACT, SIMULATED, Result, SimulationResult
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
@@ -103,7 +103,7 @@ class Comparison(Printable):
         }
         rows = {name: export.rows(self._labelled(name)) for name in ("stations", "jobs", "steps")}
         extras = {"notes": self.notes, "warnings": self.warnings, "methods": methods, "skipped": self.skipped}
-        return export.plain(facts | extras | rows | {"total": self.total.to_dict()})
+        return export.for_json(facts | extras | rows | {"total": self.total.to_dict()})
 
     def _beside(self, name: str, *leading: str) -> pd.DataFrame:
         table = getattr(self.simulation._tables, name)[[*leading, "wait", "wait_ci"]].copy()

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnet._errors import ShopError, quote, unknown
+from qnet._disk import write_atomically
+from qnet._errors import ShopError, naming, quote, unknown
+from qnet._tables.write import flattened, table_bytes
 
 SUFFIXES = (".csv", ".xlsx", ".json")
 _TABLES = ("stations", "jobs", "steps", "windows", "table", "left_out", "trace")
@@ -27,49 +29,20 @@ def bottleneck(stations: pd.DataFrame) -> Hashable | None:
 
 
 def rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return _flat(table).to_dict("records")
+    return flattened(table).to_dict("records")
 
 
-def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    return table.reset_index(drop=table.index.names == [None])
-
-
-def plain(value: Any) -> Any:
+def for_json(value: Any) -> Any:
     """JSON has neither NaN nor infinity: they become null and "inf"."""
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [for_json(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value if isinstance(value, str | int | float | None) else str(value)
-
-
-def csv_text(table: pd.DataFrame, separator: str = ",") -> str:
-    flat = _flat(table)
-    for column in flat.select_dtypes(exclude="number"):
-        flat[column] = pd.Series(list(map(_as_text, flat[column].tolist())), flat.index, dtype=object)
-    return flat.rename(columns=_as_text).to_csv(index=False, sep=separator, lineterminator="\n")
-
-
-def _as_text(name: Any) -> Any:
-    """A spreadsheet would run a name such as =SUM(A1); after an apostrophe it shows it instead."""
-    return f"'{name}" if isinstance(name, str) and name.lstrip().startswith(("=", "+", "-", "@")) else name
-
-
-def table_bytes(tables: Mapping[str, pd.DataFrame], suffix: str) -> bytes:
-    """A workbook holds all the tables, and a text file the first."""
-    if suffix == ".xlsm":
-        raise ShopError("a workbook is written as .xlsx; change the suffix")
-    if suffix == ".xlsx":
-        from qnet._tables import workbook
-
-        return workbook.write({name: _flat(table) for name, table in tables.items()})
-    text = csv_text(next(iter(tables.values())), "\t" if suffix == ".tsv" else ",")
-    # Without a byte-order mark Excel reads UTF-8 as a Windows code page.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="backslashreplace")
 
 
 def table_names(result: Any) -> list[str]:
@@ -95,9 +68,6 @@ def checked_suffix(path: str | os.PathLike[str]) -> str:
 
 
 def write(result: Any, path: str | os.PathLike[str], table: str | None) -> None:
-    from qnet._files.disk import write_atomically
-    from qnet._files.io import naming
-
     with naming(path):
         suffix, sheet = checked_suffix(path), result._sheet()
         # A trace can have millions of rows, so it is written only when it is asked for.
@@ -109,7 +79,7 @@ def write(result: Any, path: str | os.PathLike[str], table: str | None) -> None:
             else:
                 data = {name: rows(one_table(result, name)) for name in names}
                 data |= {"heading": sheet.heading, "notes": sheet.notes, "warnings": sheet.warnings}
-            content = (json.dumps(plain(data), indent=2, allow_nan=False) + "\n").encode()
+            content = (json.dumps(for_json(data), indent=2, allow_nan=False) + "\n").encode()
         else:
             tables = {name: one_table(result, name) for name in names}
             content = table_bytes(tables | {"about": pd.DataFrame({"about": sheet.words()})}, suffix)

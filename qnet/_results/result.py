@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from qnet._errors import ShopError
-from qnet._network.network import Floats
 from qnet._results import export
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._results.tables import TIME_SPLIT, Tables
+from qnet._types import Floats
 
 SIMULATED, EXACT, APPROXIMATE = "simulated", "exact", "approximate"
 _MOST_WINDOWS_SHOWN = 200
@@ -81,7 +81,7 @@ class Result(Printable):
         facts = {key: getattr(self, key) for key in self._facts()}
         rows = {name: export.rows(self._labelled(name)) for name in ("stations", "jobs", "steps")}
         labels = {name: export.rows(table) for name, table in self.labels.items()} if self._labels else None
-        return export.plain(
+        return export.for_json(
             facts | rows | {"total": self.total.to_dict()} | ({"labels": labels} if labels else {})
         )
 
@@ -203,7 +203,7 @@ class SimulationResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         windows = {} if self.windows is None else {"windows": export.rows(self.windows)}
-        return super().to_dict() | export.plain(windows)
+        return super().to_dict() | export.for_json(windows)
 
     def _labelled(self, name: str) -> pd.DataFrame:
         if name != "windows":

@@ -1,13 +1,13 @@
 """The tables that simulation and analysis share."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qnet._network.network import Floats, Network
+from qnet._types import Floats, Ints
 
 Columns = dict[str, NDArray[Any]]
 
@@ -50,6 +50,29 @@ class Tables(NamedTuple):
     total: pd.DataFrame  # one row: all job types together
 
 
+class Labelled(Protocol):
+    """What the tables need of a Network, which lies on their own floor."""
+
+    @property
+    def stations(self) -> Sequence[Hashable]: ...
+    @property
+    def jobs(self) -> Sequence[Hashable]: ...
+    @property
+    def step(self) -> Sequence[str]: ...
+    @property
+    def job(self) -> Ints: ...
+    @property
+    def number(self) -> Ints: ...
+    @property
+    def station(self) -> Ints: ...
+    @property
+    def servers(self) -> Floats: ...
+    @property
+    def rate(self) -> Floats: ...
+    def by_station(self, values: Floats) -> Floats: ...
+    def by_job(self, values: Floats) -> Floats: ...
+
+
 def names(labels: Sequence[Hashable], name: str | None = None) -> pd.Index:
     return pd.Index(list(labels), name=name, tupleize_cols=False)
 
@@ -58,11 +81,11 @@ def percentile_columns(by_row: Floats) -> Columns:
     return {f"flow_time_p{percent}": by_row[:, index] for index, percent in enumerate(PERCENTILES)}
 
 
-def servers_column(network: Network) -> NDArray[Any]:
+def servers_column(network: Labelled) -> NDArray[Any]:
     return network.servers.astype(np.int64) if np.isfinite(network.servers).all() else network.servers
 
 
-def assemble(network: Network, stations: Columns, jobs: Columns, steps: Columns, total: Columns) -> Tables:
+def assemble(network: Labelled, stations: Columns, jobs: Columns, steps: Columns, total: Columns) -> Tables:
     step_index = pd.MultiIndex.from_arrays(
         [names(network.jobs).take(network.job), network.number], names=["job", "number"]
     )

@@ -14,6 +14,7 @@ from qnet import _checks
 from qnet._errors import ShopError, inside, listing, quote
 from qnet._shop.schedule import Schedule, read_schedule
 from qnet.dist import Distribution, Exponential, Hyperexponential, parse
+from qnet.dist._modulated import long_run
 
 TIMINGS = ("interarrival", "rates", "mmpp", "times", "initial")
 MOST_AT_ONCE = 1_000_000  # jobs in one arrival, or in the shop at time 0
@@ -30,9 +31,7 @@ class Modulated:
     @cached_property
     def renewal(self) -> Distribution:
         """Times between arrivals with the same rate and the same variability in the long run."""
-        from qnet._dispersion.modulated import modulated
-
-        counts = modulated(self.rates, self.generator)
+        counts = long_run(self.rates, self.generator)
         if counts.limit < 1 + 1e-9:
             return Exponential(rate=counts.rate)
         return Hyperexponential(rate=counts.rate, scv=min(counts.limit, 1e8))
@@ -117,20 +116,18 @@ def _rates(given: Any) -> Timing:
 
 
 def _modulated(given: Any) -> Timing:
-    from qnet._dispersion.modulated import modulated
-
     settings = _checks.settings(given, "mmpp", ["rates", "generator"])
     rates = _checks.numbers(settings.get("rates"), "rates")
     if len(rates) > MOST_STATES:
         raise ShopError(f"mmpp may have at most {MOST_STATES} states; merge some")
     generator: Any = settings.get("generator")
-    modulated(rates, generator)
+    long_run(rates, generator)
     return Modulated(rates, tuple(map(tuple, np.array(generator, dtype=float).tolist())))
 
 
 def _recorded(given: Any) -> Timing:
     if isinstance(given, str | os.PathLike):
-        from qnet._files.columns import read_times
+        from qnet._tables.times_column import read_times
 
         try:
             given = read_times(given, moments=True).tolist()

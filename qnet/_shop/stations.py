@@ -95,7 +95,7 @@ class Rules:
         return {key: value for key, value in data.items() if value is not None}
 
 
-PLAIN = Rules()
+NO_RULES = Rules()
 
 
 def read_station(attributes: Mapping[Any, Any]) -> tuple[float, Rules]:
@@ -103,7 +103,7 @@ def read_station(attributes: Mapping[Any, Any]) -> tuple[float, Rules]:
     servers = _count(attributes.get("servers", 1), "servers", 1)
     given = {key: attributes[key] for key in KEYS[1:] if attributes.get(key) is not None}
     if not given:
-        return servers, PLAIN
+        return servers, NO_RULES
     checked = {}
     for key, value in given.items():
         with inside(key):

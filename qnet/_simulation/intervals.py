@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from qnet._network.linear import ratio
-from qnet._network.network import Floats
+from qnet._arrays import ratio
+from qnet._types import Floats
 
 BATCHES = 16
 # Between neighbouring slices, eight to a batch. Above this a batch is not much longer than the shop's memory.

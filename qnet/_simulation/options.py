@@ -1,35 +1,22 @@
 """How long to run: the checked keywords of `simulate`."""
 
 import math
-import secrets
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from qnet import _checks
+from qnet._engines.options import MOST_JOBS, MOST_WIP, Options
+from qnet._engines.windows import check_window_count
 from qnet._errors import ShopError
 from qnet._network.network import Network
-from qnet._simulation.windows import check_window_count
 
 DEFAULT_JOBS = 100_000
-MOST_JOBS = 10**11  # the fast engine keeps a job's id in 39 bits
-MOST_WIP = 16_000_000  # and its slot in 24
-MOST_TRACE_ROWS = 50_000_000
-
-
-@dataclass(frozen=True)
-class Options:
-    """A run stops at the first of `jobs`, `until` and `precision` that it reaches."""
-
-    jobs: int | None
-    until: float  # infinite if not given
-    precision: float | None
-    warmup: int | None  # None: found by MSER
-    trace: bool
-    max_wip: int | None = None
-    window: float | None = None
-    period: float | None = None
+# The keywords of `simulate` that are also flags: for the commands, and for the report that quotes one.
+RUN_FLAGS: tuple[str, ...]
+RUN_FLAGS = ("jobs", "until", "precision", "warmup", "seed", "engine", "replications", "workers", "max_wip")
+RUN_FLAGS += ("window", "period")
 
 
 def checked_options(
@@ -74,14 +61,5 @@ def with_windows(network: Network, options: Options, window: Any, period: Any) -
     return replace(options, window=width, period=period)
 
 
-def checked_seed(seed: Any, key: str = "seed") -> int:
-    return secrets.randbits(32) if seed is None else _checks.whole(seed, key, 0)
-
-
 def checked_max_wip(max_wip: Any) -> int | None:
     return None if max_wip is None else _checks.whole(max_wip, "max_wip", 1, MOST_WIP)
-
-
-def check_trace_size(rows: float) -> None:
-    if rows > MOST_TRACE_ROWS:
-        raise ShopError(f"the trace would pass its limit of {MOST_TRACE_ROWS:,} rows; trace a shorter run")

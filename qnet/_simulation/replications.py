@@ -5,12 +5,13 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 
+from qnet._engines.engine import Heartbeat, Setup
+from qnet._engines.options import Options
+from qnet._engines.slices import plan_slices
+from qnet._engines.streams import Streams
 from qnet._network.network import Network
-from qnet._simulation.engine import Heartbeat, Setup, find_engine
-from qnet._simulation.options import Options
+from qnet._simulation.engines import find_engine
 from qnet._simulation.run import Outcome, measure
-from qnet._simulation.slices import plan_slices
-from qnet._simulation.streams import Streams
 from qnet._simulation.workers import Workers
 
 

@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qnet._engines.engine import Engine, Setup
+from qnet._engines.options import MOST_JOBS, Options
+from qnet._engines.slices import SLICES
+from qnet._engines.tally import COUNT, WAIT, Tally
+from qnet._engines.windows import WindowSums
 from qnet._errors import ShopError, warn
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
 from qnet._network.stability import instability
 from qnet._shop.schedule import Schedule
 from qnet._simulation import intervals
-from qnet._simulation.engine import Engine, Setup
-from qnet._simulation.options import MOST_JOBS, Options
-from qnet._simulation.slices import SLICES
-from qnet._simulation.tally import COUNT, WAIT, Tally
 from qnet._simulation.warmup import choose_warmup
-from qnet._simulation.windows import WindowSums
+from qnet._types import Floats
 
 MOST_JOBS_FOR_PRECISION = 10**9  # unless `jobs` says otherwise
 

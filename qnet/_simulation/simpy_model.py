@@ -8,20 +8,21 @@ from typing import Any, TextIO, TypeVar
 import numpy as np
 import simpy
 
+from qnet._checks import checked_seed
+from qnet._engines.deadlock import refuse_deadlock
+from qnet._engines.engine import Setup
+from qnet._engines.simpy.engine import SimPyEngine
+from qnet._engines.simpy.parts import Event, Job
+from qnet._engines.simpy.plain import make_floor
+from qnet._engines.simpy.station import Station
+from qnet._engines.slices import plan_slices
+from qnet._engines.streams import Streams
 from qnet._errors import ShopError, unknown
 from qnet._network.compile import compile_shop
 from qnet._results.result import SimulationResult
 from qnet._shop.routes import StepFinder
-from qnet._simpy.engine import SimPyEngine
-from qnet._simpy.parts import Event, Job
-from qnet._simpy.plain import make_floor
-from qnet._simpy.station import Station
-from qnet._simulation.engine import Setup
-from qnet._simulation.options import checked_max_wip, checked_options, checked_seed
+from qnet._simulation.options import checked_max_wip, checked_options
 from qnet._simulation.run import measure, steady_options
-from qnet._simulation.slices import plan_slices
-from qnet._simulation.standstill import refuse_deadlock
-from qnet._simulation.streams import Streams
 from qnet._simulation.summary import summarise
 
 Hook = TypeVar("Hook", bound=Callable[[Job, Station], object])

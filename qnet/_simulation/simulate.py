@@ -8,12 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 from qnet import _checks
+from qnet._checks import checked_seed
+from qnet._engines.options import check_trace_size
 from qnet._errors import ShopError, quote, warn
 from qnet._network.compile import compile_shop
 from qnet._results.result import SimulationResult
-from qnet._simulation.doubts import starts_dominate
-from qnet._simulation.engine import find_engine
-from qnet._simulation.options import check_trace_size, checked_options, checked_seed, with_windows
+from qnet._simulation.engines import find_engine
+from qnet._simulation.options import checked_options, with_windows
 from qnet._simulation.replications import Task, replicate
 from qnet._simulation.run import (
     MOST_JOBS_FOR_PRECISION,
@@ -22,6 +23,7 @@ from qnet._simulation.run import (
     is_out_of_reach,
     steady_options,
 )
+from qnet._simulation.run_warnings import starts_dominate
 from qnet._simulation.summary import independent_rows, summarise
 
 _FIRST_REPLICATION_LENGTH = 20_000

@@ -6,21 +6,22 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from qnet._arrays import ratio
+from qnet._engines import tally as sums
+from qnet._engines.flow_times import Bins
+from qnet._engines.options import Options
+from qnet._engines.tally import Tally
 from qnet._network.compile import unused_parts
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
 from qnet._results import tables
 from qnet._results.result import SIMULATED, SimulationResult
 from qnet._results.tables import Columns
 from qnet._simulation import intervals
-from qnet._simulation import tally as sums
-from qnet._simulation.doubts import doubts
-from qnet._simulation.flow_times import Bins
 from qnet._simulation.intervals import estimates
-from qnet._simulation.options import Options
 from qnet._simulation.run import Outcome, total_wait
-from qnet._simulation.tally import Tally
-from qnet._simulation.windows import window_table
+from qnet._simulation.run_warnings import run_warnings
+from qnet._simulation.window_table import window_table
+from qnet._types import Floats
 
 _ONE_RUN = "The figures are of this one run, to its last job; for intervals to trust, ask for replications."
 
@@ -78,7 +79,7 @@ def summarise(
         method="simulation",
         label=SIMULATED,
         notes=(*unused_parts(network), *[_ONE_RUN] * (network.runs_dry and len(outcomes) == 1)),
-        warnings=(overload,) if overload else tuple(doubts(network, options, outcomes, rows)),
+        warnings=(overload,) if overload else tuple(run_warnings(network, options, outcomes, rows)),
         engine=engine,
         seed=seed,
         replications=len(outcomes),

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from qnet._network.linear import ratio
-from qnet._network.network import Floats
-from qnet._simulation.slices import SLICES, Slices
-from qnet._simulation.tally import BACKLOG, MOVING, WAIT, WAITING, WORKING, Tally
+from qnet._arrays import ratio
+from qnet._engines.slices import SLICES, Slices
+from qnet._engines.tally import BACKLOG, MOVING, WAIT, WAITING, WORKING, Tally
+from qnet._types import Floats
 
 
 def choose_warmup(tally: Tally, slices: Slices) -> tuple[int, bool]:

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-import qnet
-from qnet import _checks
+from qnet import _checks, _version
+from qnet._engines.engine import Heartbeat
 from qnet._errors import ShopError, quote
-from qnet._simulation.engine import Heartbeat
 
 T = TypeVar("T")
 
@@ -51,7 +50,7 @@ class Workers:
                 return pool.submit(tracker.watch, number, task)
             if isinstance(pool, ProcessPoolExecutor) and number == 0:
                 _require_picklable(task)
-            return pool.submit(_run_away, task, qnet.__version__)
+            return pool.submit(_run_away, task, _version.VERSION)
 
         submitting, results = itertools.starmap(submit, enumerate(tasks)), list[T]()
         pending: deque[Future[T]] = deque()
@@ -117,8 +116,8 @@ def _require_same_release(client: Any) -> None:
 
 
 def _run_away(task: Callable[[Heartbeat], T], version: str) -> T:
-    if qnet.__version__ != version:  # a seed may mean another run there
-        cause = f"a worker has qnet {qnet.__version__}, and the caller qnet {version}"
+    if version != _version.VERSION:  # a seed may mean another run there
+        cause = f"a worker has qnet {_version.VERSION}, and the caller qnet {version}"
         raise ShopError(f"{cause}; install one release on all")
     return task(lambda share: None)
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import optimize, sparse
 
 from qnet import _checks
+from qnet._checks import checked_seed
 from qnet._errors import ShopError
-from qnet._simulation.options import checked_seed
-from qnet._studies.observations import observed
+from qnet._fitting.observations import observed
+from qnet._types import Floats
 from qnet.dist import Discrete, Distribution, Empirical, parse
-from qnet.dist._base import Floats
 from qnet.dist._lattice import as_atoms
 
 _Atoms = tuple[Floats, Floats]

@@ -13,16 +13,17 @@ from qnet import _checks
 from qnet._analysis.analyze import analyze_network
 from qnet._analysis.reduction.coverage import REDUCIBLE
 from qnet._errors import ShopError, UnstableError, quote
+from qnet._fitting.distributions import resampled
+from qnet._fitting.observations import observed
 from qnet._network.compile import compile_shop
 from qnet._network.features import features
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
 from qnet._network.stability import instability, stable_for_sure
 from qnet._network.variants import Variant, side_by_side
 from qnet._shop.shop import Shop
 from qnet._studies.distances import resample_distances
-from qnet._studies.fitting import resampled
-from qnet._studies.observations import observed
 from qnet._studies.parameters import editable, time_slots
+from qnet._types import Floats
 
 NOMINAL = -1  # in place of the number of a bootstrap fit
 

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any, Generic, TypeVar
 
 from qnet import _checks
+from qnet._engines.engine import Heartbeat
 from qnet._errors import ShopError, quietly
 from qnet._results.result import SimulationResult
 from qnet._shop.shop import Shop
 from qnet._shop.stations import read_station
-from qnet._simulation.engine import Heartbeat
 from qnet._simulation.simulate import simulate
 from qnet._simulation.workers import Workers
 

@@ -8,17 +8,19 @@ import numpy as np
 
 from qnet._analysis.analyze import METHODS, find_method
 from qnet._analysis.flows import Flows, station_flows, without_immediate_feedback
-from qnet._analysis.method import CLASSICAL, Method, Waits, choice
+from qnet._analysis.method import CLASSICAL, Method, Waits
 from qnet._analysis.methods.qna import on_qna_flows, scaled_mmm_wait
 from qnet._analysis.methods.spectral import is_quick
 from qnet._analysis.variability import arrival_scvs
+from qnet._arrays import ratio
+from qnet._checks import word
 from qnet._errors import UnstableError
 from qnet._network.compile import compile_shop
 from qnet._network.features import Feature, require
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
 from qnet._network.stability import capacity, require_stable
 from qnet._network.variants import Variant, side_by_side
+from qnet._types import Floats
 
 GOLDBERG = "li_goldberg"
 _EPSILON = 0.5  # the paper leaves it unstated
@@ -29,7 +31,7 @@ _SHORTLIST, _NEAR = 3, 0.1
 
 
 def score_name(given: object, others: Sequence[str] = ()) -> str:
-    return choice(GOLDBERG if given == "goldberg" else given, "score", [*METHODS, GOLDBERG, *others])
+    return word(GOLDBERG if given == "goldberg" else given, "score", [*METHODS, GOLDBERG, *others])
 
 
 def score(shop: Any, name: str) -> float:
@@ -107,7 +109,7 @@ def _scores(network: Network, variants: Sequence[Variant], method: Method) -> Fl
 
 
 def _held_up(network: Network, method: Method) -> Floats:
-    from qnet._analysis.reduction.solve import solve_reduced  # which a plain shop need not load
+    from qnet._analysis.reduction.solve import solve_reduced  # which a classical shop need not load
 
     try:
         visits, _ = solve_reduced(network, method, {})

@@ -11,13 +11,12 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from qnet._analysis.analyze import METHODS
-from qnet._analysis.method import choice
+from qnet._checks import checked_seed, word
 from qnet._errors import ShopError, UnstableError, listing, quote, warn
 from qnet._network.stability import instability
 from qnet._results.result import SimulationResult
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._results.tables import names
-from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords, simulate
 from qnet._studies.inputs import NOMINAL, Inputs, UncertainShop, server_costs
 from qnet._studies.runs import Runs
@@ -156,7 +155,7 @@ def select(
         raise ShopError('candidates must map names to shops, as in {"two tills": shop}')
     given = [score] if isinstance(score, str) else score
     scores = [score_name(name, ["wasserstein", "nominal"]) for name in (() if given is None else given)]
-    unstable, seed = choice(unstable, "unstable", ["drop", "reject"]), checked_seed(seed)
+    unstable, seed = word(unstable, "unstable", ["drop", "reject"]), checked_seed(seed)
     check_keywords(simulate_options, select)
     inputs, entrants, fits = Inputs(data, bootstraps, family, seed), {}, {}
     for name, shop in candidates.items():

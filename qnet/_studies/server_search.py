@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnet._network.linear import ratio
-from qnet._network.network import Floats
+from qnet._arrays import ratio
+from qnet._types import Floats
 
 Design = tuple[int, ...]  # at each station, the servers beyond the fewest that keep it stable
 

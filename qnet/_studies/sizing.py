@@ -10,14 +10,14 @@ import pandas as pd
 
 from qnet import _checks
 from qnet._analysis.analyze import method_name
+from qnet._checks import checked_seed
 from qnet._errors import ShopError, UnstableError, UnsupportedError, quote, unknown, warn
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
 from qnet._network.stability import fewest_servers
 from qnet._results import export, tables
 from qnet._results.result import SIMULATED, SimulationResult
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._shop.shop import Shop
-from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords
 from qnet._studies.inputs import Inputs, UncertainShop, server_costs
 from qnet._studies.runs import Lookahead
@@ -30,6 +30,7 @@ from qnet._studies.scores import (
 )
 from qnet._studies.selection import difference_half_width
 from qnet._studies.server_search import Design, Measured, Search
+from qnet._types import Floats
 
 _MOST_EXTRA_SERVERS = 2000
 
@@ -58,7 +59,7 @@ class Sizing(Printable):
         }
         facts |= {"label": SIMULATED, **self.table.iloc[0][["wait", "wait_ci", "flow_time"]]}
         rows = {name: export.rows(self._labelled(name)) for name in ("stations", "jobs")}
-        return export.plain(facts | rows | {"designs": export.rows(self.table)})
+        return export.for_json(facts | rows | {"designs": export.rows(self.table)})
 
     def _labelled(self, name: str) -> pd.DataFrame:
         return self.stations.assign(label=SIMULATED) if name == "stations" else self.result._labelled(name)

@@ -9,13 +9,12 @@ from typing import Any
 import pandas as pd
 
 from qnet._analysis.analyze import FOR_CLOSED_SHOPS, analyze
-from qnet._analysis.method import choice
-from qnet._compare import Methods, chosen_methods, compare, slow_defaults
+from qnet._checks import checked_seed, word
 from qnet._errors import DeadlockError, ShopError, UnstableError, UnsupportedError, quote, warn
 from qnet._network.compile import compile_shop
 from qnet._results.result import Result
-from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords
+from qnet._studies.compare import Methods, chosen_methods, compare, slow_defaults
 from qnet._studies.parameters import Path, editable, set_parameter
 from qnet._studies.runs import Runs
 
@@ -57,7 +56,7 @@ def sweep(
     [2.51, 1.67]
     """
     by, seed, chosen = (
-        choice(by, "by", ["total", "stations", "jobs", "steps"]),
+        word(by, "by", ["total", "stations", "jobs", "steps"]),
         checked_seed(seed),
         chosen_methods(methods),
     )

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from qnet import _checks
+from qnet._checks import checked_seed
 from qnet._errors import warn
 from qnet._results.sheet import Column, Printable, Sheet, Table, figures
-from qnet._simulation.options import checked_seed
 from qnet._simulation.simulate import check_keywords, simulate
 from qnet._studies.inputs import NOMINAL, Inputs, UncertainShop
 from qnet._studies.runs import Runs

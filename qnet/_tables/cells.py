@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qnet._network.network import Ints
 from qnet._tables.table import is_blank
+from qnet._types import Ints
 
 _NOTHING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n"}
 _ALL_ONES = str.maketrans("0123456789", "1111111111")

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from qnet._errors import ShopError, quote, warn
-from qnet._network.network import Floats, Ints
 from qnet._tables import spellings
 from qnet._tables.cells import by_shape, is_missing, texts
 from qnet._tables.numbers import is_number, read_numbers
+from qnet._types import Floats, Ints
 
 DAY = 86_400_000.0  # ms
 # For dates kept as numbers: the length of a unit in ms, and the number that stands for 1 January 1970.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qnet._errors import ShopError, quote
-from qnet._network.network import Floats
 from qnet._tables.cells import by_shape, texts
+from qnet._types import Floats
 
 _PLAIN = r"(\d+({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?"
 _GROUPED = r"[1-9]\d{{0,2}}(([{other} '’]\d{{3}})+|({other}\d\d)+{other}\d{{3}})({mark}\d*)?"

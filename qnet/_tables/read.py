@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qnet import _disk
 from qnet._errors import ShopError, quote
-from qnet._files import disk
 from qnet._tables import delimited, workbook, xes
 from qnet._tables.headers import Vocabulary, as_header, folded
 from qnet._tables.table import Reading, Table, check_shape, is_blank
@@ -42,7 +42,7 @@ def read_table(source: Any, vocabulary: Vocabulary, reading: Reading) -> Table:
 
 def read_content(path: Path, reading: Reading) -> str | bytes:
     """Text, or the bytes of a workbook."""
-    data = disk.read_bytes(path, reading.most_bytes)
+    data = _disk.read_bytes(path, reading.most_bytes)
     if data.startswith(_GZIP):
         data = _unpacked(data, reading.most_bytes)
     if data.startswith(_OLD_OFFICE):
@@ -51,14 +51,14 @@ def read_content(path: Path, reading: Reading) -> str | bytes:
         return data
     if reading.sheet is not None:
         raise ShopError("--sheet is for XLSX workbooks, and this file is text")
-    return disk.decode(data, path, reading.encoding)
+    return _disk.decode(data, path, reading.encoding)
 
 
 def _unpacked(data: bytes, most_bytes: int) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
             # Measure first, so that a file past the limit takes no memory.
-            disk.check_length(file.seek(most_bytes + 1), most_bytes, "the unpacked file")
+            _disk.check_length(file.seek(most_bytes + 1), most_bytes, "the unpacked file")
         return gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:
         raise ShopError(f"the compressed file is damaged: {error}") from None

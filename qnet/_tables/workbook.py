@@ -11,8 +11,8 @@ from typing import Any
 
 import pandas as pd
 
+from qnet import _disk
 from qnet._errors import ShopError, listing, quote, unknown
-from qnet._files import disk
 from qnet._tables import xml
 from qnet._tables.headers import Vocabulary, as_header
 from qnet._tables.table import HEADER_WITHIN, Reading, Row, Table, check_shape, is_blank
@@ -75,7 +75,7 @@ def _check_archive(data: bytes, most_bytes: int) -> bool:
         if len(parts) > _MOST_PARTS:
             raise ShopError(f"the workbook has more than the limit of {_MOST_PARTS:,} parts")
         most = max(min(most_bytes, _MOST_COMPRESSION * len(data)), _LEAST_UNPACKED)
-        disk.check_length(sum(part.file_size for part in parts), most, "the unpacked workbook")
+        _disk.check_length(sum(part.file_size for part in parts), most, "the unpacked workbook")
         has_formulas = False
         for part in parts:
             content = archive.read(part)

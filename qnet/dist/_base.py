@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from qnet import _checks
 from qnet._errors import ShopError, quote
+from qnet._types import Floats
 
-Floats = NDArray[np.floating[Any]]
 
 # Past these, squares and cubes of times leave floating point, or samples no longer show the mean.
 SMALLEST_MEAN, LARGEST_MEAN = 1e-60, 1e60

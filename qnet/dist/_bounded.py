@@ -6,7 +6,8 @@ import numpy as np
 
 from qnet import _checks
 from qnet._errors import ShopError
-from qnet.dist._base import Distribution, Floats
+from qnet.dist._base import Distribution
+from qnet._types import Floats
 
 
 class _Bounded(Distribution):

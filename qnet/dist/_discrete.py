@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from qnet import _checks
 from qnet._errors import ShopError, inside
-from qnet.dist._base import Distribution, Floats
+from qnet.dist._base import Distribution
+from qnet._types import Floats
 
 
 class Chooser:

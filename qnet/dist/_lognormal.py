@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from qnet import _checks
-from qnet.dist._base import Distribution, Floats, exp
+from qnet.dist._base import Distribution
+from qnet._types import Floats
+from qnet.dist._base import exp
 
 
 class Lognormal(Distribution):

@@ -6,7 +6,9 @@ import numpy as np
 
 from qnet import _checks
 from qnet._errors import ShopError
-from qnet.dist._base import Distribution, Floats, find_root
+from qnet.dist._base import Distribution
+from qnet._types import Floats
+from qnet.dist._base import find_root
 
 # With the peak this many sigmas below zero, what is left is all but exponential (scv 0.998).
 _LOWEST_PEAK = -30.0

@@ -6,7 +6,10 @@ import numpy as np
 
 from qnet import _checks
 from qnet._errors import ShopError
-from qnet.dist._base import Distribution, Floats, exp, find_root
+from qnet.dist._base import Distribution
+from qnet._types import Floats
+from qnet.dist._base import exp
+from qnet.dist._base import find_root
 
 _WIDEST_SPAN = 100.0
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from qnet import _checks
 from qnet._errors import ShopError, inside
-from qnet.dist._base import Distribution, Floats
+from qnet.dist._base import Distribution
+from qnet._types import Floats
 from qnet.dist._discrete import Chooser, given_probabilities
 
 MOST_PHASES = 500

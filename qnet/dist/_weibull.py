@@ -5,7 +5,10 @@ import math
 import numpy as np
 
 from qnet import _checks
-from qnet.dist._base import Distribution, Floats, exp, find_root
+from qnet.dist._base import Distribution
+from qnet._types import Floats
+from qnet.dist._base import exp
+from qnet.dist._base import find_root
 
 
 class Weibull(Distribution):

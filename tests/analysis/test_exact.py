@@ -10,8 +10,8 @@ from shops import covers, jackson, line, mmm_wait, queue
 
 import qnet
 from qnet import bounds, dist
-from qnet._analysis.formulas.gi_gi_1 import gi_gi_1
 from qnet._analysis.formulas.gi_m_m import gi_m_m
+from qnet._single_queue.gi_gi_1 import gi_gi_1
 
 
 def laws(mean):

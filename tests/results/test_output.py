@@ -9,7 +9,7 @@ from shops import line
 
 import qnet
 from qnet import dist
-from qnet._results.export import csv_text
+from qnet._tables.write import csv_text
 
 NAMES = {"s1": "<script>alert(1)</script>", "s2": "=SUM(A1)", "s3": "[red]x[/blue]"}
 SHOP = nx.relabel_nodes(line(dist.Exponential(1), [0.5, 0.8, 1], [1, 1, math.inf]), NAMES)

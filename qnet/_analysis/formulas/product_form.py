@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from qnet._network.network import Floats, Ints
+from qnet._types import Floats, Ints
 
 
 def closed_means(population: Ints, delay: Floats, demand: Floats, servers: Ints) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from qnet._network.network import Floats, Ints
+from qnet._types import Floats, Ints
 
 MOST_TERMS = 5000
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from qnet._analysis.formulas.erlang import erlang_c, free_servers
-from qnet._network.network import Floats
 from qnet._shop.stations import Failures
+from qnet._single_queue.erlang import erlang_c, free_servers
+from qnet._types import Floats
 
 _MOST_FREE = 60  # servers that could all be down at once, for all that it matters
 _MOST_SERVERS, _MOST_DOWN = 1000, 120  # in the Markov chain

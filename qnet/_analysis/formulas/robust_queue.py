@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qnet._analysis.formulas.erlang import pooling_factor
-from qnet._network.network import Floats
+from qnet._single_queue.erlang import pooling_factor
+from qnet._types import Floats
 
 POINTS_A_DECADE = 150
 

@@ -4,13 +4,13 @@ import numpy as np
 
 from qnet._analysis.exact_cases import poisson_cases, renewal_queue
 from qnet._analysis.flows import station_flows
-from qnet._analysis.formulas.gi_gi_1 import gi_gi_1
 from qnet._analysis.formulas.gi_m_m import gi_m_m
 from qnet._analysis.method import CLASSICAL, Method, Spread, Waits
 from qnet._analysis.spread import qna_spread
 from qnet._analysis.variability import arrival_scvs
 from qnet._errors import UnsupportedError, inside, quote
 from qnet._network.network import Network
+from qnet._single_queue.gi_gi_1 import gi_gi_1
 
 MOST_SERVERS = 10_000  # of a GI/M/m station
 

@@ -2,7 +2,7 @@
 
 from qnet._analysis.flows import Flows
 from qnet._analysis.methods.qna import on_qna_flows
-from qnet._network.network import Floats
+from qnet._types import Floats
 
 
 def kingman_wait(flows: Flows, arrival_scv: Floats) -> Floats:

@@ -13,16 +13,17 @@ from scipy import sparse
 
 from qnet._analysis.exact_cases import one_exponential_law
 from qnet._analysis.flows import station_flows
-from qnet._analysis.formulas.erlang import erlang_c
 from qnet._analysis.formulas.product_form import closed_means
 from qnet._analysis.method import CLASSICAL, Method, Waits
 from qnet._analysis.reduction.effective import time_split, with_effective_service
 from qnet._analysis.variability import arrival_scvs
 from qnet._analysis.visits import Exactness, Visits
+from qnet._arrays import ratio
 from qnet._errors import UnsupportedError
 from qnet._network.features import Feature, require
-from qnet._network.linear import ratio
-from qnet._network.network import LEAVES, Floats, Network
+from qnet._network.network import LEAVES, Network
+from qnet._single_queue.erlang import erlang_c
+from qnet._types import Floats
 from qnet.dist import Exponential
 
 MOST_WORK = 2_000_000  # Π (population + 1), times the servers at which jobs can queue

@@ -9,12 +9,14 @@ from collections.abc import Callable
 import numpy as np
 
 from qnet._analysis.flows import Flows, station_flows
-from qnet._analysis.formulas.erlang import mmm_wait
-from qnet._analysis.method import CLASSICAL, Method, Waits, choice
+from qnet._analysis.method import CLASSICAL, Method, Waits
 from qnet._analysis.variability import arrival_scvs, arrival_scvs_by_class
+from qnet._arrays import ratio
+from qnet._checks import word
 from qnet._errors import UnsupportedError
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
+from qnet._single_queue.erlang import mmm_wait
+from qnet._types import Floats
 
 # From the flows and the arrival scv at each station to its wait.
 StationFormula = Callable[[Flows, Floats], Floats]
@@ -22,7 +24,7 @@ StationFormula = Callable[[Flows, Floats], Floats]
 
 def on_qna_flows(title: str, formula: StationFormula) -> Method:
     def waits(network: Network, departures: str = "aggregate") -> Waits:
-        rule = choice(departures, "departures", ["aggregate", "whitt", "bitran_tirupati"])
+        rule = word(departures, "departures", ["aggregate", "whitt", "bitran_tirupati"])
         flows = merged = station_flows(network)
         if rule == "aggregate":
             flows = flows.folded

@@ -7,12 +7,12 @@ from scipy import sparse
 
 from qnet._analysis import brownian
 from qnet._analysis.flows import Flows, station_flows
-from qnet._analysis.formulas.erlang import pooling_factor
 from qnet._analysis.formulas.reflected import Motion
 from qnet._analysis.method import CLASSICAL, Method, Waits
 from qnet._errors import UnsupportedError
 from qnet._network.linear import solve_feedback
 from qnet._network.network import Network
+from qnet._single_queue.erlang import pooling_factor
 
 
 def waits(network: Network, degree: int = 4) -> Waits:

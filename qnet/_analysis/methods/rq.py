@@ -11,12 +11,13 @@ import numpy as np
 from qnet._analysis.flows import Flows, station_flows
 from qnet._analysis.formulas.robust_queue import counts_to_search, log_grid, robust_wait
 from qnet._analysis.method import CLASSICAL, Method, Waits
-from qnet._dispersion import measured
-from qnet._dispersion.curve import Dispersion
+from qnet._analysis.simulated_dispersion import at_stations
 from qnet._errors import ShopError, inside, listing, quote, unknown
 from qnet._network.features import Feature
 from qnet._network.linear import on_a_loop
 from qnet._network.network import Network
+from qnet._single_queue.dispersion import measured
+from qnet._single_queue.dispersion.curve import Dispersion
 
 _RATE_TOLERANCE = 0.1
 
@@ -30,7 +31,7 @@ def waits(
     curves, warnings = _given(network, flows, arrivals)
     notes = []
     if not curves.keys() >= set(queues):
-        curves = measured.at_stations(network, jobs, seed) | curves
+        curves = at_stations(network, jobs, seed) | curves
         notes.append(f"RQ measured dispersion in a simulation of its own, with seed {seed}.")
     if rare := [network.stations[station] for station in queues if station not in curves]:
         warnings.append(

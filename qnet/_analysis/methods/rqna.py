@@ -16,12 +16,13 @@ from qnet._analysis.dispersion_equations import DispersionNetwork
 from qnet._analysis.flows import Flows, entry_shares, station_flows, station_service
 from qnet._analysis.formulas.robust_queue import POINTS_A_DECADE, counts_to_search, log_grid, robust_wait
 from qnet._analysis.method import CLASSICAL, Method, Waits
-from qnet._dispersion.modulated import modulated
-from qnet._dispersion.renewal import renewal
 from qnet._errors import ShopError, UnsupportedError
 from qnet._network.features import Feature
-from qnet._network.network import Floats, Ints, Network
+from qnet._network.network import Network
 from qnet._shop.arrivals import Modulated
+from qnet._single_queue.dispersion.modulated import modulated
+from qnet._single_queue.dispersion.renewal import renewal
+from qnet._types import Floats, Ints
 
 MOST_STATIONS = 2000
 # Eliminating feedback costs the fourth power of the size, so a larger shop keeps only the busier stations

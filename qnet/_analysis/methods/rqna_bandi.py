@@ -9,10 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from qnet._analysis.flows import entry_shares, station_flows
-from qnet._analysis.formulas.bandi_mean import checked_settings, mean_wait
 from qnet._analysis.method import CLASSICAL, Method, Waits
-from qnet._network.linear import ratio, solve_feedback
+from qnet._arrays import ratio
+from qnet._network.linear import solve_feedback
 from qnet._network.network import Network
+from qnet._single_queue.bandi_mean import checked_settings, mean_wait
 
 
 def waits(

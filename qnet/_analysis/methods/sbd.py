@@ -13,7 +13,8 @@ from qnet._analysis import brownian
 from qnet._analysis.flows import station_flows
 from qnet._analysis.method import CLASSICAL, Method, Waits
 from qnet._errors import ShopError, listing, unknown
-from qnet._network.network import Floats, Ints, Network
+from qnet._network.network import Network
+from qnet._types import Floats, Ints
 
 
 def waits(network: Network, degree: int = 4, groups: Sequence[Sequence[Hashable]] | None = None) -> Waits:

@@ -9,9 +9,8 @@ import numpy as np
 
 from qnet._analysis.exact_cases import poisson_cases, renewal_queue
 from qnet._analysis.flows import Flows, station_flows
-from qnet._analysis.formulas.gi_gi_1 import gi_gi_1
 from qnet._analysis.formulas.gi_m_m import gi_m_m
-from qnet._analysis.method import CLASSICAL, Flags, Method, Waits
+from qnet._analysis.method import CLASSICAL, Method, Waits
 from qnet._analysis.spectral.bands import with_band
 from qnet._analysis.spectral.correction import correct
 from qnet._analysis.spectral.decomposition import decompose
@@ -20,7 +19,9 @@ from qnet._analysis.spectral.model import build
 from qnet._analysis.spectral.spacing import never_waits
 from qnet._errors import UnsupportedError
 from qnet._network.features import Feature
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
+from qnet._single_queue.gi_gi_1 import gi_gi_1
+from qnet._types import Flags, Floats
 from qnet.dist import Distribution
 
 MOST_STATIONS = 1000  # time grows with the cube of their number, and memory with its square

@@ -4,8 +4,8 @@ import numpy as np
 
 from qnet._analysis.flows import Flows
 from qnet._analysis.methods.qna import on_qna_flows, scaled_mmm_wait
-from qnet._network.linear import ratio
-from qnet._network.network import Floats
+from qnet._arrays import ratio
+from qnet._types import Floats
 
 
 def whitt_wait(flows: Flows, arrival_scv: Floats) -> Floats:

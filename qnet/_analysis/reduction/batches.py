@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from qnet._analysis.flows import merge_weight
-from qnet._analysis.formulas.erlang import erlang_c
-from qnet._analysis.reduction.plain import Reduction
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Ints, Network
+from qnet._analysis.reduction.classical import Reduction
+from qnet._arrays import ratio
+from qnet._network.network import Network
+from qnet._single_queue.erlang import erlang_c
+from qnet._types import Floats, Ints
 
 
 class Batching(NamedTuple):
@@ -81,7 +82,7 @@ def wait_behind_companions(reduction: Reduction, batches: Batching) -> Floats:
     """By operation: the wait for jobs that came at the same instant, which no long-run scv shows."""
     network, flows = reduction.admitted, reduction.flows
     at, count = network.station, len(network.stations)
-    work = reduction.plain.service_mean
+    work = reduction.classical.service_mean
     # For each operation, the flow into it times the jobs, and the work, that each brings along.
     brought = np.zeros((2, network.operations))
 

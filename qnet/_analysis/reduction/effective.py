@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnet._analysis.formulas.erlang import erlang_c, free_servers
 from qnet._analysis.formulas.repairs import completion_moments, felt_share
 from qnet._analysis.reduction.matched import Matched
+from qnet._arrays import ratio
 from qnet._errors import UnsupportedError
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
 from qnet._results.tables import Columns
+from qnet._single_queue.erlang import erlang_c, free_servers
+from qnet._types import Floats
 from qnet.dist import Distribution
 
 _MOST_FREE = 1000  # servers among which a job looks for one that is set up for it

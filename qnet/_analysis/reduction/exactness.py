@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qnet._analysis.exact_cases import one_exponential_law, poisson_cases, poisson_entries
-from qnet._analysis.method import Flags
-from qnet._analysis.reduction.plain import Reduction
+from qnet._analysis.reduction.classical import Reduction
 from qnet._analysis.visits import Exactness
 from qnet._network.linear import on_a_loop, reachable
+from qnet._types import Flags
 
 
 class Cases(NamedTuple):
     """By station: where each formula is exact."""
 
-    by_method: Flags  # provided that the method is exact there on the plain shop
+    by_method: Flags  # provided that the method is exact there on the classical shop
     own: Flags  # a formula for a buffer, a batch or batch arrivals, whatever the method
     compound_poisson: Flags
     spreads: Flags
@@ -59,8 +59,8 @@ def exact_cases(reduction: Reduction) -> Cases:
     clumped = having(
         network.entry_operation[np.isin(network.entry_source, list(network.arrival_batch))].tolist()
     )
-    known = poisson_cases(reduction.plain, flows)
-    # What leaves these is not Poisson, though in the plain shop it may look so.
+    known = poisson_cases(reduction.classical, flows)
+    # What leaves these is not Poisson, though in the classical shop it may look so.
     sound = ~after(buffer | batch | priority) & ~setup & ~aging
     poisson = sound & poisson_entries(network, flows) & known.fed_by_product_form
     exponential = one_exponential_law(reduction.effective, reduction.holding)
@@ -70,7 +70,7 @@ def exact_cases(reduction: Reduction) -> Cases:
     bulk = batch & poisson & ~clumped & exponential & one_family & ~priority
     compound = clumped & poisson & (network.servers == 1) & ~(batch | reordered | travel)
     compound &= flows.between.diagonal() == 0
-    # The plain shop has only the moments of these right, so a method's other exact cases do not carry over.
+    # The classical shop has only the moments of these right, so a method's other exact cases do not hold.
     needs_poisson = failures | priority | shared | travel
     by_method = sound & ~(buffer | batch | clumped) & (known.law_is_exact | ~needs_poisson)
     never_queues = np.isinf(network.servers) & ~batch

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from qnet._analysis.reduction.matched import Matched
-from qnet._network.linear import ratio
-from qnet._network.network import LEAVES, Floats, Network
+from qnet._arrays import ratio
+from qnet._network.network import LEAVES, Network
+from qnet._types import Floats
 from qnet.dist import Distribution, Exponential
 
 

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from qnet._types import Floats
 from qnet.dist import Distribution, Gamma, Hyperexponential
-from qnet.dist._base import LARGEST_SCV, Floats
+from qnet.dist._base import LARGEST_SCV
 
 
 class Matched(Distribution):

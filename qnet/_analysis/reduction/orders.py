@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnet._analysis.formulas.erlang import erlang_c, pooling_factor
-from qnet._analysis.reduction.plain import Reduction
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Ints
+from qnet._analysis.reduction.classical import Reduction
+from qnet._arrays import ratio
+from qnet._single_queue.erlang import erlang_c, pooling_factor
+from qnet._types import Floats, Ints
 
 
 class Queueing(NamedTuple):
@@ -33,7 +33,7 @@ def in_order(reduction: Reduction, station: int, here: Ints, fifo: Queueing) -> 
 
 
 def _shared(reduction: Reduction, station: int, here: Ints, fifo: Queueing) -> Queueing:
-    """The plain shop has exponential service here. A job's wait is in step with its own service time."""
+    """The classical shop has exponential service here. A job's wait is in step with its own service time."""
     holding, effective = reduction.holding, reduction.effective
     wait = fifo.wait * ratio(effective.service_mean[here], holding.service_mean[[station]])
     if reduction.network.rules[station].buffer is None:
@@ -49,9 +49,9 @@ def _shared(reduction: Reduction, station: int, here: Ints, fifo: Queueing) -> Q
 
 def _by_priority(reduction: Reduction, station: int, here: Ints, fifo: Queueing) -> Queueing:
     """Cobham (1954), and preemptive resume, which takes several servers as Bondi and Buzen (1984) do."""
-    plain, servers = reduction.plain, reduction.network.servers[station]
-    _, rank = np.unique(plain.priority[plain.job[here]], return_inverse=True)
-    rate, mean = plain.rate[here], plain.service_mean[here] / servers
+    classical, servers = reduction.classical, reduction.network.servers[station]
+    _, rank = np.unique(classical.priority[classical.job[here]], return_inverse=True)
+    rate, mean = classical.rate[here], classical.service_mean[here] / servers
 
     def down_to_each_rank(values: Floats) -> Floats:
         return np.cumsum(np.bincount(rank, values))
@@ -64,7 +64,7 @@ def _by_priority(reduction: Reduction, station: int, here: Ints, fifo: Queueing)
         return Queueing(wait, fifo.probability, positive_scv)
 
     # On one server as fast as all of them, a job meets only the work of its rank and above.
-    residual = down_to_each_rank(rate * mean**2 * (1 + plain.service_scv[here]))
+    residual = down_to_each_rank(rate * mean**2 * (1 + classical.service_scv[here]))
     pooling = pooling_factor(np.full(len(loads), servers), loads)
     wait = ratio(wait, pooling[-1:]) * residual[rank] / residual[-1] + mean * above / (1 - above)
     waiting = down_to_each_rank(rate * wait)

@@ -1,4 +1,4 @@
-"""Runs a method on the plain shop, and corrects its waits for what that shop leaves out."""
+"""Runs a method on the classical shop, and corrects its waits for what that shop leaves out."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -9,16 +9,16 @@ import numpy as np
 from qnet._analysis.formulas.repairs import idle_repair_wait
 from qnet._analysis.method import Method, Waits
 from qnet._analysis.reduction import batches
+from qnet._analysis.reduction.classical import Reduction, reduced
 from qnet._analysis.reduction.coverage import REDUCIBLE
 from qnet._analysis.reduction.effective import time_split, with_effective_service
 from qnet._analysis.reduction.exactness import Cases, exact_cases
 from qnet._analysis.reduction.orders import Queueing, in_order
-from qnet._analysis.reduction.plain import Reduction, reduced
 from qnet._analysis.spread import completed
-from qnet._analysis.visits import Visits, plain_visits
+from qnet._analysis.visits import Visits, classical_visits
+from qnet._arrays import ratio
 from qnet._errors import UnsupportedError
 from qnet._network.features import Feature, features
-from qnet._network.linear import ratio
 from qnet._network.network import Network
 from qnet.dist._mixture import mixture
 
@@ -31,9 +31,9 @@ def solve_reduced(network: Network, method: Method, options: Mapping[str, Any]) 
     if method.only_exact and cases.own.all():
         waits = Waits(np.zeros(len(network.stations)))
     else:
-        waits = method.waits(reduction.plain, **options)
-    exact, spread = completed(reduction.plain, replace(waits, flows=reduction.flows))
-    visits = plain_visits(reduction.plain, waits.mean, exact, spread)
+        waits = method.waits(reduction.classical, **options)
+    exact, spread = completed(reduction.classical, replace(waits, flows=reduction.flows))
+    visits = classical_visits(reduction.classical, waits.mean, exact, spread)
     batching = batches.batching(reduction)
     queueing = Queueing(visits.wait, visits.probability, visits.positive_scv)
     _correct(reduction, cases, batching, queueing)

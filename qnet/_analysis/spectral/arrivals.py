@@ -11,8 +11,8 @@ import numpy as np
 from qnet._analysis.spectral.model import Model
 from qnet._analysis.spectral.routes import applied, route_solvers
 from qnet._analysis.spectral.transforms import Complexes, power
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Ints
+from qnet._arrays import ratio
+from qnet._types import Floats, Ints
 
 _MOST_CELLS = 1 << 16  # in one array over frequencies, operations and stations: more would leave the cache
 

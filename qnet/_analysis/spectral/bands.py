@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnet._analysis.method import CLASSICAL, Flags, Waits
+from qnet._analysis.method import CLASSICAL, Waits
 from qnet._analysis.visits import Visits
+from qnet._arrays import ratio
 from qnet._errors import listing
 from qnet._network.features import Feature, features
-from qnet._network.linear import ratio, reachable
-from qnet._network.network import Floats, Network
+from qnet._network.linear import reachable
+from qnet._network.network import Network
+from qnet._types import Flags, Floats
 
 NEGLIGIBLE = 0.003  # of the time that a busy station takes for a job: a wait of which only the size matters
 # What effective service times add to the error at one server, at several, and downstream. These logarithms
@@ -36,7 +38,7 @@ def with_band(network: Network, waits: Waits, mean: Floats, error: Floats) -> Wa
 
 
 def with_band_after_reduction(network: Network, waits: Waits, visits: Visits) -> Waits:
-    """`waits` are those of the plain shop that stood in for this one, and `visits` what came of them."""
+    """`waits` are those of the classical shop that stood in for this one, and `visits` what came of them."""
     details = {name: values for name, values in waits.details.items() if name not in _BAND}
     bare = replace(waits, details=details, notes=[note for note in waits.notes if "spectral" not in note])
     used = features(network)

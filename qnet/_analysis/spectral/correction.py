@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from qnet._analysis.spectral.features import Features, Feeders
-from qnet._network.network import Floats, Ints
+from qnet._types import Floats, Ints
 
 Weights = Mapping[str, Floats]
 

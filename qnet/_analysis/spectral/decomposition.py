@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnet._analysis.formulas.erlang import erlang_c, mmm_wait
 from qnet._analysis.spectral.arrivals import Lags, Seen, seen
 from qnet._analysis.spectral.model import Model
 from qnet._analysis.spectral.queues import Queues, queues
-from qnet._network.network import Floats
+from qnet._single_queue.erlang import erlang_c, mmm_wait
+from qnet._types import Floats
 
 _COARSE = 4  # all sweeps but the last take one frequency in so many
 _LAGS = Lags(flow=2.5, mix=0.15)

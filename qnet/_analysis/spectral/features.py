@@ -7,8 +7,8 @@ import numpy as np
 from qnet._analysis.spectral.decomposition import Decomposition
 from qnet._analysis.spectral.model import Model
 from qnet._analysis.spectral.queues import window
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Ints
+from qnet._arrays import ratio
+from qnet._types import Floats, Ints
 
 _FULL = 1.02  # so that features level off in heavy traffic, as the errors do
 _FAINTEST = 0.015  # a feeder's share of the variability that a station sees

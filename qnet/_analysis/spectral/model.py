@@ -10,8 +10,9 @@ from scipy import sparse
 from qnet._analysis.spectral.routes import route_solvers
 from qnet._analysis.spectral.sources import level_figures, slowest_swing, source_spectra
 from qnet._analysis.spectral.transforms import Complexes, Spectra
-from qnet._network.linear import ratio
-from qnet._network.network import Floats, Ints, Network
+from qnet._arrays import ratio
+from qnet._network.network import Network
+from qnet._types import Floats, Ints
 
 STEP = 0.25  # between the logarithms of neighbouring frequencies
 

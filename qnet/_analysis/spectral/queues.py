@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnet._analysis.formulas.erlang import erlang_c
 from qnet._analysis.spectral.model import STEP, Model
 from qnet._analysis.spectral.transforms import power
-from qnet._network.network import Floats
+from qnet._single_queue.erlang import erlang_c
+from qnet._types import Floats
 
 _LEAST_SHARE = 0.04  # of a residual service time: the quadrature cannot resolve a smaller wait
 _SERVICE_POWER = 0.3  # variable service costs many servers less than it costs one

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from qnet._analysis.spectral.transforms import Complexes
-from qnet._network.network import Floats, Ints
+from qnet._types import Floats, Ints
 
 _MOST_DENSE_OPERATIONS = 24
 

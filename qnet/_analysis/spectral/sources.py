@@ -3,9 +3,10 @@
 import numpy as np
 
 from qnet._analysis.spectral.transforms import Spectra
-from qnet._dispersion.modulated import stationary_shares
-from qnet._network.network import Floats, Network
+from qnet._network.network import Network
 from qnet._shop.arrivals import Modulated
+from qnet._types import Floats
+from qnet.dist._modulated import stationary_shares
 
 LEVEL_FIGURES = 5
 

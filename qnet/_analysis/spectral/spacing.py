@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from qnet._analysis.flows import Flows, entry_shares
-from qnet._analysis.method import Flags
 from qnet._network.network import Network
+from qnet._types import Flags
 from qnet.dist import Distribution, Triangular, Uniform
 
 

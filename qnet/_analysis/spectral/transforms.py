@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qnet._network.network import Floats
+from qnet._types import Floats
 from qnet.dist import Distribution
 
 Complexes = NDArray[np.complexfloating[Any, Any]]

@@ -1,0 +1,87 @@
+"""The network calculus of Bandi, Bertsimas and Youssef (2015)."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from qnet import _checks
+from qnet._analysis.flows import entry_shares, station_flows
+from qnet._analysis.method import CLASSICAL
+from qnet._errors import ShopError, inside, unknown
+from qnet._network.compile import compile_shop
+from qnet._network.features import Feature, require
+from qnet._network.linear import reachable, solve_feedback
+from qnet._network.stability import require_stable
+from qnet._results.tables import names
+from qnet._single_queue.bandi_mean import checked_tail
+from qnet._single_queue.bandi_worst_case import Arrivals, Service, closed_form
+from qnet._types import Floats
+
+
+def network_bounds(
+    shop: Any,
+    deviations: float = 2,
+    *,
+    arrivals: Mapping[Hashable, tuple[float, float]] | None = None,
+    service: Mapping[Hashable, tuple[float, float]] | None = None,
+) -> pd.DataFrame:
+    """The network calculus: each station's arrival budget and tail, and its `system_time_bound` per visit.
+
+    Budgets are `deviations` standard deviations, with tail 2. `arrivals`, by stream, and `service`, by
+    station, give other `(budget, tail)` pairs, which a time with infinite variance needs. The calculus deals
+    jobs out in turn at a split, and so does not keep Poisson flows Poisson: it is not for means.
+    """
+    network = compile_shop(shop)
+    require(network, CLASSICAL | {Feature.INFINITE_VARIANCE}, "the network calculus")
+    require_stable(network)
+    flows, deviations = station_flows(network), _checks.non_negative(deviations, "deviations")
+    source_sd, service_sd = (
+        np.sqrt(network.source_scv) / network.source_rate,
+        np.sqrt(flows.service_scv) * flows.service_mean,
+    )
+    source_budget, source_tail = _budgets("arrivals", network.sources, source_sd, deviations, arrivals)
+    service_budget, service_tail = _budgets("stations", network.stations, service_sd, deviations, service)
+    entry, routing = entry_shares(network), flows.routing()
+    budget, tail = np.zeros(len(flows.rate)), np.full(len(flows.rate), np.nan)
+    # The heaviest tail that can reach a station drowns all lighter ones there.
+    for index in np.unique(source_tail):
+        power, ours = index / (index - 1), source_tail == index
+        governed = reachable(flows.between, entry.T @ (1.0 * ours) > 0) & np.isnan(tail)
+        entering = entry.T @ (ours * (network.source_rate * source_budget) ** power)
+        variability = solve_feedback(sparse.diags(1.0 * governed) @ routing.T, entering * governed)
+        budget[governed], tail[governed] = variability[governed] ** (1 / power) / flows.rate[governed], index
+    bound = np.where(flows.rate > 0, flows.service_mean + service_budget, 0)  # all that a pure delay can take
+    for j in np.flatnonzero(flows.utilization > 0):
+        work = Service(flows.service_mean[j], service_budget[j], service_tail[j])
+        bound[j] = closed_form(Arrivals(1 / flows.rate[j], budget[j], tail[j]), work, int(flows.servers[j]))
+    columns = {"throughput": flows.rate, "arrival_budget": budget, "arrival_tail": tail}
+    columns |= {"service_budget": service_budget, "service_tail": service_tail, "system_time_bound": bound}
+    return pd.DataFrame(columns, index=names(network.stations, "station"))
+
+
+def _budgets(
+    section: str,
+    parts: tuple[Hashable, ...],
+    sds: Floats,
+    deviations: float,
+    given: Mapping[Hashable, Any] | None,
+) -> tuple[Floats, Floats]:
+    given = given or {}
+    for name in given:
+        if name not in parts:
+            raise ShopError(unknown(f"the shop's {section} have no", name, parts))
+    pairs = []
+    for name, sd in zip(parts, sds.tolist(), strict=True):
+        with inside(section, name):
+            if name not in given and math.isinf(sd):
+                raise ShopError("its time has infinite variance, so give it a (budget, tail) pair")
+            pair = given.get(name, (deviations * sd, 2))
+            if np.shape(pair) != (2,):
+                raise ShopError("give a (budget, tail) pair")
+            pairs.append((_checks.non_negative(pair[0], "budget"), checked_tail(pair[1])))
+    budgets, tails = np.array(pairs).T
+    return budgets, tails

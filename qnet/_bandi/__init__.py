@@ -1,1 +1,0 @@
-"""Robust queueing after Bandi, Bertsimas and Youssef. `qnet.bandi` is its public face."""

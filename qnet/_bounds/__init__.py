@@ -1,1 +1,0 @@
-"""Bounds for one station. `qnet.bounds` is their public face."""

@@ -1,0 +1,240 @@
+"""The fast engine's Python side: it owns the sums, and resumes a compiled loop whenever that stops."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from qnet._engines import guards
+from qnet._engines.deadlock import Watch
+from qnet._engines.engine import Setup, share_done
+from qnet._engines.flow_times import Bins
+from qnet._engines.options import check_trace_size
+from qnet._engines.plan import FloorPlan, needs_queues
+from qnet._engines.routers import Routers
+from qnet._engines.streams import Streams
+from qnet._engines.tally import Tally
+from qnet._engines.windows import WindowSums
+from qnet._errors import EngineMissingError
+from qnet._network.network import Network
+from qnet._shop import policies
+from qnet._types import Floats, Ints
+
+if TYPE_CHECKING:
+    from qnet._fastfloor import FloorLoop
+    from qnet._fastsim import EventLoop
+
+# Each has a twin in qnet/_fast/.
+RULES = ("fixed", "random", policies.shortest_queue, policies.least_work, policies.round_robin, "python")
+Stop = IntEnum(
+    "Stop", "GOING DONE TIME_UP STALLED SLICE_ENDS WINDOW_ENDS TRACE_FULL CROWDED CIRCLING SPINNING", start=0
+)
+
+DEFAULT_MAX_WIP = 2_000_000
+_SLICES_AHEAD = 48
+_TRACE_BLOCK = 1 << 14
+_NEVER = 1 << 62
+
+TakeVisits = Callable[[Floats], None]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a compiled loop needs besides the Network."""
+
+    floor: FloorPlan | None
+    rule: Ints
+    first_choice: Ints
+    calls_python: bool
+    is_watched: bool  # whether anything asks a station for its work
+    streams: Streams
+    routers: Routers
+    bins: Bins
+    trace: Floats
+    trace_from: int
+    max_wip: int
+    most_decisions: int
+    most_replacements: int
+
+
+class Slice(NamedTuple):
+    cohort: Floats  # visits, exits, choices and promises, flat
+    period: Floats
+    histogram: Floats  # shared by the slices from one cut to the next
+    next_slice: int  # the first job after it
+
+
+def fast_engine(setup: Setup, take_visits: TakeVisits | None = None) -> "FastEngine":
+    """`take_visits` is handed the trace a block at a time, which is otherwise kept for `visits`."""
+    from qnet._engines.compiled.fcfs import PlainEngine
+    from qnet._engines.compiled.general import FloorEngine
+
+    has_queues = needs_queues(setup.network) or setup.options.window
+    return (FloorEngine if has_queues else PlainEngine)(setup, take_visits)
+
+
+def compiled(name: str) -> ModuleType:
+    try:
+        return import_module(f"qnet.{name}")
+    except ImportError as error:
+        raise EngineMissingError(
+            f"the fast engine is not built for this Python ({error}). With a C compiler at hand, "
+            'reinstall qnet or run "make build" in its checkout; or pass engine="simpy", which is slower'
+        ) from error
+
+
+class FastEngine(ABC):
+    _loop: "EventLoop | FloorLoop"
+
+    def __init__(self, setup: Setup, take_visits: TakeVisits | None, plan: Plan, period_size: int) -> None:
+        self._setup, self._network, self._plan, self._period_size = setup, setup.network, plan, period_size
+        self.watch = Watch(setup.network, self._census)
+        self._slices: list[Slice] = []
+        self._starts: list[float] = []
+        self._ahead: deque[Slice] = deque()
+        self._trace: list[Floats] = []
+        self._take_visits = take_visits or self._trace.append
+        # Jobs of a given warm-up add to sums that nobody reads.
+        self._current = self._unread = self._new_slice(plan.bins.empty(), setup.slices.offset)
+        self._loop.open_slice(*self._current)
+        if setup.slices.from_time_zero:
+            self._next_slice()
+
+    @abstractmethod
+    def _census(self) -> Floats: ...
+
+    @abstractmethod
+    def _with_periods(self, periods: Floats, is_open: bool, **cohorts: Floats) -> Tally: ...
+
+    def windows(self, width: float) -> WindowSums:
+        raise NotImplementedError("windows are kept only by the loop with real queues")
+
+    def run(self, last_job: int) -> bool:
+        loop, until = self._loop, self._setup.options.until
+        loop.set_goal(last_job, until)
+        # Each return to Python lets Ctrl-C through.
+        while (stop := self._advance()) not in (Stop.DONE, Stop.TIME_UP, Stop.STALLED):
+            self._attend(stop, last_job)
+            self._setup.heartbeat(share_done(loop.arrived, last_job, loop.now, until))
+        (self.watch.stalled if stop == Stop.STALLED else self.watch.check)(loop.now)
+        return stop == Stop.DONE
+
+    def _advance(self) -> int:
+        """For about a twentieth of a second."""
+        stop = self._loop.advance(1 << (18 if self._plan.calls_python else 19 if self._plan.floor else 21))
+        self._note_opened(self._loop.slices_opened())
+        return stop
+
+    def _attend(self, stop: int, last_job: int) -> None:
+        loop = self._loop
+        if stop == Stop.SLICE_ENDS:
+            self._next_slice()
+        elif stop == Stop.TRACE_FULL:
+            self.flush_trace()
+        elif stop == Stop.CROWDED:
+            raise guards.crowded(self._network, self._census(), loop.now)
+        elif stop in (Stop.CIRCLING, Stop.SPINNING):
+            guard = guards.circling if stop == Stop.CIRCLING else guards.spinning
+            raise guard(self._network, loop.culprit, loop.now)
+        self.watch.look_now_and_then(loop.now, last_job, loop.arrived, stop == Stop.GOING)
+
+    def slices_begun(self) -> int:
+        return len(self._slices)
+
+    def tally(self, first: int, stop: int) -> Tally:
+        chosen = self._slices[first:stop]
+        cohorts = np.stack([s.cohort for s in chosen])
+        visits, exits, choices, promises = np.split(cohorts, np.cumsum(self._cohort_sizes)[:-1], axis=1)
+        is_open = stop == len(self._slices)
+        ends = self._starts[first + 1 : stop + 1] + [self._loop.now] * is_open
+        edges = [min(self._setup.slices.first_job(i), self._loop.arrived) for i in range(first, stop + 1)]
+        by_type = len(chosen), len(self._network.jobs), 4
+        return self._with_periods(
+            self._periods(chosen),
+            is_open,
+            arrivals=np.diff(edges).astype(float),
+            visits=visits.reshape(len(chosen), -1, 6),
+            exits=exits.reshape(by_type),
+            promises=promises.reshape(by_type),
+            choices=choices,
+            duration=np.subtract(ends, self._starts[first:stop]),
+        )
+
+    def _periods(self, chosen: list[Slice]) -> Floats:
+        return np.stack([s.period for s in chosen])
+
+    def flow_times(self, first: int, stop: int) -> Floats:
+        cuts = filter(self._setup.slices.is_cut, range(first, stop))
+        return self._plan.bins.merged(self._slices[cut].histogram for cut in cuts)
+
+    def visits(self) -> Floats:
+        self.flush_trace()
+        return np.concatenate(self._trace)
+
+    def flush_trace(self) -> None:
+        self._take_visits(self._plan.trace[: self._loop.take_trace()].copy())
+        check_trace_size((len(self._trace) - 1) * _TRACE_BLOCK)
+
+    @cached_property
+    def _cohort_sizes(self) -> list[int]:
+        network = self._network
+        return [
+            6 * network.operations,
+            4 * len(network.jobs),
+            len(network.decided_moves),
+            4 * len(network.jobs),
+        ]
+
+    def _new_slice(self, histogram: Floats, next_slice: int) -> Slice:
+        return Slice(np.zeros(sum(self._cohort_sizes)), np.zeros(self._period_size), histogram, next_slice)
+
+    def _next_slice(self) -> None:
+        """Open one, and make more ready. With windows, the meters must be read here at each."""
+        slices, first, histogram = self._setup.slices, len(self._slices), self._current.histogram
+        for index in range(first, first + (1 if self._setup.options.window else _SLICES_AHEAD)):
+            histogram = self._plan.bins.empty() if slices.is_cut(index) else histogram
+            self._ahead.append(self._new_slice(histogram, min(slices.first_job(index + 1), _NEVER)))
+        self._loop.open_slice(*self._ahead[0])
+        self._note_opened([self._loop.now])
+        self._loop.plan_slices(list(self._ahead))
+
+    def _note_opened(self, starts: list[float]) -> None:
+        for start in starts:
+            self._current = self._ahead.popleft()
+            self._slices.append(self._current)
+            self._starts.append(start)
+
+
+def make_plan(setup: Setup, floor: FloorPlan | None) -> Plan:
+    network, options = setup.network, setup.options
+    rule = _rules(network)
+    has_rules = any(callable(rules.discipline) for rules in network.rules)
+    return Plan(
+        floor=floor,
+        rule=rule,
+        first_choice=np.searchsorted(network.decided_moves, network.first_move[:-1]).astype(np.int64),
+        calls_python=has_rules or RULES.index("python") in rule,
+        is_watched=bool(network.decisions) or has_rules,
+        streams=setup.streams,
+        routers=Routers(network, setup.streams),
+        bins=Bins.of(network),
+        trace=np.empty((_TRACE_BLOCK if options.trace else 1, 7)),
+        trace_from=setup.slices.offset if options.trace else _NEVER,
+        max_wip=options.max_wip or DEFAULT_MAX_WIP,
+        most_decisions=guards.MOST_DECISIONS,
+        most_replacements=guards.MOST_REPLACEMENTS,
+    )
+
+
+def _rules(network: Network) -> Ints:
+    rule = np.where(np.diff(network.first_move) > 1, RULES.index("random"), RULES.index("fixed"))
+    for operation, decision in network.decisions.items():
+        rule[operation] = RULES.index(decision.function if decision.function in RULES else "python")
+    return rule.astype(np.int64)

@@ -1,0 +1,133 @@
+"""Finding, in a census of the jobs, why some can never leave: a deadlock, or a wait without end."""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from qnet._engines.plan import State, needs_queues
+from qnet._errors import DeadlockError, ShopError, quote
+from qnet._network.network import Network
+from qnet._types import Floats
+
+# The columns of a census, which has a row for each job in the shop or its backlog.
+ID, STATE, OPERATION, TARGET, SERVER, SINCE = range(6)
+
+MOST_OVERTAKEN = 1_000_000  # times, for a measured job, on top of ten times the length of the run
+
+_Blocked = tuple[float, int, float, int]  # since when, its station, what it holds there, and the full station
+
+
+class Watch:
+    def __init__(self, network: Network, census: Callable[[], Floats]) -> None:
+        self._network, self._census = network, census
+        self._can_strand = needs_queues(network)
+        self._passed_up = 0
+        self.remarks: list[str] = []
+
+    def check(self, now: float) -> None:
+        if self._network.blockable.any():
+            refuse_deadlock(self._network, self._census(), now)
+
+    def look_now_and_then(self, now: float, last_job: int, arrived: int, is_due: bool = True) -> None:
+        self._passed_up += 1
+        if not is_due and self._passed_up < 32:
+            return
+        self._passed_up = 0
+        self.check(now)
+        if self._can_strand and arrived > 11 * last_job + MOST_OVERTAKEN:
+            jobs = self._census()
+            if len(jobs) < (arrived - last_job) / 2:  # otherwise the shop is merely large, or overloaded
+                station = self._network.station[int(jobs[jobs[:, ID].argmin(), OPERATION])]
+                raise ShopError(
+                    f"job {jobs[:, ID].min():.0f} is still here at time {now:.6g}, after over "
+                    f"{MOST_OVERTAKEN:,} later jobs, and may never leave"
+                    f"{why_waiting(self._network, jobs, now, '; ')}; stop the run with until",
+                    ("stations", self._network.stations[station]),
+                )
+
+    def stalled(self, now: float) -> None:
+        """Nothing more can happen. That is the natural end if the arrivals ran dry and all have left."""
+        jobs = self._census()
+        if not len(jobs):
+            return
+        refuse_deadlock(self._network, jobs, now)
+        cause = f"from time {now:.6g} no job can move{why_waiting(self._network, jobs, now, ': ')}"
+        if self._network.is_closed:
+            raise ShopError(cause, ("population",))
+        self.remarks.append(f"The run ended with {len(jobs):,} still inside, as {cause}.")
+
+
+def why_waiting(network: Network, jobs: Floats, now: float, lead: str) -> str:
+    stations = network.station[jobs[:, OPERATION].astype(np.int64)]
+    for station in np.unique(stations):
+        rules, name = network.rules[station], quote(network.stations[station])
+        if rules.shifts and not rules.shifts.servers.highest_from(now):
+            return f"{lead}station {name} has no more shifts"
+    for station in np.unique(stations[jobs[:, STATE] == State.WAITING]):
+        batch = network.rules[station].batch
+        if batch and batch.min > 1:
+            return f"{lead}station {quote(network.stations[station])} starts no batch of under {batch.min}"
+    return ""
+
+
+def refuse_deadlock(network: Network, jobs: Floats, now: float) -> None:
+    """Reports the knot that formed first, so the error does not depend on when the census was taken."""
+    rows = jobs[jobs[:, STATE] == State.BLOCKED]
+    if not len(rows):
+        return
+    here, there = (
+        network.station[rows[:, column].astype(np.int64)].tolist() for column in (OPERATION, TARGET)
+    )
+    holds = np.where(rows[:, SERVER] < 0, rows[:, ID], rows[:, SERVER])  # without a server, a place
+    blocked = sorted(zip(rows[:, SINCE].tolist(), here, holds.tolist(), there, strict=True))
+    # A job that will give up its place is a way out.
+    coming = jobs[
+        np.isin(jobs[:, STATE], [State.WAITING, State.TRAVELLING, State.LET_IN, State.FREED]), TARGET
+    ]
+    loosening = set(
+        network.station[[o for o in np.unique(coming).astype(int) if o in network.patience]].tolist()
+    )
+    needed = {station: _jamming(network, station, now) for station in set(here) - loosening}
+    if not _knot(blocked, needed):
+        return
+    moments = sorted({since for since, *_ in blocked})
+    time = moments[
+        bisect.bisect_left(
+            moments, True, key=lambda t: bool(_knot([b for b in blocked if b[0] <= t], needed))
+        )
+    ]
+    waits_for = _knot([entry for entry in blocked if entry[0] <= time], needed)
+    path = [min(waits_for)]
+    while path.count(path[-1]) == 1:
+        path.append(waits_for[path[-1]])
+    cycle = [network.stations[station] for station in path[path.index(path[-1]) :]]
+    error = DeadlockError(
+        f"deadlock at time {time:.6g}: {' → '.join(map(quote, cycle))} are full, and each holds "
+        "finished jobs for the next; add waiting places, set when_full: reject at one, or set a wip_limit",
+        ("stations", cycle[0], "buffer"),
+    )
+    error.time, error.stations = time, tuple(cycle[:-1])
+    raise error
+
+
+def _jamming(network: Network, station: int, now: float) -> float:
+    """How many blocked servers leave a station unable ever to free a place."""
+    rules = network.rules[station]
+    servers = rules.shifts.servers.highest_from(now) if rules.shifts else network.servers[station]
+    return float(servers + ((rules.buffer or 0) if rules.discipline == "ps" else 0))
+
+
+def _knot(blocked: list[_Blocked], needed: dict[int, float]) -> dict[int, int]:
+    """The stations whose servers all wait on such stations, each with one that it waits for."""
+    jammed = set(needed)
+    while True:
+        stuck: dict[int, dict[float, int]] = defaultdict(dict)
+        for _, station, held, target in blocked:
+            if station in jammed and target in jammed:
+                stuck[station][held] = target
+        still = {station for station in stuck if len(stuck[station]) >= needed[station]}
+        if still == jammed:
+            return {station: min(stuck[station].values()) for station in jammed}
+        jammed = still

@@ -1,0 +1,52 @@
+"""What an engine must do."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from qnet._engines.deadlock import Watch
+from qnet._engines.options import Options
+from qnet._engines.slices import Slices
+from qnet._engines.streams import Streams
+from qnet._engines.tally import Tally
+from qnet._engines.windows import WindowSums
+from qnet._network.network import Network
+from qnet._types import Floats
+
+# Called many times a second with the share done of the present stretch; it may raise to stop the run.
+Heartbeat = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Setup:
+    network: Network
+    streams: Streams
+    slices: Slices
+    options: Options
+    heartbeat: Heartbeat
+
+
+class Engine(Protocol):
+    watch: Watch
+
+    def run(self, last_job: int) -> bool:
+        """Go on until job `last_job` has arrived and all before it have left; False if the run ends first."""
+
+    def slices_begun(self) -> int: ...
+
+    def tally(self, first: int, stop: int) -> Tally:
+        """The sums for slices first to stop − 1."""
+
+    def flow_times(self, first: int, stop: int) -> Floats:
+        """Their histogram. Each bound is a cut, or the end of the run."""
+
+    def visits(self) -> Floats:
+        """A row for each finished visit, in order of leaving: job id, operation, arrival, start, end,
+        the time that it left, and its wait.
+        """
+
+    def windows(self, width: float) -> WindowSums: ...
+
+
+def share_done(arrived: int, last_job: int, now: float, until: float) -> float:
+    return min(max(arrived / max(last_job, 1), now / until), 1.0)

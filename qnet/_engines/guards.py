@@ -1,0 +1,48 @@
+"""Why a run that could never end is stopped."""
+
+import numpy as np
+
+from qnet._engines import deadlock
+from qnet._engines.plan import State
+from qnet._errors import ShopError, UnstableError
+from qnet._network.network import Network
+from qnet._types import Floats
+
+MOST_DECISIONS = 1_000_000  # for one job, or for all jobs together while none leaves
+MOST_REPLACEMENTS = 3_000_000  # at one instant, in a closed shop
+
+
+def crowded(network: Network, jobs: Floats, now: float) -> ShopError:
+    """From a census of the jobs."""
+    deadlock.refuse_deadlock(network, jobs, now)
+    outside = np.count_nonzero(jobs[:, deadlock.STATE] == State.OUTSIDE)
+    if outside > len(jobs) / 2:
+        return UnstableError(
+            f"the backlog grows without bound: at time {now:.6g}, {outside:,} jobs waited outside"
+            f"{deadlock.why_waiting(network, jobs, now, ', and ')}; raise wip_limit, or add servers",
+            ("wip_limit",),
+        )
+    present = np.bincount(network.station[jobs[:, deadlock.OPERATION].astype(np.int64)])
+    worst = int(np.argmax(present))
+    fix = "add servers" + (" or route jobs elsewhere" if network.decisions else "")
+    return UnstableError(
+        f"its queue grows without bound: at time {now:.6g} it held {present[worst]:,.0f} of the "
+        f"{present.sum():,.0f} jobs in the shop; {fix}, or raise max_wip if that many are expected",
+        ("stations", network.stations[worst]),
+    )
+
+
+def spinning(network: Network, operation: int, now: float) -> ShopError:
+    return ShopError(
+        f"jobs leave here the moment that they enter, and are replaced, so the clock stands at {now:.6g}; "
+        "give them time to wait, or a place",
+        network.place(operation),
+    )
+
+
+def circling(network: Network, operation: int, now: float) -> ShopError:
+    return ShopError(
+        f"jobs were routed over {MOST_DECISIONS:,} times without leaving, and the clock stands at {now:.6g}; "
+        'the router must send each job on towards "exit" in the end',
+        (*network.place(operation), "next"),
+    )

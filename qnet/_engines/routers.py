@@ -1,0 +1,278 @@
+"""Calling Python routers and dispatch rules, and what they are shown. Both engines go through here."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from qnet._engines.streams import Streams
+from qnet._errors import ShopError, listing, quote, unknown
+from qnet._network.network import LEAVES, Network
+
+_new_tuple = tuple.__new__  # quicker than a NamedTuple's own constructor
+
+
+class Floor(Protocol):
+    """What an engine must tell about the shop at this instant."""
+
+    @property
+    def now(self) -> float: ...
+    def busy(self, station: int) -> int: ...
+    def waiting(self, station: int) -> int: ...
+    def free(self, station: int) -> float: ...
+    def work(self, station: int) -> float: ...
+
+
+class JobView(NamedTuple):
+    """The job being routed. `attributes` is the router's to write, and stays with the job."""
+
+    id: int
+    job: Hashable
+    step: str
+    station: Hashable
+    entered: float
+    attributes: dict[Any, Any]
+
+
+class QueuedJob(NamedTuple):
+    """A job that a dispatch rule may pick. `due` is a time on the clock, and infinite if it has none."""
+
+    id: int
+    job: Hashable
+    step: str
+    entered: float
+    arrival: float
+    service: float
+    priority: float
+    due: float
+    attributes: dict[Any, Any]
+
+
+class StationView:
+    """A station as it is now."""
+
+    __slots__ = ("_index", "_name", "_routers", "_servers")
+
+    def __init__(self, routers: "Routers", index: int, name: Hashable, servers: float) -> None:
+        self._routers, self._index, self._name = routers, index, name
+        self._servers: Any = servers if servers == np.inf else int(servers)
+
+    @property
+    def name(self) -> Hashable:
+        return self._name
+
+    @property
+    def servers(self) -> float:
+        return self._servers
+
+    @property
+    def busy(self) -> int:
+        """Jobs on servers."""
+        return self._routers.floor.busy(self._index)
+
+    @property
+    def queue_length(self) -> int:
+        """Jobs waiting."""
+        return self._routers.floor.waiting(self._index)
+
+    @property
+    def free(self) -> float:
+        """Servers that could start a job now: idle, up and on duty."""
+        free = self._routers.floor.free(self._index)
+        return free if free == np.inf else int(free)
+
+    @property
+    def work(self) -> float:
+        """The service time that the jobs here still need, per server."""
+        return self._routers.floor.work(self._index)
+
+    def __repr__(self) -> str:
+        return (
+            f"<station {quote(self.name)}: {self.busy} of {self.servers} busy, {self.queue_length} waiting>"
+        )
+
+
+class _NoStation(ShopError, KeyError):
+    """A KeyError too, because `state` is a mapping."""
+
+
+class ShopView(Mapping[Hashable, StationView]):
+    """The read-only shop: its stations by name."""
+
+    __slots__ = ("_decisions", "_rng", "_routers", "_stream")
+
+    def __init__(self, routers: "Routers", purpose: str, name: object) -> None:
+        self._routers, self._stream = routers, (purpose, name)
+        self._rng: np.random.Generator | None = None
+        self._decisions = 0
+
+    @property
+    def now(self) -> float:
+        return self._routers.floor.now
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """A seeded generator of this step's, or this station's, own."""
+        if self._rng is None:
+            self._rng = self._routers.streams.generator(*self._stream)
+        return self._rng
+
+    @property
+    def decisions(self) -> int:
+        """How many choices were made here before this one."""
+        return self._decisions
+
+    def __getitem__(self, name: Hashable) -> StationView:
+        if name not in self._routers.stations:
+            raise _NoStation(unknown("no station", name, self._routers.stations))
+        return self._routers.stations[name]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._routers.stations)
+
+    def __len__(self) -> int:
+        return len(self._routers.stations)
+
+
+class DispatchView(ShopView):
+    """What a dispatch rule sees."""
+
+    __slots__ = ("_families", "_kinds", "_station")
+
+    def __init__(self, routers: "Routers", station: int) -> None:
+        network = routers.network
+        here = np.flatnonzero(network.station == station)
+        super().__init__(routers, "dispatch", min((ascii(network.stream_name[o]) for o in here), default=""))
+        self._station = routers.stations[network.stations[station]]
+        self._kinds = [network.jobs[kind] for kind in dict.fromkeys(network.job[here])]
+        self._families: Sequence[int] = ()
+
+    @property
+    def station(self) -> StationView:
+        """The station that is choosing."""
+        return self._station
+
+    @property
+    def set_up_for(self) -> tuple[Hashable, ...]:
+        """At a station with setups: the job types that its free servers could start without one."""
+        return tuple(self._kinds[family] for family in self._families if family >= 0)
+
+
+class StateView(ShopView):
+    """What a router sees. A station also answers to the name of a step in `among`."""
+
+    __slots__ = ("_among", "_known", "_targets")
+
+    def __init__(self, routers: "Routers", operation: int) -> None:
+        network, decision = routers.network, routers.network.decisions[operation]
+        super().__init__(routers, "router", network.stream_name[operation])
+        self._among = decision.among
+        self._known: dict[Hashable, StationView] = {}
+        targets = network.move_target[network.moves(operation)]
+        self._targets = {
+            name: routers.stations[network.stations[network.station[targets[move]]]]
+            for name, move in decision.answers.items()
+            if targets[move] != LEAVES
+        }
+
+    @property
+    def among(self) -> tuple[Hashable, ...]:
+        """The names that the router may return."""
+        return self._among
+
+    def station_of(self, step: Hashable) -> StationView:
+        """The station of a step in `among`, even if another station has the step's name."""
+        if str(step) not in self._targets:
+            raise _NoStation(unknown("among has no step", step, self._targets))
+        return self._targets[str(step)]
+
+    def __getitem__(self, name: Hashable) -> StationView:
+        try:
+            return self._known[name]
+        except KeyError:
+            found = (
+                self._routers.stations.get(name) or self._targets.get(str(name)) or super().__getitem__(name)
+            )
+        self._known[name] = found
+        return found
+
+
+class Routers:
+    """The routers of one run."""
+
+    floor: Floor
+
+    def __init__(self, network: Network, streams: Streams) -> None:
+        self.network, self.streams = network, streams
+        # For the fast engine, which has no job objects: job id → its attributes, if it has any.
+        self.attributes: dict[int, dict[Any, Any]] = {}
+        rules = {index: r.discipline for index, r in enumerate(network.rules) if callable(r.discipline)}
+        self.stations = {
+            name: StationView(self, index, name, float(network.servers[index]))
+            for index, name in enumerate(network.stations if network.decisions or rules else ())
+        }
+        self._rules = {index: (rule, DispatchView(self, index)) for index, rule in rules.items()}
+        self._labels = [
+            (network.jobs[kind], step, float(network.priority[kind]))
+            for kind, step in zip(network.job, network.step, strict=True)
+            if rules
+        ]
+        self._steps = {
+            operation: (
+                decision,
+                StateView(self, operation),
+                network.jobs[network.job[operation]],
+                network.step[operation],
+                network.stations[network.station[operation]],
+            )
+            for operation, decision in network.decisions.items()
+        }
+
+    def dispatch(self, floor: Floor, station: int, rows: Sequence[Any], families: Sequence[int]) -> int:
+        """Ask the rule which waiting job a free server takes, as a position in `rows`."""
+        rule, state = self._rules[station]
+        self.floor, state._families = floor, families
+        queue = tuple(
+            QueuedJob(job_id, job, step, entered, arrival, service, priority, due, attributes)
+            for job_id, operation, entered, arrival, service, due, attributes in rows
+            for job, step, priority in [self._labels[operation]]
+        )
+        name = self.network.stations[station]
+        try:
+            answer = rule(queue, state)
+        except Exception as error:
+            error.add_note(f"Raised by the dispatch rule of station {quote(name)} at time {floor.now:g}.")
+            raise
+        state._decisions += 1
+        for position, job in enumerate(queue):
+            if job is answer:
+                return position
+        raise ShopError(
+            f"the dispatch rule returned {quote(answer)} at time {floor.now:g}; "
+            "it must return one of the jobs in its queue",
+            ("stations", name, "discipline"),
+        )
+
+    def decide(
+        self, floor: Floor, operation: int, job_id: int, entered: float, attributes: dict[Any, Any]
+    ) -> int:
+        """Ask the router where a job that has finished `operation` goes, as a position in `among`."""
+        decision, state, job, step, station = self._steps[operation]
+        self.floor = floor
+        view = _new_tuple(JobView, (job_id, job, step, station, entered, attributes))
+        try:
+            answer = decision.function(view, state)
+        except Exception as error:
+            error.add_note(
+                f"Raised by the router of step {quote(step)}, for job {job_id} ({job}) at time {floor.now:g}."
+            )
+            raise
+        state._decisions += 1
+        move = None if answer is None else decision.answers.get(str(answer))
+        if move is None:
+            raise ShopError(
+                f"the router returned {quote(answer)} for job {job_id} at time {floor.now:g}; "
+                f"it must return one of {listing(decision.among)}",
+                (*self.network.place(operation), "next"),
+            )
+        return move

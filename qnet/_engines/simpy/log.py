@@ -1,0 +1,181 @@
+"""The SimPy engine's record of every job and visit, and the sums that follow from it."""
+
+from array import array
+from collections.abc import Collection
+from struct import Struct
+
+import numpy as np
+
+from qnet._engines import tally
+from qnet._engines.flow_times import Bins
+from qnet._engines.plan import needs_queues
+from qnet._engines.simpy.parts import WAITING, Job
+from qnet._engines.tally import Tally
+from qnet._engines.windows import WindowSums, window_sums
+from qnet._network.network import LEAVES, Network
+from qnet._types import Floats, Ints
+
+# Twice as quick as extending an array by a tuple.
+_pack_job, _pack_visit = Struct("4d").pack, Struct("7d").pack
+
+
+class VisitLog:
+    """Keeping all of it lets a model that was stepped by hand be summarised over any stretch afterwards."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.arrived = 0
+        self._jobs = array("d")  # when it came, when it entered, when it is due, and the visits ended by then
+        self._visits = array("d")  # job id, move, arrival, start, end, left, wait
+        self._losses = array("d")  # job id, operation, arrival, left
+        self._changes = array("d")  # meter, time, change of its level
+
+    def add_job(self, job: Job) -> None:
+        self._jobs.frombytes(_pack_job(job.entered, job.entered, job.due, len(self._visits) // 7))
+        self.arrived += 1
+
+    def add_release(self, job: Job) -> None:
+        self._jobs[4 * job.id + 1] = job.entered
+
+    def add_visit(self, job: Job, move: int, now: float) -> None:
+        self._visits.frombytes(_pack_visit(job.id, move, job.arrival, job.start, job.end, now, job._wait))
+
+    def add_loss(self, job: Job, now: float) -> None:
+        self._losses.extend((job.id, job._operation.index, job.arrival, now))
+
+    def change(self, meter: int, now: float, by: float) -> None:
+        self._changes.extend((meter, now, by))
+
+    def visits(self) -> Floats:
+        rows = np.array(self._visits).reshape(-1, 7)
+        rows[:, 1] = self._network.move_origin[_whole(rows[:, 1])]
+        return rows
+
+    def flow_times(self, first_job: int, stop_job: int) -> Floats:
+        ids, moves, *_, left, _ = _columns(self._visits, 7)
+        ids, moves = _whole(ids), _whole(moves)
+        kept = (self._network.move_target[moves] == LEAVES) & (ids >= first_job) & (ids < stop_job)
+        job_types = self._network.job[self._network.move_origin[moves[kept]]]
+        return Bins.of(self._network).histogram(job_types, left[kept] - _columns(self._jobs, 4)[1][ids[kept]])
+
+    def tally(self, edges: Ints, from_time_zero: bool, now: float, in_shop: Collection[Job]) -> Tally:
+        """Sums for the slices between the job ids `edges`. One that has not arrived stands for now."""
+        network, edges = self._network, np.minimum(edges, self.arrived)
+        ids, moves, arrival, _, _, left, wait = _columns(self._visits, 7)
+        ids, moves = _whole(ids), _whole(moves)
+        came, entered, due, visits_before = _columns(self._jobs, 4)
+        operation, leaves = network.move_origin[moves], network.move_target[moves] == LEAVES
+        job_type, leaver = network.job[operation[leaves]], ids[leaves]
+        times, ended = np.append(came, now)[edges], np.append(visits_before, len(ids))[edges]
+        if from_time_zero:
+            times[0] = 0
+        cohort = np.searchsorted(edges, ids, side="right")
+        period = np.searchsorted(ended, np.arange(len(ids)), side="right")
+        waited, flow = np.bincount(ids, wait)[leaver], left[leaves] - entered[leaver]
+        lateness = np.where(np.isinf(due[leaver]), 0, left[leaves] - due[leaver])
+
+        def sums(row: Ints, column: Ints, columns: int, *weights: Floats | None) -> Floats:
+            return _sums(row, column, len(edges) + 1, columns, *weights)[1:-1]
+
+        count, types = network.operations, len(network.jobs)
+        visits = sums(cohort, operation, count, None, wait, wait**2, 1.0 * (wait > 0), left - arrival - wait)
+        lost_ids, lost_at = _whole(_columns(self._losses, 4)[:2])
+        lost = sums(np.searchsorted(edges, lost_ids, side="right"), lost_at, count, None)
+        promises = 1.0 * (lateness <= 0), lateness, np.maximum(lateness, 0), (entered - came)[leaver]
+        return Tally.of(
+            network,
+            arrivals=np.diff(edges).astype(float),
+            visits=np.dstack([visits, lost]),
+            exits=sums(cohort[leaves], job_type, types, None, waited, flow, flow**2),
+            promises=sums(cohort[leaves], job_type, types, *promises),
+            choices=sums(cohort, moves, len(network.move_target), None)[:, network.decided_moves, 0],
+            duration=np.diff(times),
+            finished=sums(period, operation, count, None)[:, :, 0],
+            areas=self._areas(times, now, in_shop),
+            left=sums(period[leaves], job_type, types, None)[:, :, 0],
+        )
+
+    def windows(self, width: float, now: float, in_shop: Collection[Job]) -> WindowSums:
+        network = self._network
+        starts = width * np.arange(int(now / width) + 2)
+        starts = starts[starts <= now]
+
+        def sums(times: Floats, operation: Floats, *weights: Floats | None) -> Floats:
+            window, station = (
+                np.searchsorted(starts, times, side="right") - 1,
+                network.station[_whole(operation)],
+            )
+            return _sums(window, station, len(starts), len(network.stations), *weights)
+
+        _, operation, arrival, _, _, left, wait = self.visits().T
+        _, lost_at, lost_arrival, _ = _columns(self._losses, 4)
+        in_hand = _in_hand(in_shop, now)
+        served, lost = (
+            sums(arrival, operation, None, wait, 1.0 * (wait > 0)),
+            sums(lost_arrival, lost_at, None),
+        )
+        arrivals = served[:, :, :1] + lost + sums(in_hand[1], in_hand[0], None)
+        counts = np.dstack([arrivals, served, lost, sums(left, operation, None)])
+        times = np.append(starts, now)
+        return window_sums(network, np.diff(times), counts, self._areas(times, now, in_shop))
+
+    def _areas(self, times: Floats, now: float, in_shop: Collection[Job]) -> Floats:
+        """Each meter's level integrated between each two times."""
+        _, operation, arrival, start, _, left, _ = self.visits().T
+        _, lost_at, lost_arrival, lost_left = _columns(self._losses, 4)
+        at, came, began = _in_hand(in_shop, now)
+        meter, moment, change = _columns(self._changes, 3)
+        first = tally.operation_meters
+        held = np.append(operation, at), np.append(start, began), np.append(left, np.full(len(at), now))
+        spells = [
+            (first(held[0]) + tally.QUEUED, np.append(arrival, came), held[1], 1),
+            (first(lost_at) + tally.QUEUED, lost_arrival, lost_left, 1),
+            (first(held[0]) + tally.HELD, held[1], held[2], 1),
+            (meter, moment, np.full(len(meter), now), change),
+        ]
+        areas = np.zeros((len(times) - 1, tally.meter_count(self._network)))
+        for meters, begin, end, level in spells:
+            is_used = np.bincount(_whole(meters), minlength=areas.shape[1]) > 0
+            if is_used.any():
+                column = (np.cumsum(is_used) - 1)[_whole(meters)]
+                areas[:, is_used] += _time_spent(times, is_used.sum(), column, begin, end, level)
+        if not needs_queues(self._network):  # a server is busy exactly while it holds a job
+            every = first(np.arange(self._network.operations))
+            areas[:, every + tally.BUSY] = areas[:, every + tally.HELD]
+        return areas
+
+
+def _columns(flat: "array[float]", count: int) -> Floats:
+    return np.array(flat).reshape(-1, count).T
+
+
+def _whole(values: Floats) -> Ints:
+    return values.astype(np.int64)
+
+
+def _in_hand(in_shop: Collection[Job], now: float) -> Floats:
+    """The operation, arrival and start of the visits under way. A start still to come is put at now."""
+    rows = [(job._operation.index, job.arrival, job.start) for job in in_shop if job._state >= WAITING]
+    return np.nan_to_num(np.array(rows, dtype=float).reshape(-1, 3), nan=now).T
+
+
+def _sums(row: Ints, column: Ints, rows: int, columns: int, *weights: Floats | None) -> Floats:
+    stacked = np.stack([np.bincount(row * columns + column, w, rows * columns) for w in weights], axis=-1)
+    return stacked.reshape(rows, columns, len(weights)).astype(float)
+
+
+def _time_spent(
+    times: Floats, meters: int, meter: Ints, begin: Floats, end: Floats, level: Floats | int
+) -> Floats:
+    """How much of the spells from `begin` to `end` falls between each two `times`, by meter."""
+    begin, end = np.clip(begin, times[0], times[-1]), np.clip(end, times[0], times[-1])
+    first, last = (np.searchsorted(times[1:-1], moment, side="right") for moment in (begin, end))
+    crosses = 1.0 * (last > first)
+    head, tail = np.minimum(end, times[first + 1]) - begin, crosses * (end - times[last])
+    first, last = first * meters + meter, last * meters + meter
+
+    def add(cell: Ints, amount: Floats) -> Floats:
+        return np.bincount(cell, level * amount, len(times) * meters).reshape(-1, meters)[:-1].astype(float)
+
+    spanning = np.cumsum(add(first + meters, crosses) - add(last, crosses), axis=0)
+    return add(first, head) + add(last, tail) + spanning * np.diff(times)[:, None]

@@ -1,0 +1,64 @@
+"""A run is cut into slices of consecutive jobs, and keeps a few sums for each.
+
+Warm-up and batches are then chosen afterwards from those sums, in one pass and without keeping any job.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from qnet._engines.options import Options
+from qnet._network.network import Network
+
+SLICES = 128
+_FIRST_LOOK = 20_000  # jobs, before a run to a given precision first looks at its interval
+
+
+@dataclass(frozen=True)
+class Slices:
+    """`count` equal slices cover `length` jobs from job `offset` on. Past twice that, slices widen."""
+
+    offset: int
+    length: Fraction
+    count: int
+    from_time_zero: bool  # otherwise the first slice starts when its first job arrives
+
+    def first_job(self, index: int) -> int:
+        doublings = max(index // self.count - 1, 0)
+        position = (index - doublings * self.count) << doublings
+        return self.offset + position * self.length.numerator // (self.length.denominator * self.count)
+
+    def is_cut(self, index: int) -> bool:
+        """Whether measuring may start or stop at this slice. Each cut costs a histogram, so they are few."""
+        if index <= self.count:
+            return index.bit_count() <= 1 or index == self.count
+        return (index - self.count).bit_count() == 1 or index % (SLICES // 8) == 0
+
+    def cut_from(self, index: int) -> int:
+        while not self.is_cut(index):
+            index += 1
+        return index
+
+    def reaching(self, job: float) -> int:
+        """The first cut at or past a job."""
+        index = 0
+        while self.first_job(index) < job:
+            index = self.cut_from(index + 1)
+        return index
+
+
+def plan_slices(network: Network, options: Options) -> Slices:
+    offset = options.warmup or 0
+    by_clock = max(network.expected_jobs(options.until).sum() - offset, 1)
+    if options.jobs is not None:
+        length = Fraction(options.jobs)
+        # Halving keeps `jobs` on a cut, and slices short enough for a run that stops sooner.
+        shortest = min(by_clock, _FIRST_LOOK if options.precision else math.inf)
+        while length >= 2 * max(shortest, SLICES):
+            length /= 2
+    else:
+        length = Fraction(math.ceil(min(by_clock, _FIRST_LOOK if options.precision else math.inf)))
+    count = min(SLICES, math.floor(length))
+    return Slices(
+        offset, length, count, from_time_zero=offset == 0 and (options.until < math.inf or network.runs_dry)
+    )

@@ -1,0 +1,167 @@
+"""The random streams that both engines draw from."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import cache
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from qnet._engines import arrival_clock
+from qnet._engines.recipes import recipe_for
+from qnet._network.network import Network
+from qnet._shop.arrivals import Modulated
+from qnet._shop.schedule import Schedule
+from qnet._types import Floats
+from qnet.dist import Distribution, Exponential
+from qnet.dist._discrete import Chooser
+
+if TYPE_CHECKING:
+    from qnet._fastrandom import Sampler
+
+# Blocks start small so that a large shop starts quickly. The sizes are part of what a seed means.
+_FIRST_BLOCK, _LARGEST_BLOCK = 64, 4096
+
+
+class _Draws(NamedTuple):
+    law: Distribution | Chooser
+    purpose: str
+    name: object
+
+
+class Streams:
+    """A stream for each service, random routing, source and job mix, in that order; then any that are added.
+
+    A stream is seeded by its name, not its position, so variants of a shop get common random numbers.
+    """
+
+    def __init__(self, network: Network, seed: int, replication: int = 0) -> None:
+        self._network, self._seed, self._replication = network, seed, replication
+        self._first_added = 2 * (network.operations + len(network.sources))
+        self._added: list[_Draws] = []
+        self._open_streams: dict[int, Iterator[Floats]] = {}
+        self._in_use: dict[int, object] = {}  # the compiled loops keep only a pointer
+
+    def __len__(self) -> int:
+        return self._first_added + len(self._added)
+
+    def add(self, law: Distribution, purpose: str, name: object) -> int:
+        self._added.append(_Draws(law, purpose, name))
+        return len(self) - 1
+
+    def sampler(self, index: int) -> "Sampler | None":
+        """What gives the values of `next_block` without Python, if anything does."""
+        network, source = self._network, self._source(index)
+        if source is None:
+            found = self._compiled(self._draws(index))
+        elif network.patterns[source] is None and source not in network.arrival_batch:
+            found = self._compiled(self._gaps(source, network.interarrival[source]), adds_up=True)
+        else:
+            found = None
+        self._in_use[index] = found
+        return found
+
+    def next_block(self, index: int) -> Floats:
+        if index not in self._open_streams:
+            source = self._source(index)
+            blocks = self._blocks(self._draws(index)) if source is None else self._arrivals(source)
+            self._open_streams[index] = blocks
+        block = self._in_use[index] = next(self._open_streams[index])
+        return block
+
+    def values(self, index: int) -> Iterator[float]:
+        return chain.from_iterable(iter(lambda: self.next_block(index).tolist(), None))
+
+    def service(self, operation: int) -> Iterator[float]:
+        return self.values(operation)
+
+    def routing(self, operation: int) -> Iterator[float]:
+        return self.values(self._network.operations + operation)
+
+    def moments(self, source: int) -> Iterator[float]:
+        return self.values(2 * self._network.operations + source)
+
+    def mix(self, source: int) -> Iterator[float]:
+        return self.values(2 * self._network.operations + len(self._network.sources) + source)
+
+    def generator(self, purpose: str, name: object) -> np.random.Generator:
+        entropy = np.frombuffer(self._key(purpose, name, 16), dtype="<u4")
+        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy.tolist())))
+
+    def _key(self, purpose: str, name: object, size: int) -> bytes:
+        text = ascii((self._seed, self._replication, purpose, name))
+        return hashlib.blake2b(text.encode(), digest_size=size).digest()
+
+    def _source(self, index: int) -> int | None:
+        """The source whose moments of arrival this stream gives, if it does."""
+        source = index - 2 * self._network.operations
+        return source if 0 <= source < len(self._network.sources) else None
+
+    def _draws(self, index: int) -> _Draws:
+        network = self._network
+        if index >= self._first_added:
+            return self._added[index - self._first_added]
+        if index < network.operations:
+            return _Draws(network.service[index], "service", network.stream_name[index])
+        if (operation := index - network.operations) < network.operations:
+            chooser = Chooser(network.move_share[network.moves(operation)])
+            return _Draws(chooser, "routing", network.stream_name[operation])
+        source = index - 2 * network.operations - len(network.sources)
+        chooser = Chooser(network.entry_share[network.entries(source)])
+        return _Draws(chooser, "mix", str(network.sources[source]))
+
+    def _gaps(self, source: int, gap: Distribution) -> _Draws:
+        return _Draws(gap, "interarrival", str(self._network.sources[source]))
+
+    def _arrivals(self, source: int) -> Iterator[Floats]:
+        network, name = self._network, str(self._network.sources[source])
+
+        def renewal(gap: Distribution) -> Iterator[Floats]:
+            place = "arrivals", network.sources[source], "interarrival"
+            return arrival_clock.summed(self._blocks(self._gaps(source, gap)), place)
+
+        match pattern := network.patterns[source]:
+            case None:
+                moments = renewal(network.interarrival[source])
+            case Schedule():
+                moments = arrival_clock.at_rates(pattern, renewal(Exponential(1)))
+            case Modulated():
+                moments = arrival_clock.modulated(pattern, self.generator("interarrival", name))
+            case _:
+                moments = arrival_clock.listed(pattern)
+        if source in network.arrival_batch:
+            size = network.arrival_batch[source]
+            moments = arrival_clock.in_batches(moments, size, self.generator("batch", name))
+        return arrival_clock.for_ever(moments)
+
+    def _compiled(self, draws: _Draws, adds_up: bool = False) -> "Sampler | None":
+        make, recipe = _compiled_sampler(), recipe_for(draws.law)
+        if make is None or recipe is None:
+            return None
+        return make(recipe.kind, recipe.numbers, self._key(draws.purpose, draws.name, 24), adds_up)
+
+    def _blocks(self, draws: _Draws) -> Iterator[Floats]:
+        size, law, sampler = _FIRST_BLOCK, draws.law, self._compiled(draws)
+        while sampler:
+            block = np.empty(size)
+            sampler.draw_into(block)
+            yield block
+            size = min(2 * size, _LARGEST_BLOCK)
+        rng, sample = (
+            self.generator(draws.purpose, draws.name),
+            law if isinstance(law, Chooser) else law.sample,
+        )
+        while True:
+            yield np.ascontiguousarray(sample(rng, size), dtype=float)
+            size = min(2 * size, _LARGEST_BLOCK)
+
+
+@cache
+def _compiled_sampler() -> "type[Sampler] | None":
+    """The SimPy engine must run where nothing was compiled."""
+    try:
+        from qnet._fastrandom import Sampler
+    except ImportError:
+        return None
+    return Sampler

@@ -1,0 +1,102 @@
+"""The sums that a run keeps, with a row for each slice."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from qnet._network.network import Network
+from qnet._types import Floats, Ints
+
+# The last axis of `visits`, `exits`, `promises` and `period`. qnet/_fast/sums.pxd has the same layout.
+COUNT, WAIT, WAIT_SQUARED, DELAYED, SERVICE, LOST = range(6)
+FLOW_TIME, FLOW_TIME_SQUARED = 2, 3
+ON_TIME, LATENESS, TARDINESS, BACKLOG_WAIT = range(4)
+FINISHED, WAITING, WORKING = range(3)
+
+# A meter is a level that is integrated over time. Each operation has five, and then each station has five.
+QUEUED, HELD, BUSY, MOVING, BACKLOG = range(5)  # jobs, but for BUSY: servers at work while on duty
+DUTY, SETUP, DOWN, BLOCKED, OVERTIME = range(5)  # servers
+_METERS = 5
+
+
+def operation_meters(operation: Any) -> Any:
+    return _METERS * operation
+
+
+def station_meters(network: Network, station: int) -> int:
+    return _METERS * (network.operations + station)
+
+
+def meter_count(network: Network) -> int:
+    return station_meters(network, len(network.stations))
+
+
+def split_areas(network: Network, areas: Floats) -> tuple[Floats, Floats]:
+    by_owner = areas.reshape(len(areas), -1, _METERS)
+    return by_owner[:, : network.operations], by_owner[:, network.operations :]
+
+
+def time_on_duty(network: Network, duration: Floats, station_time: Floats) -> Floats:
+    """0 where servers are infinitely many."""
+    steady = np.where(np.isinf(network.servers), 0, network.servers) * duration[:, None]
+    has_shifts = [bool(rules.shifts) for rules in network.rules]
+    return np.where(has_shifts, station_time[:, :, DUTY], steady) if any(has_shifts) else steady
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The last axis of `promises`, `elsewhere` and `station_time` is empty where the shop needs no queues."""
+
+    # Over the slice's jobs, whenever it happened to them.
+    arrivals: Floats
+    visits: Floats  # by operation
+    exits: Floats  # by job type
+    promises: Floats  # by job type
+    choices: Floats  # by move that a router decides
+
+    # Over the time from the slice's first arrival to the next slice's, whichever jobs it happened to.
+    duration: Floats
+    period: Floats  # by operation; WORKING is any time at the station that is not WAITING
+    elsewhere: Floats  # by operation: the meters BUSY, MOVING and BACKLOG
+    station_time: Floats
+    left: Floats  # by job type
+
+    @staticmethod
+    def of(network: Network, finished: Floats, areas: Floats, **others: Floats) -> "Tally":
+        by_operation, by_station = split_areas(network, areas)
+        period = np.dstack([finished, by_operation[:, :, :BUSY]])
+        return Tally(period=period, elsewhere=by_operation[:, :, BUSY:], station_time=by_station, **others)
+
+    def __len__(self) -> int:
+        return len(self.arrivals)
+
+    def area(self, meter: int) -> Floats:
+        """Of one of the meters BUSY, MOVING and BACKLOG, by operation."""
+        if self.elsewhere.shape[-1]:
+            return np.maximum(self.elsewhere[:, :, meter - BUSY], 0)
+        return np.maximum(self.period[:, :, WORKING], 0) * (meter == BUSY)
+
+    def _each(self, change: Callable[[Floats], Floats]) -> "Tally":
+        return Tally(*(change(getattr(self, field.name)) for field in fields(self)))
+
+    def grouped(self, count: int) -> "Tally":
+        """At most `count` rows, with about as many jobs in each."""
+        starts = group_starts(self.arrivals, count)
+        if len(starts) == len(self):
+            return self
+        return self._each(lambda rows: np.add.reduceat(rows, starts, axis=0))
+
+    @staticmethod
+    def joined(tallies: Sequence["Tally"]) -> "Tally":
+        return Tally(*(np.concatenate([getattr(t, field.name) for t in tallies]) for field in fields(Tally)))
+
+
+def group_starts(sizes: Floats, count: int) -> Ints:
+    """Where to split rows into up to `count` runs of about equal total size."""
+    if not sizes.sum():
+        return np.zeros(1, dtype=np.int64)
+    middles = np.cumsum(sizes) - sizes / 2
+    groups = np.minimum(np.floor(middles * count / sizes.sum()), count - 1)
+    return np.flatnonzero(np.diff(groups, prepend=-1))

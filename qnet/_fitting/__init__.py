@@ -1,0 +1,1 @@
+"""From observed times to distributions, and from events to a shop."""

@@ -1,0 +1,104 @@
+"""A distribution for observed times, in few enough digits to read. Its mean is always theirs."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qnet._errors import ShopError
+from qnet._fitting.likelihood import FAMILIES, Fitted
+from qnet._fitting.observations import FEWEST
+from qnet._types import Floats
+from qnet.dist import parse
+
+_CANDIDATES = ("exponential", "gamma", "lognormal", "weibull", "uniform", "normal", "hyperexponential")
+_ENOUGH_TO_CHOOSE = 2000
+_KS_LIMIT, _KS_MATTERS = 1.63, 0.05  # the 1% point of √n times the distance; and a distance worth a word
+_MOST_VALUES = 5
+
+
+class Law(NamedTuple):
+    spelt: Any
+    is_poor: bool = False
+
+
+def rounded(value: float, digits: int = 4) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def shares(counts: Any) -> list[float]:
+    """Rounded, with the largest taking up the slack so that they add up to 1."""
+    parts = [rounded(count / sum(counts)) for count in counts]
+    largest = int(np.argmax(counts))
+    parts[largest] = round(1 - sum(parts) + parts[largest], 7)
+    return parts
+
+
+def law_of(times: Floats, mean: float | None = None) -> Law:
+    """`mean` stretches the times, for a stream that was seen over only part of the log."""
+    if mean is not None:
+        times = times * mean / times.mean() if times.sum() > 0 else np.array([mean])
+    # In order, so that the order of the log's rows cannot change the last digit.
+    times = np.sort(times)
+    mean = float(times.mean())
+    if mean == 0 or (len(times) > 2 and np.ptp(times) <= 1e-6 * mean):
+        return Law(rounded(mean, 6))
+    if 2 * len(times) < FEWEST:
+        return Law({"dist": "exponential", "mean": rounded(mean)})
+    scv = float(times.var(ddof=1)) / mean**2
+    gamma = {"dist": "gamma", "mean": rounded(mean), "scv": rounded(scv, 3)}
+    _, firsts, counts = np.unique((times / mean).round(6), return_index=True, return_counts=True)
+    if len(counts) <= _MOST_VALUES and len(times) >= 10 * len(counts):
+        return Law(
+            {
+                "dist": "discrete",
+                "values": [rounded(v, 5) for v in times[firsts]],
+                "probabilities": shares(counts),
+            }
+        )
+    positive = times[times > 0]
+    if len(positive) < FEWEST or np.ptp(positive) <= 1e-6 * mean:
+        return Law(gamma)
+    size = min(len(positive), _ENOUGH_TO_CHOOSE)
+    sample = positive[((np.arange(size) + 0.5) * len(positive) / size).astype(int)]
+    family, fitted = _likeliest(sample, scv, len(positive))
+    distance = (
+        np.abs(fitted.cdf(sample) - (np.arange(size) + 0.5) / size).max() + 1 - len(positive) / len(times)
+    )
+    fits = distance * np.sqrt(len(times)) <= _KS_LIMIT
+    spelt = gamma | {"dist": family}
+    if family == "exponential":
+        spelt = {"dist": family, "mean": gamma["mean"]}
+    elif family == "lognormal" and fits:  # the variance of a long-tailed sample is too noisy to use
+        spelt["scv"] = rounded(np.expm1(np.log(positive).var()), 3)
+    elif family == "hyperexponential":
+        branches = fitted.distribution.to_dict()
+        fast = int(np.argmin(branches["means"]))
+        spelt["r"] = rounded(branches["probabilities"][fast] * branches["means"][fast] / sample.mean(), 2)
+    try:
+        parse(spelt)
+    except ShopError:  # the family cannot have the moments of all the times
+        spelt = gamma
+    return Law(spelt, is_poor=not fits and distance > _KS_MATTERS)
+
+
+def _likeliest(sample: Floats, scv: float, observations: int) -> tuple[str, Fitted]:
+    """By the Bayesian information criterion. The sample stands for all the observations."""
+    ranked = []
+    for family in _CANDIDATES:
+        # The scv of n exponential times has a standard error of 2/√n.
+        if (family == "exponential" and abs(scv - 1) > 6 / np.sqrt(observations)) or (
+            family == "hyperexponential" and scv < 1.2
+        ):
+            continue
+        maximise, parameters = FAMILIES[family]
+        try:
+            with np.errstate(all="ignore"):
+                fitted = maximise(sample)
+                likelihood = fitted.log_density(sample).mean() * min(observations, 10 * len(sample))
+        except (ValueError, RuntimeError, ArithmeticError):
+            continue
+        if np.isfinite(likelihood):
+            ranked.append((parameters * np.log(observations) - 2 * likelihood, family, fitted))
+    if not ranked:
+        return "gamma", FAMILIES["exponential"][0](sample)
+    return min(ranked, key=lambda entry: entry[0])[1:]

@@ -1,0 +1,117 @@
+"""From rows to visits: one stay of a job at a station, which a log may split over several rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qnet._checks import word
+from qnet._fitting.logs.events import Events, natural
+
+_SPLITTING = 0.02  # if this share of the repeats overlap, the log splits operations
+
+
+@dataclass(frozen=True)
+class History:
+    stations: list[str]
+    operations: list[tuple[int, str]]
+    """A station's number and an activity's name."""
+    pieces: pd.DataFrame
+    """A row of the log each, with no two of one visit overlapping: `station`, `ready`, `start`, `end`."""
+    visits: pd.DataFrame
+    """By case and start: `case`, `station`, `operation`, `start`, `end`, `service`, `wait` and `travel`."""
+    cases: pd.DataFrame
+    """`entry`, `exit`, `wait`, `is_spoilt`, and `job` if the log names types."""
+    sees_first_wait: bool
+    parallel_share: float
+    """Of visits, those that began before the job's previous one had ended."""
+    notes: list[str]
+
+
+def history_of(events: Events, repeats: str | None) -> History:
+    rows = events.rows
+    case, labels = pd.factorize(rows["case"].cat.codes.to_numpy())
+    station = rows["station"].cat.codes.to_numpy(np.int64)
+    operation, operations = _operations(rows)
+    start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
+    is_first = np.append(True, np.diff(case) != 0)
+    is_repeat = ~is_first & np.append(False, np.diff(operation) == 0)
+    covered = _latest_before(end, ~is_repeat)
+    overlaps = is_repeat & (start < covered)
+    if repeats is None:
+        merges = overlaps.sum() > _SPLITTING * is_repeat.sum()
+    else:
+        merges = word(repeats, "repeats", ["merge", "keep"]) == "merge"
+    heads = np.flatnonzero(~(is_repeat if merges else overlaps))
+    start, end = np.fmax(start, covered), np.fmax(end, covered)
+    free = _latest_before(end, is_first)
+    ready = np.fmax(free, rows["arrival"].to_numpy()) if "arrival" in rows else free
+    is_parallel, ready = ready > start, np.minimum(ready, start)
+    wait = np.add.reduceat(np.nan_to_num(start - ready), heads)
+    visits = pd.DataFrame(
+        {
+            "case": case[heads],
+            "station": station[heads],
+            "operation": operation[heads],
+            "start": start[heads],
+            "end": np.maximum.reduceat(end, heads),
+            "service": np.add.reduceat(end - start, heads),
+            "wait": np.where(np.isnan(ready[heads]), np.nan, wait),
+            "travel": np.nan_to_num(np.maximum(ready - free, 0))[heads],
+        }
+    )
+    firsts = np.flatnonzero(is_first)
+    cases = pd.DataFrame(
+        {
+            "entry": np.fmin(ready, start)[firsts],
+            "exit": np.maximum.reduceat(end, firsts),
+            "wait": np.bincount(case[heads], wait),
+            "is_spoilt": np.isin(labels, list(events.spoilt_cases)),
+        }
+    )
+    notes = []
+    if "job" in rows and rows["job"].notna().any():
+        by_case = rows["job"].reset_index(drop=True).groupby(case)
+        cases["job"] = by_case.first().astype(object).fillna("unknown")
+        if mixed := int((by_case.first() != by_case.last()).sum() - by_case.first().isna().sum()):
+            notes.append(f"{mixed:,} jobs change their type on the way; each is given its first.")
+    if joined := len(rows) - len(heads):
+        fix = " --repeats keep takes those that do not overlap as rework." * bool(merges)
+        notes.append(f"{joined:,} rows carry on the operation of the row before, and were joined to it.{fix}")
+    if not merges and not events.is_trace and (again := int((is_repeat & ~overlaps).sum())):
+        notes.append(
+            f"{again:,} rows repeat the job's previous operation, and count as rework. If they are parts of "
+            "one operation, give --repeats merge."
+        )
+    return History(
+        stations=list(rows["station"].cat.categories),
+        operations=operations,
+        pieces=pd.DataFrame({"station": station, "ready": ready, "start": start, "end": end}),
+        visits=visits,
+        cases=cases,
+        sees_first_wait="arrival" in rows and bool(rows["arrival"].notna().any()),
+        parallel_share=float(is_parallel[heads].mean()),
+        notes=notes,
+    )
+
+
+def _operations(rows: pd.DataFrame) -> tuple[Any, list[tuple[int, str]]]:
+    """Numbered by name, so that the order of the rows changes nothing."""
+    stations, station = list(rows["station"].cat.categories), rows["station"].cat.codes.to_numpy(np.int64)
+    if "activity" not in rows:
+        return station, list(enumerate(stations))
+    activities = ["", *rows["activity"].cat.categories]
+    codes, pairs = pd.factorize(station * len(activities) + rows["activity"].cat.codes.to_numpy(np.int64) + 1)
+    found = [
+        (s, activities[a] or stations[s]) for s, a in (divmod(p, len(activities)) for p in pairs.tolist())
+    ]
+    ordered = sorted(set(found), key=lambda pair: (pair[0], natural(pair[1])))
+    number = {pair: index for index, pair in enumerate(ordered)}
+    return np.array([number[pair] for pair in found])[codes], ordered
+
+
+def _latest_before(end: Any, is_head: Any) -> Any:
+    """The latest end among the earlier rows of a run; NaN at its head."""
+    latest = pd.Series(end).groupby(np.cumsum(is_head)).cummax().to_numpy()
+    return np.where(is_head, np.nan, np.roll(latest, 1))

@@ -1,0 +1,231 @@
+"""GraphML: stations are nodes and moves are edges, so that graph tools can draw and edit a shop.
+
+GraphML has no nested values, so steps, arrivals and attributes are JSON text. A file with no `format`
+attribute is read as a plain graph.
+"""
+
+import itertools
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+from xml.parsers import expat
+
+import networkx as nx
+
+from qnet import _checks
+from qnet._errors import Place, ShopError, inside, quote, step_place
+from qnet._formats import json_text, yaml_text
+from qnet._formats.tree import MOST_DEPTH, Document, too_deep
+from qnet._shop import keys
+from qnet._shop.routes import share_leaving
+from qnet._shop.routing import EXIT
+
+_SCALARS = ("format", "name", "time_unit", "wip_limit")
+_NESTED = ("discipline", "failures", "setup", "batch", "shifts")
+
+
+def parse(text: str) -> Document:
+    """The data of a shop file or, for a plain graph, the graph."""
+    text = text.lstrip()
+    lines = _scan(text)
+    try:
+        graph = nx.parse_graphml(text, force_multigraph=True)
+    except (nx.NetworkXError, KeyError, ValueError, TypeError, AttributeError, SyntaxError) as error:
+        raise ShopError(f"this is not valid GraphML: {error}") from None
+    if not graph.is_directed():
+        raise ShopError('moves have a direction, so the graph needs edgedefault="directed"', line=lines[()])
+    node_default, edge_default = (graph.graph.pop(key, {}) for key in ("node_default", "edge_default"))
+    for attributes in graph.nodes.values():
+        attributes.update(node_default | attributes)
+    for *_, attributes in graph.edges(data=True):
+        attributes.update(edge_default | attributes)
+        attributes.pop("id", None)
+    try:
+        return Document(_shop_data(graph, lines) if "format" in graph.graph else _plain_graph(graph), lines)
+    except ShopError as error:
+        error.line = Document(None, lines).line(error.place)
+        raise
+
+
+def _scan(text: str) -> dict[Place, int]:
+    """Find each node's line, and refuse entities and deep nesting before a tree is built."""
+    parser = expat.ParserCreate(namespace_separator=" ")
+    lines: dict[Place, int] = {}
+    depth = 0
+
+    def start(tag: str, attributes: Mapping[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        line, tag = parser.CurrentLineNumber, tag.rpartition(" ")[2]
+        if depth > MOST_DEPTH:
+            raise too_deep(line)
+        place = ("stations", attributes.get("id")) if tag == "node" else () if tag == "graph" else None
+        if place in lines:
+            cause = "duplicate node; keep one" if place else "a second graph starts here; keep one"
+            raise ShopError(cause, place or (), line=line)
+        if place is not None:
+            lines[place] = line
+            lines.setdefault(place[:1], line)
+
+    def end(_: str) -> None:
+        nonlocal depth
+        depth -= 1
+
+    def refuse_entity(*_: object) -> None:
+        raise ShopError(
+            "entity declarations are not allowed; remove the DOCTYPE", line=parser.CurrentLineNumber
+        )
+
+    parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = start, end, refuse_entity
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        raise ShopError(
+            f"this is not valid XML: {expat.ErrorString(error.code)}", line=error.lineno
+        ) from None
+    return lines
+
+
+def _plain_graph(graph: nx.MultiDiGraph) -> nx.MultiDiGraph:
+    if any("steps" in attributes for attributes in graph.nodes.values()):
+        raise ShopError('its nodes have "steps", so the graph needs its "format" attribute; restore it')
+    owners = [*graph.nodes.items(), *((origin, edge) for origin, _, edge in graph.edges(data=True))]
+    for station, attributes in owners:
+        for key in ("service", "interarrival", "probability", *_NESTED):
+            if isinstance(attributes.get(key), str):
+                with inside("stations", station, key):
+                    attributes[key] = yaml_text.parse(attributes[key]).data
+    return graph
+
+
+def _decoded(attributes: Mapping[str, Any], key: str, kind: type) -> Any:
+    if key not in attributes:
+        return kind()
+    value = json_text.parse(str(attributes[key])).data
+    if not isinstance(value, kind):
+        raise ShopError(f'the attribute "{key}" must be a JSON {"list" if kind is list else "object"}')
+    return value
+
+
+def _shop_data(graph: nx.MultiDiGraph, lines: dict[Place, int]) -> dict[str, Any]:
+    # Each is a name, or an object with "job" and its terms.
+    items = [
+        item if isinstance(item, dict) else {"job": item} for item in _decoded(graph.graph, "jobs", list)
+    ]
+    listed = {str(item.pop("job", None)): item for item in items}
+    routes: dict[str, dict[int, dict[str, Any]]] = {job: {} for job in listed}
+    stations = {}
+    for name, attributes in graph.nodes.items():
+        with inside("stations", name):
+            stations[name] = _station(attributes)
+            for step in _decoded(attributes, "steps", list):
+                if not isinstance(step, dict) or "job" not in step:
+                    raise ShopError('each of "steps" must be an object with a job, a number and a service')
+                job, number = str(step.pop("job")), _checks.whole(step.pop("number", None), "number", 1)
+                if routes.setdefault(job, {}).setdefault(number, step) is not step:
+                    raise ShopError(f"step {number} of job {quote(job)} is given twice; keep one")
+                step["station"] = name
+                for length in (1, 2, 3, 4):
+                    lines.setdefault(step_place(job, number)[:length], lines.get(("stations", name), 1))
+    _add_moves(graph, routes)
+    data = {key: value for key, value in graph.graph.items() if key in _SCALARS}
+    jobs = {
+        job: listed.get(job, {}) | {"route": [steps[n] for n in sorted(steps)]}
+        for job, steps in routes.items()
+    }
+    data |= {"stations": stations, "jobs": jobs, "arrivals": _decoded(graph.graph, "arrivals", dict)}
+    if "population" in graph.graph:
+        data["population"] = _decoded(graph.graph, "population", dict)
+    others = {key: value for key, value in graph.graph.items() if key not in (*data, "attributes")}
+    return data | {"attributes": _decoded(graph.graph, "attributes", dict) | others}
+
+
+def _station(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    station = {key: attributes[key] for key in keys.STATION if key in attributes}
+    for key in _NESTED:
+        if str(station.get(key)).lstrip().startswith("{"):
+            with inside(key):
+                station[key] = _decoded(attributes, key, dict)
+    if "node" in attributes:
+        station["node"] = json_text.parse(str(attributes["node"])).data
+    # Editors add attributes of their own, such as x and y.
+    others = {key: value for key, value in attributes.items() if key not in (*station, "steps", "attributes")}
+    return station | {"attributes": _decoded(attributes, "attributes", dict) | others}
+
+
+def _add_moves(graph: nx.MultiDiGraph, routes: Mapping[str, Mapping[int, dict[str, Any]]]) -> None:
+    """Write each step's `next` from the edges that leave it."""
+    moves: dict[tuple[str, int], dict[int, Any]] = defaultdict(dict)
+    for origin, target, edge in graph.edges(data=True):
+        job, ends = str(edge.get("job")), (edge.get("from_step"), edge.get("to_step"))
+        stations = [routes.get(job, {}).get(end, {}).get("station") for end in ends]
+        if stations != [origin, target] or ends[1] in moves[job, ends[0]]:
+            cause = f"its edge to {quote(target)} must be the one move between a job's from_step and to_step"
+            raise ShopError(cause, ("stations", origin))
+        moves[job, ends[0]][ends[1]] = edge.get("probability")
+    for job, route in routes.items():
+        for number, step in route.items():
+            out, leaving = moves[job, number], step.pop(EXIT, None)
+            if number > 1 and number - 1 not in route:
+                raise ShopError("no node holds this step; add it, or renumber", step_place(job, number - 1))
+            follows = (out, leaving) == (({number + 1: 1}, None) if number < len(route) else ({}, 1))
+            if "next" not in step and not follows:
+                step["next"] = {_name(route[target]): share for target, share in out.items()}
+                if leaving is not None:
+                    with inside(*step_place(job, number), "next"):
+                        step["next"][EXIT] = share_leaving(leaving, step["next"])
+
+
+def _name(step: Mapping[str, Any]) -> str:
+    return str(step.get("step") or step["station"])
+
+
+def write(data: dict[str, Any]) -> str:
+    graph = nx.MultiDiGraph()
+    graph.graph.update({key: data[key] for key in _SCALARS if key in data})
+    jobs = [
+        {"job": job} | {key: settings[key] for key in settings if key != "route"}
+        if len(settings) > 1
+        else job
+        for job, settings in data["jobs"].items()
+    ]
+    graph.graph.update(
+        _encoded(jobs=jobs, **{key: data.get(key) for key in ("arrivals", "population", "attributes")})
+    )
+    graph.add_nodes_from(data["stations"])
+    steps, edge_ids = defaultdict(list), itertools.count()
+    for job, settings in data["jobs"].items():
+        route = settings["route"]
+        numbers = {_name(step): number for number, step in enumerate(route, 1)}
+        for number, step in enumerate(route, 1):
+            stored = {"job": job, "number": number} | {
+                key: step[key] for key in ("step", "service", "travel", "patience") if key in step
+            }
+            way_on = step.get("next")
+            if way_on is None:
+                targets: dict[Any, Any] = {number + 1 if number < len(route) else None: 1.0}
+            elif isinstance(way_on, dict) and isinstance(way_on.get("among"), list):
+                stored["next"] = way_on
+                targets = {numbers[name]: None for name in way_on["among"] if name != EXIT}
+            else:
+                shares = way_on if isinstance(way_on, dict) else {way_on: 1.0}
+                targets = {numbers.get(name): share for name, share in shares.items()}
+            if None in targets:
+                stored[EXIT] = targets.pop(None)
+            for target, share in targets.items():
+                move = {"job": job, "from_step": number, "to_step": target}
+                move |= {} if share is None else {"probability": float(share)}
+                graph.add_edge(step["station"], route[target - 1]["station"], f"e{next(edge_ids)}", **move)
+            steps[step["station"]].append(stored)
+    for name, station in data["stations"].items():
+        extras = _encoded(steps=steps[name], node=station.get("node"), attributes=station.get("attributes"))
+        graph.nodes[name].update({key: station[key] for key in keys.STATION if key in station})
+        extras |= _encoded(**{key: station[key] for key in _NESTED if isinstance(station.get(key), dict)})
+        graph.nodes[name].update(servers=float(station.get("servers", 1)), **extras)
+    body = "\n".join(nx.generate_graphml(graph))
+    return f'<?xml version="1.0" encoding="utf-8"?>\n{body}\n'
+
+
+def _encoded(**values: Any) -> dict[str, str]:
+    return {key: json.dumps(value) for key, value in values.items() if value is not None}

@@ -1,0 +1,122 @@
+"""`qnet.load` and `qnet.save`."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+
+from qnet import _disk
+from qnet._errors import ShopError, naming, quote
+from qnet._formats import document, graphml, json_text, yaml_text
+from qnet._formats.tree import Document
+from qnet._shop.plain import as_shop
+from qnet._shop.shop import Shop
+from qnet._shop.storage import read_blueprint
+
+_FORMATS = {".yaml": yaml_text, ".yml": yaml_text, ".json": json_text, ".graphml": graphml}
+SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> Shop:
+    """Read a shop from a .yaml, .json or .graphml file, or from a route sheet in .csv or .xlsx.
+
+    Loading never runs code from the file. A fault raises a ShopError that gives the file, the line and the
+    cause. The keywords settle what a file leaves open: its code page, which sheet of a workbook to read, and
+    whether the decimal mark of a route sheet is a "point" or a "comma".
+    """
+    with opened(path, encoding=encoding, sheet=sheet, decimal=decimal) as shop:
+        return shop
+
+
+@contextmanager
+def opened(path: str | os.PathLike[str], **reading: str | None) -> Iterator[Shop]:
+    """Load a shop, and give a file and line to errors about its parts for as long as the block lasts."""
+    with naming(path):
+        file = _read(Path(path), **reading)
+    with naming(path, file.line):
+        shop = _shop(file, Path(path).parent)
+    try:
+        yield shop
+    except ShopError as error:
+        if len(error.place) > 1:  # shorter ones are about options, not the file
+            error.file, error.line = os.fspath(path), file.line(error.place)
+        raise
+
+
+def _read(
+    path: Path, encoding: str | None = None, sheet: str | None = None, decimal: str | None = None
+) -> Document:
+    if path.suffix.lower() in SHEETS:
+        from qnet._formats.sheets.reading import read
+        from qnet._tables.table import Reading
+
+        return read(path, Reading(_disk.MOST_BYTES, encoding, sheet), decimal)
+    data = _disk.read_bytes(path)
+    file_format = _FORMATS[shop_suffix(path)]
+    if sheet is not None or decimal is not None:
+        raise ShopError("--sheet and --decimal are for route sheets; remove them")
+    text = _disk.decode(data, path, encoding)
+    # An accent may be one character or two. Where a file spells a word both ways, it means one name.
+    if not unicodedata.is_normalized("NFC", text):
+        words = set(re.findall(r"[\w\u0300-\u036f]+", text))
+        if len({unicodedata.normalize("NFC", word) for word in words}) < len(words):
+            text = unicodedata.normalize("NFC", text)
+    return file_format.parse(text)
+
+
+def save(shop: Any, path: str | os.PathLike[str]) -> None:
+    """Write a Shop or a plain graph, in the format of the suffix. If that fails, an existing file is kept.
+
+    A route sheet (.csv or .xlsx) holds routes, times, servers and demand; a shop with more is refused.
+    """
+    if isinstance(shop, str | os.PathLike):
+        raise ShopError("save takes the shop first and then the path")
+    save_with_comment(shop, path, "")
+
+
+def save_with_comment(shop: Any, path: str | os.PathLike[str], comment: str) -> None:
+    """Only YAML has a place for the comment."""
+    with naming(path):
+        suffix, plain = shop_suffix(path), document.to_data(as_shop(shop))
+        if suffix in SHEETS:
+            from qnet._formats.sheets.writing import table
+            from qnet._tables.write import table_bytes
+
+            _disk.write_atomically(Path(path), table_bytes({"routes": table(plain)}, suffix))
+            return
+        file_format = _FORMATS[suffix]
+        heading = "".join(f"# {line}\n" for line in comment.splitlines()) if file_format is yaml_text else ""
+        data = (heading + file_format.write(plain)).encode(errors="backslashreplace")
+        try:  # never write what could not be read back
+            _disk.check_size(data)
+            _shop(file_format.parse(data.decode()))
+        except ShopError as error:
+            raise ShopError(f"not saved, as it would not load again: {error.cause}", error.place) from None
+        _disk.write_atomically(Path(path), data)
+
+
+def _shop(file: Document, folder: Path = Path()) -> Shop:
+    shop = as_shop(file.data) if isinstance(file.data, nx.Graph) else document.to_shop(file.data, folder)
+    read_blueprint(shop)
+    return shop
+
+
+def shop_suffix(path: str | os.PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (*_FORMATS, *SHEETS):
+        raise ShopError(
+            f"the suffix {quote(suffix)} names no shop format; use .yaml, .json or .graphml, "
+            "or .csv or .xlsx for a route sheet"
+        )
+    return suffix

@@ -1,0 +1,1 @@
+"""One queue or one stream: dispersion, bounds, worst cases and extremal laws."""

@@ -1,0 +1,148 @@
+"""In words: whether the fitted shop explains the log, and what in the log it cannot."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from qnet._errors import listing
+from qnet._fitting.logs.events import Events
+from qnet._fitting.logs.model import STREAM, Model
+from qnet._fitting.logs.visits import History
+from qnet._fitting.observations import FEWEST, warnings_about
+from qnet._results.sheet import figures
+from qnet._studies.log_fit.agreement import differs
+
+_NOTABLE = 0.05  # of visits
+_FEW_JOBS = 100
+_SHORT_LOG = 10  # mean flow times
+
+
+@dataclass(frozen=True)
+class Evidence:
+    events: Events
+    history: History
+    model: Model
+    staffing: pd.DataFrame
+    """By station's name."""
+    stations: pd.DataFrame
+    jobs: pd.DataFrame
+
+
+def verdict(evidence: Evidence) -> tuple[bool, str]:
+    total, unit = evidence.jobs.iloc[-1], f" {evidence.events.time_unit}".rstrip()
+    least = 0.01 * total["observed_flow_time"]
+    wait, flow, model_wait, model_flow = figures(
+        [
+            total[f"{source}_{figure}"]
+            for source in ("observed", "simulated")
+            for figure in ("wait", "flow_time")
+        ],
+        3,
+    )
+    facts = (
+        f"a job waits {wait}{unit} in the log and {model_wait} in the model, "
+        f"and is through in {flow} against {model_flow}."
+    )
+    apart = evidence.stations[differs(evidence.stations, "wait", least)]
+    apart = apart.loc[
+        ((apart["observed_wait"] - apart["simulated_wait"]).abs() * apart["visits"])
+        .sort_values(ascending=False)
+        .index
+    ]
+    where = f" Waits differ beyond chance at {listing(apart.index, 4)}." * bool(len(apart))
+    if any(differs(evidence.jobs, figure, least).iloc[-1] for figure in ("wait", "flow_time")):
+        return False, f"The model does not explain the log: {facts}{where}"
+    if where:
+        return False, f"The model explains the log only in total: {facts}{where}"
+    is_precise = total["observed_wait_ci"] <= max(0.5 * total["observed_wait"], least)
+    if not is_precise or total["jobs"] < _FEW_JOBS:
+        return True, f"The log is too short or too uneven to test the model: {facts}"
+    return True, f"The model agrees with the log: {facts}"
+
+
+def causes(evidence: Evidence) -> Iterator[str]:
+    """What the log shows and the model has no place for."""
+    events, history, staffing = evidence.events, evidence.history, evidence.staffing
+    idle = staffing["idle_waiting"]
+    if idle.sum() > 2 * _NOTABLE * staffing["waiting"].sum() > 0:
+        worst = (
+            idle[idle > 0.1 * idle.sum()].sort_values(ascending=False).index if len(idle) > 1 else idle.index
+        )
+        where = f", most of it at {listing(worst, 3)}" * bool(len(worst))
+        yield (
+            f"{idle.sum() / staffing['waiting'].sum():.0%} of the waiting happened while the station had a "
+            f"server free{where}. In the model a free server starts at once; in the shop, jobs may wait for "
+            "shifts, transport, repairs, a batch or a worker. A server count is the most jobs served at "
+            "once; if it is too high, give --servers STATION=N."
+        )
+    if events.closures:
+        yield (
+            f"Next to nothing starts or ends {events.closures[0]}, and {events.closed_share:.0%} of the time "
+            "between steps falls there. The model works round the clock, nights and weekends too; to count "
+            f'open time only, give --working-hours "{events.closures[1]}".'
+        )
+    if (overtaking := _overtaking(history.pieces)) > _NOTABLE:
+        yield (
+            f"{overtaking:.0%} of the time a job was started before one that had waited longer. The model "
+            "serves in order of arrival."
+        )
+    if history.parallel_share > _NOTABLE / 5:
+        yield (
+            f"{history.parallel_share:.0%} of the visits began before the job's previous step had ended. The "
+            "model does one step at a time."
+        )
+    together = history.visits[["station", "start", "end"]][history.visits["service"] > 0].head(100_000)
+    if (batched := together.duplicated(keep=False).mean()) > _NOTABLE:
+        yield (
+            f"{batched:.0%} of the visits start and end together with another job's, as in a batch. The "
+            "model gives each of those jobs a server of its own."
+        )
+    if "resource" in events.rows:
+        posts = events.rows.groupby("resource", observed=True)["station"].nunique()
+        if (posts > 1).mean() > _NOTABLE:
+            yield (
+                f"{(posts > 1).sum():,} of the {len(posts):,} resources work at more than one station. The "
+                "model gives each station servers of its own."
+            )
+    if STREAM in evidence.model.samples:
+        yield from warnings_about(evidence.model.samples[STREAM], "The times between arrivals")
+
+
+def limits(evidence: Evidence) -> Iterator[str]:
+    """What the log is too thin to show."""
+    history, model, staffing = evidence.history, evidence.model, evidence.staffing
+    cases = history.cases
+    if not history.sees_first_wait:
+        yield (
+            "The log has no arrival times, so a job arrives when its first step starts. The wait before that "
+            "step is unseen, and is left out of the simulated figures too."
+        )
+    lengths = (cases["exit"].max() - cases["entry"].min()) / evidence.jobs["observed_flow_time"].iloc[-1]
+    if lengths < _SHORT_LOG:
+        yield (
+            f"The log spans only {lengths:.1f} mean flow times, so jobs cut off at either end distort the "
+            "routes, and the shop may not have been in a steady state."
+        )
+    if len(cases) < _FEW_JOBS:
+        yield f"With {len(cases)} jobs, every estimate is rough."
+    inferred = staffing[staffing["is_inferred"]]
+    if len(unproven := inferred.index[inferred["waiting"] == inferred["idle_waiting"]]):
+        yield f"No job waited for a busy server at {listing(unproven, 4)}, so there may be more servers."
+    if len(slips := inferred.index[inferred["peak"] > inferred["servers"]]):
+        yield (
+            f"More jobs than servers were briefly in service at {listing(slips, 4)}; that is taken as "
+            "faulty records."
+        )
+    if model.thin_steps:
+        yield f"Fewer than {FEWEST} visits stand behind the times of {listing(model.thin_steps, 4)}."
+    if model.poor_fits:
+        yield f"No family fits the times of {listing(model.poor_fits, 4)} well; mean and variance are kept."
+
+
+def _overtaking(pieces: pd.DataFrame) -> float:
+    known = pieces[pieces["ready"].notna()].head(200_000)
+    known = known.iloc[np.lexsort([known["ready"], known["start"]])[::-1]]
+    earliest_behind = known.groupby("station")["ready"].cummin()
+    return float((earliest_behind < known["ready"]).mean()) if len(known) else 0.0
