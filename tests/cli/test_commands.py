@@ -113,7 +113,7 @@ def test_a_terminal_gets_a_progress_bar_on_a_long_run(monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", Terminal())
     monkeypatch.setattr(output, "_QUIET_SECONDS", -1)
-    with output.simulating(dict.fromkeys([*output.RUN_FLAGS, "trace"])) as options:
+    with output.simulating({}) as options:
         qnet.simulate(qnet.example("law_job_shop"), **options)
     assert "Simulating" in sys.stderr.getvalue()
 

@@ -33,7 +33,7 @@ def test_the_schema_is_one_and_knows_the_keys_that_the_loader_does():
 
 def test_bundled_saved_and_real_shops_are_valid():
     VALIDATOR.validate(SMALL)
-    VALIDATOR.validate(json.loads((ROOT / "tests/files/format_1.json").read_text("utf-8")))
+    VALIDATOR.validate(json.loads((ROOT / "tests/formats/format_1.json").read_text("utf-8")))
     for path in (ROOT / "models").glob("*.yaml"):
         VALIDATOR.validate(yaml.safe_load(path.read_text("utf-8")))
     for seed in range(25):

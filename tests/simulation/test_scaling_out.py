@@ -183,6 +183,7 @@ def test_a_router_that_cannot_be_pickled_is_named_as_the_cause(processes):
 
 
 def test_a_worker_with_another_release_is_refused(processes, client, monkeypatch):
+    monkeypatch.setattr(qnet, "__version__", "0.0.0")
     monkeypatch.setattr("qnet._version.VERSION", "0.0.0")
     for executor, who in [(processes, "a worker"), (client, "the worker tcp:")]:
         with pytest.raises(qnet.ShopError, match=rf"{who}.* has qnet .*, and the caller qnet 0\.0\.0"):
