@@ -23,6 +23,7 @@ if _TYPE_CHECKING:
     from qnet._report.report import Report, report
     from qnet._results.comparison import Comparison
     from qnet._results.result import Result, SimulationResult
+    from qnet._shop.processes import register_process
     from qnet._shop.routing import Router, register_policy
     from qnet._shop.shop import Shop, Step
     from qnet._simulation.simpy_model import SimPyModel
@@ -64,6 +65,7 @@ __all__ = [
     "load",
     "plot",
     "register_policy",
+    "register_process",
     "report",
     "robust",
     "save",
@@ -90,6 +92,7 @@ _HOMES = {
     "json_schema": "_formats.json_schema",
     "load": "_formats.io",
     "register_policy": "_shop.routing",
+    "register_process": "_shop.processes",
     "report": "_report.report",
     "save": "_formats.io",
     "simulate": "_simulation.simulate",

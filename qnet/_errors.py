@@ -15,7 +15,7 @@ from types import FrameType, TracebackType
 Place = tuple[Hashable, ...]
 
 _SECTIONS = {"stations": "station", "jobs": "job", "arrivals": "arrivals"}
-_PARTS = ("service", "interarrival", "next", "travel", "patience", "due", "failures", "setup", "shifts")
+NAMED_PARTS = ("service", "interarrival", "next", "travel", "patience", "due", "failures", "setup", "shifts")
 _is_quiet = ContextVar("is_quiet", default=False)
 
 
@@ -83,7 +83,7 @@ def describe_place(place: Place) -> str:
     if len(rest) >= 2 and rest[0] == "route" and isinstance(rest[1], int):
         words.append(f"step {rest[1] + 1}")
         rest = rest[2:]
-    if rest and rest[0] in _PARTS:
+    if rest and rest[0] in NAMED_PARTS:
         words.append(str(rest[0]))
     return ", ".join(words)
 

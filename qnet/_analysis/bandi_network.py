@@ -13,7 +13,7 @@ from qnet._analysis.flows import entry_shares, station_flows
 from qnet._analysis.method import CLASSICAL
 from qnet._errors import ShopError, inside, unknown
 from qnet._network.compile import compile_shop
-from qnet._network.features import Feature, require
+from qnet._network.features import named, require
 from qnet._network.linear import reachable, solve_feedback
 from qnet._network.stability import require_stable
 from qnet._results.tables import names
@@ -36,7 +36,7 @@ def network_bounds(
     jobs out in turn at a split, and so does not keep Poisson flows Poisson: it is not for means.
     """
     network = compile_shop(shop)
-    require(network, CLASSICAL | {Feature.INFINITE_VARIANCE}, "the network calculus")
+    require(network, CLASSICAL | named("infinite_variance"), "the network calculus")
     require_stable(network)
     flows, deviations = station_flows(network), _checks.non_negative(deviations, "deviations")
     source_sd, service_sd = (

@@ -77,7 +77,7 @@ def check(shop: Any) -> Loads:
         "throughput": scale * network.by_station(rate),
         "utilization": scale * utilization,
     }
-    doubts = list(_doubts(network, known))
+    caveats = list(_caveats(network, known))
     return Loads(
         name=network.name,
         time_unit=network.time_unit,
@@ -85,8 +85,8 @@ def check(shop: Any) -> Loads:
         jobs=pd.DataFrame(
             {"throughput": scale * network.by_job(entering)}, tables.names(network.jobs, "job")
         ),
-        label=APPROXIMATE if doubts else EXACT,
-        notes=(*unused_parts(network), *doubts, *_about_capacity(network)),
+        label=APPROXIMATE if caveats else EXACT,
+        notes=(*unused_parts(network), *caveats, *_about_capacity(network)),
     )
 
 
@@ -98,9 +98,11 @@ def _closed_scale(network: Network, rate: Floats, utilization: Floats) -> float:
     return 1 / float(max(occupied.max(), utilization[np.isfinite(utilization)].max(initial=0)))
 
 
-def _doubts(network: Network, known: bool) -> Iterator[str]:
+def _caveats(network: Network, known: bool) -> Iterator[str]:
     if not known:
         yield "Routers decide the flows. Shown are those that keep the highest utilization lowest."
+    if network.process or network.overall.processes:
+        yield "Shown are the loads of the service times given. Only a run can tell what processes add."
     if network.loses_jobs:
         yield "Shown are the loads offered. Jobs that are turned away or give up lower them."
     if network.is_closed:

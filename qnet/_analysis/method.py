@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qnet._analysis.flows import Flows
-from qnet._network.features import Feature
+from qnet._network.features import Features, named
 from qnet._types import Flags, Floats
 
 # An open first-come first-served shop, with finite variances and no router.
-CLASSICAL = frozenset({Feature.JOB_TYPES, Feature.SERVERS, Feature.DELAY, Feature.RANDOM_ROUTING})
+CLASSICAL = named("job_types servers delay random_routing")
 
 
 class Spread(NamedTuple):
@@ -36,7 +36,7 @@ class Waits:
 @dataclass(frozen=True)
 class Method:
     title: str
-    supports: frozenset[Feature]
+    supports: Features
     waits: Callable[..., Waits]  # takes the Network, and the method's options by keyword
     is_sparse: bool = False  # whether its cost grows only in step with the size of the shop
     only_exact: bool = False  # whether it refuses rather than approximates

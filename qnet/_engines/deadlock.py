@@ -65,6 +65,9 @@ def why_waiting(network: Network, jobs: Floats, now: float, lead: str) -> str:
         rules, name = network.rules[station], quote(network.stations[station])
         if rules.shifts and not rules.shifts.servers.highest_from(now):
             return f"{lead}station {name} has no more shifts"
+    for job, operation in jobs[jobs[:, STATE] == State.SERVING][:, [ID, OPERATION]].astype(int).tolist():
+        if operation in network.process:
+            return f"{lead}the process of step {quote(network.step[operation])} does not end for job {job}"
     for station in np.unique(stations[jobs[:, STATE] == State.WAITING]):
         batch = network.rules[station].batch
         if batch and batch.min > 1:

@@ -12,7 +12,7 @@ from qnet._engines.streams import Streams
 from qnet._network.network import LEAVES, Network
 from qnet._shop.arrivals import Present
 from qnet._shop.schedule import Schedule
-from qnet._shop.stations import Batch
+from qnet._shop.stations import NO_BATCH, Batch, Rules
 from qnet._types import Flags
 from qnet.dist import Distribution, Uniform
 
@@ -20,7 +20,7 @@ NO_STREAM = -1
 _MOST_RINGS = 64  # a bit each
 
 # qnet/_fast/parts.pxd has a twin of each enum.
-Order = IntEnum("Order", "FIFO LIFO RANDOM PRIORITY SPT EDD PS RULE", start=0)
+Discipline = IntEnum("Discipline", "FIFO LIFO RANDOM PRIORITY SPT EDD PS RULE", start=0)
 Preempt = IntEnum("Preempt", "NEVER RESUME RESTART RESAMPLE", start=0)
 State = IntEnum(
     "State",
@@ -31,11 +31,13 @@ State = IntEnum(
 
 @dataclass(frozen=True)
 class StationPlan:
+    rules: Rules
+    times: dict[str, int]  # the stream of each setting that is a time
     operations: list[int]
     servers: float
     buffer: float
     blocks: bool
-    order: Order
+    order: Discipline
     preempt: Preempt
     batch: Batch
     lanes: int  # a queue for each family of jobs that may share a batch
@@ -55,6 +57,7 @@ class StationPlan:
 
 @dataclass(frozen=True)
 class OperationPlan:
+    times: dict[str, int]
     lane: int
     ring: int
     family: int  # its job type, numbered within the station
@@ -70,6 +73,7 @@ class FloorPlan:
     stations: list[StationPlan]
     operations: list[OperationPlan]
     shortcuts: list[bool]  # by operation; see qnet/_fast/shortcut.pxd
+    job_times: list[dict[str, int]]  # by job type
     due: list[int]  # by job type
     present: list[bool]  # by source: whether its jobs are in the shop from the start
     population: list[int]  # by source
@@ -85,14 +89,19 @@ def needs_queues(network: Network) -> bool:
         or network.due
         or network.travel
         or network.patience
+        or network.process
         or math.isfinite(network.wip_limit)
         or any(isinstance(pattern, Present) for pattern in network.patterns)
     )
 
 
-def plan_floor(network: Network, streams: Streams) -> FloorPlan:
+def make_plan(network: Network, streams: Streams) -> FloorPlan:
     def add(law: Distribution | None, purpose: str, name: object) -> int:
         return NO_STREAM if law is None else streams.add(law, purpose, name)
+
+    def times(name: object, *parts: object, **others: Distribution | None) -> dict[str, int]:
+        laws = {key: law for part in parts if part for key, law in vars(part).items()} | others
+        return {key: add(law, key, name) for key, law in laws.items() if isinstance(law, Distribution)}
 
     visits: list[list[int]] = [[] for _ in network.stations]
     for operation, station in enumerate(network.station.tolist()):
@@ -105,27 +114,37 @@ def plan_floor(network: Network, streams: Streams) -> FloorPlan:
         # Named by a step, as relabelling a station must keep a seed's path.
         name = min((ascii(network.stream_name[operation]) for operation in here), default="")
         families = {kind: number for number, kind in enumerate(dict.fromkeys(job[o] for o in here))}
-        batch, failures = rules.batch or Batch(), rules.failures
-        order = Order.RULE if callable(rules.discipline) else Order[(rules.discipline or "fifo").upper()]
-        ranks = sorted({rank[kind] for kind in families}) if order == Order.PRIORITY else []
-        has_rings = order in (Order.FIFO, Order.PRIORITY) and not (rules.batch or rules.preempt)
+        batch, failures = rules.batch or NO_BATCH, rules.failures
+        order = (
+            Discipline.RULE
+            if callable(rules.discipline)
+            else Discipline[(rules.discipline or "fifo").upper()]
+        )
+        ranks = sorted({rank[kind] for kind in families}) if order == Discipline.PRIORITY else []
+        has_rings = order in (Discipline.FIFO, Discipline.PRIORITY) and not (rules.batch or rules.preempt)
         for position, operation in enumerate(here):
             step, family = network.stream_name[operation], families[job[operation]]
+            resampled = network.service[operation] if rules.preempt else None
+            drawn = times(step, network.step_rules[operation], resample=resampled)
             operations[operation] = OperationPlan(
+                times=drawn,
                 lane={"any": 0, "job": family, "step": position}[batch.same],
                 ring=bisect_left(ranks, rank[job[operation]]),
                 family=family,
                 rank=rank[job[operation]],
                 holds_server=holds[operation],
-                travel=add(network.travel.get(operation), "travel", step),
-                patience=add(network.patience.get(operation), "patience", step),
-                resample=add(network.service[operation] if rules.preempt else None, "resample", step),
+                travel=drawn.get("travel", NO_STREAM),
+                patience=drawn.get("patience", NO_STREAM),
+                resample=drawn.get("resample", NO_STREAM),
             )
         kinds = [str(network.jobs[kind]) for kind in families] if isinstance(rules.setup, Mapping) else []
-        chooses = bool(rules.batch) or order not in (Order.FIFO, Order.PS)
-        tracks_servers = bool(failures or rules.shifts or rules.setup) or order == Order.PS
-        is_disturbed = any(holds[operation] or operation in network.patience for operation in here)
+        chooses = bool(rules.batch) or order not in (Discipline.FIFO, Discipline.PS)
+        tracks_servers = bool(failures or rules.shifts or rules.setup) or order == Discipline.PS
+        is_disturbed = any(holds[o] or o in network.patience or o in network.process for o in here)
+        drawn = times(name, rules, failures, lottery=Uniform(0, 1) if order == Discipline.RANDOM else None)
         plan = StationPlan(
+            rules=rules,
+            times=drawn,
             operations=here,
             servers=float(network.servers[station]),
             buffer=math.inf if rules.buffer is None else rules.buffer,
@@ -141,18 +160,20 @@ def plan_floor(network: Network, streams: Streams) -> FloorPlan:
             shifts=rules.shifts.servers if rules.shifts else None,
             pauses=bool(rules.shifts and rules.shifts.at_end == "pause"),
             ages_when_idle=bool(failures and failures.clock == "calendar"),
-            uptime=add(failures.uptime if failures else None, "uptime", name),
-            repair=add(failures.repair if failures else None, "repair", name),
-            lottery=add(Uniform(0, 1) if order == Order.RANDOM else None, "lottery", name),
-            setup=add(None if isinstance(rules.setup, Mapping) else rules.setup, "setup", name),
+            uptime=drawn.get("uptime", NO_STREAM),
+            repair=drawn.get("repair", NO_STREAM),
+            lottery=drawn.get("lottery", NO_STREAM),
+            setup=drawn.get("setup", NO_STREAM),
             setups=[[add(rules.setup_time(a, b), "setup", (name, a, b)) for b in kinds] for a in kinds],
         )
         stations.append(plan)
+    job_times = [times(str(name), terms) for name, terms in zip(network.jobs, network.terms, strict=True)]
     return FloorPlan(
         stations=stations,
         operations=[operations[operation] for operation in range(network.operations)],
         shortcuts=_shortcuts(network, stations).tolist(),
-        due=[add(network.due.get(kind), "due", str(name)) for kind, name in enumerate(network.jobs)],
+        job_times=job_times,
+        due=[drawn.get("due", NO_STREAM) for drawn in job_times],
         present=present,
         population=[p.count if isinstance(p, Present) and p.replaced else 0 for p in network.patterns],
         initial_jobs=sum(p.count for p in network.patterns if isinstance(p, Present) and not p.replaced),
@@ -180,3 +201,6 @@ def _holds_server(network: Network) -> Flags:
     blocks = np.array([rules.blocks for rules in network.rules])
     may_be_full = (network.move_target != LEAVES) & blocks[network.station[network.move_target]]
     return np.bincount(network.move_origin, may_be_full, network.operations) > 0
+
+
+plan_floor = make_plan

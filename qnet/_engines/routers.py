@@ -12,7 +12,7 @@ from qnet._network.network import LEAVES, Network
 _new_tuple = tuple.__new__  # quicker than a NamedTuple's own constructor
 
 
-class Floor(Protocol):
+class ShopState(Protocol):
     """What an engine must tell about the shop at this instant."""
 
     @property
@@ -53,8 +53,9 @@ class StationView:
 
     __slots__ = ("_index", "_name", "_routers", "_servers")
 
-    def __init__(self, routers: "Routers", index: int, name: Hashable, servers: float) -> None:
-        self._routers, self._index, self._name = routers, index, name
+    def __init__(self, routers: "Routers", index: int) -> None:
+        self._routers, self._index, self._name = routers, index, routers.network.stations[index]
+        servers = float(routers.network.servers[index])
         self._servers: Any = servers if servers == np.inf else int(servers)
 
     @property
@@ -68,23 +69,23 @@ class StationView:
     @property
     def busy(self) -> int:
         """Jobs on servers."""
-        return self._routers.floor.busy(self._index)
+        return self._routers.shop.busy(self._index)
 
     @property
     def queue_length(self) -> int:
         """Jobs waiting."""
-        return self._routers.floor.waiting(self._index)
+        return self._routers.shop.waiting(self._index)
 
     @property
     def free(self) -> float:
         """Servers that could start a job now: idle, up and on duty."""
-        free = self._routers.floor.free(self._index)
+        free = self._routers.shop.free(self._index)
         return free if free == np.inf else int(free)
 
     @property
     def work(self) -> float:
         """The service time that the jobs here still need, per server."""
-        return self._routers.floor.work(self._index)
+        return self._routers.shop.work(self._index)
 
     def __repr__(self) -> str:
         return (
@@ -108,7 +109,7 @@ class ShopView(Mapping[Hashable, StationView]):
 
     @property
     def now(self) -> float:
-        return self._routers.floor.now
+        return self._routers.shop.now
 
     @property
     def rng(self) -> np.random.Generator:
@@ -200,7 +201,7 @@ class StateView(ShopView):
 class Routers:
     """The routers of one run."""
 
-    floor: Floor
+    shop: ShopState
 
     def __init__(self, network: Network, streams: Streams) -> None:
         self.network, self.streams = network, streams
@@ -208,7 +209,7 @@ class Routers:
         self.attributes: dict[int, dict[Any, Any]] = {}
         rules = {index: r.discipline for index, r in enumerate(network.rules) if callable(r.discipline)}
         self.stations = {
-            name: StationView(self, index, name, float(network.servers[index]))
+            name: StationView(self, index)
             for index, name in enumerate(network.stations if network.decisions or rules else ())
         }
         self._rules = {index: (rule, DispatchView(self, index)) for index, rule in rules.items()}
@@ -228,10 +229,10 @@ class Routers:
             for operation, decision in network.decisions.items()
         }
 
-    def dispatch(self, floor: Floor, station: int, rows: Sequence[Any], families: Sequence[int]) -> int:
+    def dispatch(self, shop: ShopState, station: int, rows: Sequence[Any], families: Sequence[int]) -> int:
         """Ask the rule which waiting job a free server takes, as a position in `rows`."""
         rule, state = self._rules[station]
-        self.floor, state._families = floor, families
+        self.shop, state._families = shop, families
         queue = tuple(
             QueuedJob(job_id, job, step, entered, arrival, service, priority, due, attributes)
             for job_id, operation, entered, arrival, service, due, attributes in rows
@@ -241,37 +242,37 @@ class Routers:
         try:
             answer = rule(queue, state)
         except Exception as error:
-            error.add_note(f"Raised by the dispatch rule of station {quote(name)} at time {floor.now:g}.")
+            error.add_note(f"Raised by the dispatch rule of station {quote(name)} at time {shop.now:g}.")
             raise
         state._decisions += 1
         for position, job in enumerate(queue):
             if job is answer:
                 return position
         raise ShopError(
-            f"the dispatch rule returned {quote(answer)} at time {floor.now:g}; "
+            f"the dispatch rule returned {quote(answer)} at time {shop.now:g}; "
             "it must return one of the jobs in its queue",
             ("stations", name, "discipline"),
         )
 
     def decide(
-        self, floor: Floor, operation: int, job_id: int, entered: float, attributes: dict[Any, Any]
+        self, shop: ShopState, operation: int, job_id: int, entered: float, attributes: dict[Any, Any]
     ) -> int:
         """Ask the router where a job that has finished `operation` goes, as a position in `among`."""
         decision, state, job, step, station = self._steps[operation]
-        self.floor = floor
+        self.shop = shop
         view = _new_tuple(JobView, (job_id, job, step, station, entered, attributes))
         try:
             answer = decision.function(view, state)
         except Exception as error:
             error.add_note(
-                f"Raised by the router of step {quote(step)}, for job {job_id} ({job}) at time {floor.now:g}."
+                f"Raised by the router of step {quote(step)}, for job {job_id} ({job}) at time {shop.now:g}."
             )
             raise
         state._decisions += 1
         move = None if answer is None else decision.answers.get(str(answer))
         if move is None:
             raise ShopError(
-                f"the router returned {quote(answer)} for job {job_id} at time {floor.now:g}; "
+                f"the router returned {quote(answer)} for job {job_id} at time {shop.now:g}; "
                 f"it must return one of {listing(decision.among)}",
                 (*self.network.place(operation), "next"),
             )

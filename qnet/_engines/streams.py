@@ -37,7 +37,7 @@ class Streams:
     """
 
     def __init__(self, network: Network, seed: int, replication: int = 0) -> None:
-        self._network, self._seed, self._replication = network, seed, replication
+        self._network, self.seed, self._replication = network, seed, replication
         self._first_added = 2 * (network.operations + len(network.sources))
         self._added: list[_Draws] = []
         self._open_streams: dict[int, Iterator[Floats]] = {}
@@ -90,7 +90,7 @@ class Streams:
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy.tolist())))
 
     def _key(self, purpose: str, name: object, size: int) -> bytes:
-        text = ascii((self._seed, self._replication, purpose, name))
+        text = ascii((self.seed, self._replication, purpose, name))
         return hashlib.blake2b(text.encode(), digest_size=size).digest()
 
     def _source(self, index: int) -> int | None:

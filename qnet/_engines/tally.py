@@ -1,7 +1,7 @@
 """The sums that a run keeps, with a row for each slice."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,14 @@ class Tally:
     station_time: Floats
     left: Floats  # by job type
 
+    # What the modeler's processes did, which only the SimPy engine has.
+    processes: Floats = field(
+        default_factory=lambda: np.zeros(0)
+    )  # by process step: count, time and its square
+    released: Floats = field(
+        default_factory=lambda: np.zeros(0)
+    )  # jobs in the whole run, spread over the rows
+
     @staticmethod
     def of(network: Network, finished: Floats, areas: Floats, **others: Floats) -> "Tally":
         by_operation, by_station = split_areas(network, areas)
@@ -79,7 +87,7 @@ class Tally:
         return np.maximum(self.period[:, :, WORKING], 0) * (meter == BUSY)
 
     def _each(self, change: Callable[[Floats], Floats]) -> "Tally":
-        return Tally(*(change(getattr(self, field.name)) for field in fields(self)))
+        return Tally(*(change(rows) if len(rows) else rows for rows in vars(self).values()))
 
     def grouped(self, count: int) -> "Tally":
         """At most `count` rows, with about as many jobs in each."""
@@ -90,7 +98,7 @@ class Tally:
 
     @staticmethod
     def joined(tallies: Sequence["Tally"]) -> "Tally":
-        return Tally(*(np.concatenate([getattr(t, field.name) for t in tallies]) for field in fields(Tally)))
+        return Tally(*(np.concatenate([getattr(t, part.name) for t in tallies]) for part in fields(Tally)))
 
 
 def group_starts(sizes: Floats, count: int) -> Ints:

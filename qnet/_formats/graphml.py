@@ -7,22 +7,24 @@ attribute is read as a plain graph.
 import itertools
 import json
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
-from xml.parsers import expat
 
 import networkx as nx
 
 from qnet import _checks
 from qnet._errors import Place, ShopError, inside, quote, step_place
 from qnet._formats import json_text, yaml_text
-from qnet._formats.tree import MOST_DEPTH, Document, too_deep
+from qnet._formats.tree import Document
 from qnet._shop import keys
 from qnet._shop.routes import share_leaving
 from qnet._shop.routing import EXIT
+from qnet._shop.settings import declared
+from qnet._shop.storage import ShopRules
+from qnet._tables import xml
 
-_SCALARS = ("format", "name", "time_unit", "wip_limit")
-_NESTED = ("discipline", "failures", "setup", "batch", "shifts")
+_LABELS = ("format", "name", "time_unit")
+_OVERALL = (*declared(ShopRules), "arrivals")
 
 
 def parse(text: str) -> Document:
@@ -50,16 +52,9 @@ def parse(text: str) -> Document:
 
 def _scan(text: str) -> dict[Place, int]:
     """Find each node's line, and refuse entities and deep nesting before a tree is built."""
-    parser = expat.ParserCreate(namespace_separator=" ")
     lines: dict[Place, int] = {}
-    depth = 0
 
-    def start(tag: str, attributes: Mapping[str, str]) -> None:
-        nonlocal depth
-        depth += 1
-        line, tag = parser.CurrentLineNumber, tag.rpartition(" ")[2]
-        if depth > MOST_DEPTH:
-            raise too_deep(line)
+    def enter(tag: str, attributes: Mapping[str, str], depth: int, line: int) -> None:
         place = ("stations", attributes.get("id")) if tag == "node" else () if tag == "graph" else None
         if place in lines:
             cause = "duplicate node; keep one" if place else "a second graph starts here; keep one"
@@ -68,22 +63,7 @@ def _scan(text: str) -> dict[Place, int]:
             lines[place] = line
             lines.setdefault(place[:1], line)
 
-    def end(_: str) -> None:
-        nonlocal depth
-        depth -= 1
-
-    def refuse_entity(*_: object) -> None:
-        raise ShopError(
-            "entity declarations are not allowed; remove the DOCTYPE", line=parser.CurrentLineNumber
-        )
-
-    parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = start, end, refuse_entity
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        raise ShopError(
-            f"this is not valid XML: {expat.ErrorString(error.code)}", line=error.lineno
-        ) from None
+    xml.walk(text, enter)
     return lines
 
 
@@ -92,10 +72,14 @@ def _plain_graph(graph: nx.MultiDiGraph) -> nx.MultiDiGraph:
         raise ShopError('its nodes have "steps", so the graph needs its "format" attribute; restore it')
     owners = [*graph.nodes.items(), *((origin, edge) for origin, _, edge in graph.edges(data=True))]
     for station, attributes in owners:
-        for key in ("service", "interarrival", "probability", *_NESTED):
-            if isinstance(attributes.get(key), str):
+        for key in (*keys.PLAIN_STATION, "probability"):
+            text = attributes.get(key)
+            # Under a newer key, other text may be the modeler's own.
+            if isinstance(text, str) and (
+                key in keys.RESERVED or key not in keys.STATION or _is_nested(text)
+            ):
                 with inside("stations", station, key):
-                    attributes[key] = yaml_text.parse(attributes[key]).data
+                    attributes[key] = yaml_text.parse(text).data
     return graph
 
 
@@ -106,6 +90,18 @@ def _decoded(attributes: Mapping[str, Any], key: str, kind: type) -> Any:
     if not isinstance(value, kind):
         raise ShopError(f'the attribute "{key}" must be a JSON {"list" if kind is list else "object"}')
     return value
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, str) and value.lstrip().startswith(("{", "["))
+
+
+def _settings(attributes: Mapping[str, Any], ours: Iterable[str]) -> dict[str, Any]:
+    settings = {key: attributes[key] for key in ours if key in attributes}
+    for key, value in settings.items():
+        with inside(key):
+            settings[key] = json_text.parse(value).data if _is_nested(value) else value
+    return settings
 
 
 def _shop_data(graph: nx.MultiDiGraph, lines: dict[Place, int]) -> dict[str, Any]:
@@ -129,24 +125,18 @@ def _shop_data(graph: nx.MultiDiGraph, lines: dict[Place, int]) -> dict[str, Any
                 for length in (1, 2, 3, 4):
                     lines.setdefault(step_place(job, number)[:length], lines.get(("stations", name), 1))
     _add_moves(graph, routes)
-    data = {key: value for key, value in graph.graph.items() if key in _SCALARS}
+    data = {key: value for key, value in graph.graph.items() if key in _LABELS}
     jobs = {
         job: listed.get(job, {}) | {"route": [steps[n] for n in sorted(steps)]}
         for job, steps in routes.items()
     }
-    data |= {"stations": stations, "jobs": jobs, "arrivals": _decoded(graph.graph, "arrivals", dict)}
-    if "population" in graph.graph:
-        data["population"] = _decoded(graph.graph, "population", dict)
+    data |= {"stations": stations, "jobs": jobs, "arrivals": {}} | _settings(graph.graph, _OVERALL)
     others = {key: value for key, value in graph.graph.items() if key not in (*data, "attributes")}
     return data | {"attributes": _decoded(graph.graph, "attributes", dict) | others}
 
 
 def _station(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    station = {key: attributes[key] for key in keys.STATION if key in attributes}
-    for key in _NESTED:
-        if str(station.get(key)).lstrip().startswith("{"):
-            with inside(key):
-                station[key] = _decoded(attributes, key, dict)
+    station = _settings(attributes, keys.STATION)
     if "node" in attributes:
         station["node"] = json_text.parse(str(attributes["node"])).data
     # Editors add attributes of their own, such as x and y.
@@ -183,25 +173,21 @@ def _name(step: Mapping[str, Any]) -> str:
 
 def write(data: dict[str, Any]) -> str:
     graph = nx.MultiDiGraph()
-    graph.graph.update({key: data[key] for key in _SCALARS if key in data})
     jobs = [
         {"job": job} | {key: settings[key] for key in settings if key != "route"}
         if len(settings) > 1
         else job
         for job, settings in data["jobs"].items()
     ]
-    graph.graph.update(
-        _encoded(jobs=jobs, **{key: data.get(key) for key in ("arrivals", "population", "attributes")})
-    )
+    graph.graph.update(_encoded(data | {"jobs": jobs}, [*_LABELS, "jobs", *_OVERALL, "attributes"]))
     graph.add_nodes_from(data["stations"])
     steps, edge_ids = defaultdict(list), itertools.count()
     for job, settings in data["jobs"].items():
         route = settings["route"]
         numbers = {_name(step): number for number, step in enumerate(route, 1)}
         for number, step in enumerate(route, 1):
-            stored = {"job": job, "number": number} | {
-                key: step[key] for key in ("step", "service", "travel", "patience") if key in step
-            }
+            stored = {"job": job, "number": number} | step
+            stored = {key: value for key, value in stored.items() if key not in ("station", "next")}
             way_on = step.get("next")
             if way_on is None:
                 targets: dict[Any, Any] = {number + 1 if number < len(route) else None: 1.0}
@@ -219,13 +205,14 @@ def write(data: dict[str, Any]) -> str:
                 graph.add_edge(step["station"], route[target - 1]["station"], f"e{next(edge_ids)}", **move)
             steps[step["station"]].append(stored)
     for name, station in data["stations"].items():
-        extras = _encoded(steps=steps[name], node=station.get("node"), attributes=station.get("attributes"))
-        graph.nodes[name].update({key: station[key] for key in keys.STATION if key in station})
-        extras |= _encoded(**{key: station[key] for key in _NESTED if isinstance(station.get(key), dict)})
-        graph.nodes[name].update(servers=float(station.get("servers", 1)), **extras)
+        graph.nodes[name].update(_encoded(station | {"steps": steps[name]}, [*station, "steps"]))
+        graph.nodes[name]["servers"] = float(station.get("servers", 1))
+        if "node" in station:
+            graph.nodes[name]["node"] = json.dumps(station["node"])
     body = "\n".join(nx.generate_graphml(graph))
     return f'<?xml version="1.0" encoding="utf-8"?>\n{body}\n'
 
 
-def _encoded(**values: Any) -> dict[str, str]:
-    return {key: json.dumps(value) for key, value in values.items() if value is not None}
+def _encoded(values: Mapping[str, Any], wanted: Iterable[str]) -> dict[str, Any]:
+    given = {key: values[key] for key in wanted if key in values}
+    return {key: json.dumps(v) if isinstance(v, dict | list) else v for key, v in given.items()}

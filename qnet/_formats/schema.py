@@ -1,135 +1,150 @@
 """The structure of a shop file. Its values are checked where a shop built in Python has them checked."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
-
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from dataclasses import MISSING, replace
+from typing import Any
 
 from qnet import _checks
-from qnet._errors import Place, ShopError, quote
+from qnet._errors import Place, ShopError, inside, quote
+from qnet._shop import arrivals, stations
+from qnet._shop.routes import StepRules, Terms
+from qnet._shop.routing import BUILT_IN
+from qnet._shop.settings import (
+    ANYTHING,
+    NAME,
+    SHARE,
+    TIME,
+    Kind,
+    Setting,
+    by_name,
+    declared,
+    either,
+    list_of,
+    mapping,
+    words,
+)
+from qnet._shop.storage import ShopRules
 
 FORMAT = 1
 
 
-def as_name(value: Any) -> Any:
-    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+def _name(given: Any, key: str) -> Any:
+    return str(given) if isinstance(given, int | float) and not isinstance(given, bool) else given
 
 
-Name = Annotated[str, BeforeValidator(as_name)]
+def _expect(given: Any, key: object, kind: type, expected: str) -> None:
+    if not isinstance(given, kind):
+        what = quote(key) if isinstance(key, str) else "this"
+        raise ShopError(f"{what} must be {expected}, not {quote(given)}")
 
 
-class Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _keys(cls, given: Any) -> Any:
-        if given is None:  # `inspect:` with nothing after it
-            return {}
-        if isinstance(given, Mapping):
-            given = _checks.lower_keys(given)
-            _checks.known_keys(given, list(cls.model_fields))
-        return given
+def _text(given: Any, key: str) -> Any:
+    _expect(_name(given, key), key, str, "a name")
+    return _name(given, key)
 
 
-class Station(Part):
-    servers: Any = 1
-    discipline: Any = None
-    preempt: Any = None
-    buffer: Any = None
-    when_full: Name | None = None
-    failures: Any = None
-    setup: Any = None
-    batch: Any = None
-    shifts: Any = None
-    node: Any = None  # the node's label in the graph, if that is not text
-    attributes: dict[str, Any] = {}
+def _each(kind: Kind, container: type[dict[Any, Any]] | type[list[Any]]) -> Kind:
+    def read(given: Any, key: str) -> Any:
+        is_list = container is list
+        _expect(given, key, container, "a list" if is_list else "a mapping of names, as in {a: ..., b: ...}")
+        items: dict[Any, Any] = {}
+        name: Any
+        for name, item in enumerate(given) if is_list else given.items():
+            with inside(name):
+                items[name] = kind.read(item, name)
+        return list(items.values()) if is_list else items
+
+    return (list_of if container is list else by_name)(kind, read=read)
 
 
-class Step(Part):
-    station: Name
-    service: Any
-    next: Any = None
-    step: Name | None = None
-    travel: Any = None
-    patience: Any = None
+def _part(structure: Mapping[str, Setting], settings: Mapping[str, Setting], **schema: Any) -> Kind:
+    """A mapping. Reading it checks the keys of `structure`, and leaves the `settings` as they are."""
+
+    def read(given: Any, key: str) -> dict[str, Any]:
+        given = {} if given is None else given  # `inspect:` with nothing after it
+        _expect(given, key, Mapping, "a mapping of keys to values, as in {key: value}")
+        values = _checks.lower_keys(given)
+        _checks.known_keys(values, list(kind.keys))
+        for name, item in structure.items():
+            if name in values:
+                values[name] = item.read(values[name], name)
+            elif item.default is MISSING:
+                raise ShopError(f"the key {quote(name)} is missing; add it")
+        return values
+
+    kind = mapping({**structure, **settings}, read=read)
+    return replace(kind, schema=kind.schema | schema)
 
 
-class Job(Part):
-    route: list[Step]
-    priority: Any = None
-    due: Any = None
+def _with_one(combination: str, *keys: str) -> dict[str, Any]:
+    return {combination: [{"required": [key]} for key in keys]}
 
 
-class Arrivals(Part):
-    interarrival: Any = None
-    rates: Any = None
-    mmpp: Any = None
-    times: Any = None
-    initial: Any = None
-    batch: Any = None
-    job: Annotated[Any, BeforeValidator(as_name)] = None
-    at: Name | None = None
-
-
-class ShopFile(Part):
-    format: Any = FORMAT
-    name: Name | None = None
-    time_unit: Name | None = None
-    stations: dict[str, Station]
-    jobs: dict[str, Job]
-    arrivals: dict[str, Arrivals] = {}
-    wip_limit: Any = None
-    population: Any = None
-    attributes: dict[str, Any] = {}
+_TEXT = replace(NAME, read=_text)
+_ATTRIBUTES = Setting(_each(ANYTHING, dict), "Your own data.")
+_ROUTER = {
+    "policy": Setting(
+        either(words(*BUILT_IN), Kind({"type": "string"})),
+        "Built in, or named with qnet.register_policy.",
+        MISSING,
+    ),
+    "among": Setting(list_of(NAME), "The steps to choose from.", MISSING),
+}
+_STATION = _part(
+    {
+        "node": Setting(ANYTHING, "The node's label in the graph, if that is not text."),
+        "attributes": _ATTRIBUTES,
+    },
+    stations.SETTINGS,
+    type=["object", "null"],
+)
+_STEP = _part(
+    {
+        "station": Setting(_TEXT, "Where the step is done.", MISSING),
+        "step": Setting(_TEXT, "The step's name; by default its station's."),
+        "next": Setting(
+            either(NAME, by_name(SHARE), mapping(_ROUTER)),
+            "A step, exit, probabilities by step, or a policy.",
+        ),
+    },
+    {"service": Setting(TIME, "How long it takes."), **declared(StepRules)},
+    **_with_one("anyOf", "service", "process"),
+)
+_JOB = _part({"route": Setting(_each(_STEP, list), "The steps, in order.", MISSING)}, declared(Terms))
+_STREAM = _part(
+    {
+        "job": Setting(either(NAME, by_name(SHARE), read=_name), "A job type, or shares by type."),
+        "at": Setting(_TEXT, "The step where jobs enter; by default the first."),
+    },
+    arrivals.SETTINGS,
+    **_with_one("oneOf", *arrivals.TIMINGS),
+)
+SHOP_FILE = _part(
+    {
+        "format": Setting(Kind({"const": FORMAT}), "The version of the file format."),
+        "name": Setting(_TEXT, "A label for results."),
+        "time_unit": Setting(_TEXT, "A label for results; nothing is converted."),
+        "stations": Setting(_each(_STATION, dict), "The stations, by name.", MISSING),
+        "jobs": Setting(_each(_JOB, dict), "The job types, by name.", MISSING),
+        "arrivals": Setting(_each(_STREAM, dict), "The streams of arrivals, by name."),
+        "attributes": _ATTRIBUTES,
+    },
+    declared(ShopRules),
+    **_with_one("anyOf", "arrivals", "population"),
+)
 
 
 def holds_name(place: Place) -> bool:
     """Whether the value at a place is a name, which stays text even if it looks like a number."""
-    match [key.lower() if isinstance(key, str) else key for key in place]:
-        case ["name" | "time_unit"] | ["arrivals", _, "job" | "at"]:
-            return True
-        case ["jobs", _, "route", _, "station" | "step" | "next"] | [
-            "jobs",
-            _,
-            "route",
-            _,
-            "next",
-            "among",
-            _,
-        ]:
-            return True
-    return False
+    kind: Kind | None = SHOP_FILE
+    for key in place:
+        if kind is not None:
+            setting = kind.keys.get(str(key).lower())
+            kind = setting.kind if setting else kind.each
+    return kind is not None and kind.is_name
 
 
 def check_format(version: Any) -> None:
     if _checks.whole(version, "format", 1) > FORMAT:
         cause = f"the file has format {version}, but this qnet reads formats up to {FORMAT}; upgrade qnet"
         raise ShopError(cause, ("format",))
-
-
-Model = TypeVar("Model", bound=Part)
-
-
-def validated(model: type[Model], data: Any) -> Model:
-    try:
-        return model.model_validate(data)
-    except ValidationError as errors:
-        error = errors.errors(include_url=False)[0]
-    place: Place = tuple(error["loc"])
-    own = error.get("ctx", {}).get("error")
-    if isinstance(own, ShopError):
-        raise type(own)(own.cause, (*place, *own.place))
-    what = quote(place[-1]) if place and isinstance(place[-1], str) else "this"
-    if error["type"] == "missing":
-        raise ShopError(f"the key {what} is missing; add it", place[:-1])
-    expected = {
-        "dict_type": "a mapping of names, as in {a: ..., b: ...}",
-        "model_type": "a mapping of keys to values, as in {key: value}",
-        "list_type": "a list",
-        "string_type": "a name",
-    }.get(error["type"])
-    cause = (
-        f"{what} must be {expected}, not {quote(error['input'])}" if expected else f"{what}: {error['msg']}"
-    )
-    raise ShopError(cause, place)

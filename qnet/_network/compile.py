@@ -48,10 +48,9 @@ def compile_shop(graph: Any) -> Network:
         stations=tuple(shop.servers),
         servers=np.array(list(shop.servers.values()), dtype=float),
         rules=tuple(shop.rules.values()),
-        wip_limit=shop.wip_limit or math.inf,
+        overall=shop.overall,
         jobs=tuple(shop.routes),
-        priority=np.array([terms.priority or 0.0 for terms in shop.terms.values()]),
-        due={index: terms.due for index, terms in enumerate(shop.terms.values()) if terms.due},
+        terms=tuple(shop.terms.values()),
         job=_ints(index for index, length in enumerate(lengths) for _ in range(length)),
         number=_ints(number for _, number, _ in steps),
         station=_ints(station_index[step.station] for *_, step in steps),
@@ -63,15 +62,14 @@ def compile_shop(graph: Any) -> Network:
             for index, (job, number, step) in enumerate(steps)
             if step.router
         },
-        travel={index: step.travel for index, (*_, step) in enumerate(steps) if step.travel},
-        patience={index: step.patience for index, (*_, step) in enumerate(steps) if step.patience},
+        step_rules=tuple(step.rules for *_, step in steps),
         first_move=_offsets(len(step.moves) for *_, step in steps),
         move_target=_ints(operation(job, target) for job, _, step in steps for target in step.moves),
         move_share=np.array([share for *_, step in steps for share in _normalised(step.moves)]),
         sources=tuple(shop.sources),
         interarrival=stand_ins([source.timing for source in sources]),
         patterns=tuple(None if isinstance(s.timing, Distribution) else s.timing for s in sources),
-        arrival_batch={index: source.batch for index, source in enumerate(sources) if source.batch},
+        stream_rules=tuple(source.rules for source in sources),
         first_entry=_offsets(len(source.mix) for source in sources),
         entry_operation=_ints(operation(job, source.entry[job]) for source in sources for job in source.mix),
         entry_share=np.array([share for source in sources for share in _normalised(source.mix)]),
@@ -81,10 +79,11 @@ def compile_shop(graph: Any) -> Network:
 
 def _with_population(shop: Blueprint) -> Blueprint:
     """A closed shop has a source for each job type, which replaces the jobs that leave."""
+    population = shop.overall.population or {}
     sources = {
-        job: Source(Present(shop.population[job], replaced=True), {job: 1.0}, {job: 1})
+        job: Source(Present(population[job], replaced=True), {job: 1.0}, {job: 1})
         for job in shop.routes
-        if shop.population.get(job)
+        if population.get(job)
     }
     return replace(shop, sources=sources) if sources else shop
 
@@ -94,6 +93,7 @@ def _at_highest_throughput(network: Network) -> Network:
     time = network.service_mean.copy()
     time[list(network.travel)] += [travel.mean for travel in network.travel.values()]
     cycle = network.by_job(network.rate * time)[network.job[network.entry_operation]]
+    cycle[(cycle == 0) & bool(network.process)] = 1  # a process takes what time it will
     for job in itertools.compress(network.sources, cycle == 0):
         cause = f"a job of type {quote(job)} takes no time at all, so the clock never advances; give it some"
         raise ShopError(cause, ("population", job))

@@ -1,149 +1,120 @@
-"""What a shop uses, set against what an engine or a method declares that it supports."""
+"""What a shop uses, set against what an engine or a method declares that it supports.
+
+A feature is known by the place of its setting, such as "station.setup", or else is one of `_OF_THE_GRAPH`.
+"""
 
 import math
 from collections.abc import Iterator
-from enum import Enum
+from types import SimpleNamespace
 
 import numpy as np
 
 from qnet._errors import Place, UnsupportedError
 from qnet._network.network import LEAVES, Network
-from qnet._shop.arrivals import timing_key
+from qnet._shop import arrivals
+from qnet._shop.routes import NO_STEP_RULES, StepRules, Terms
 from qnet._shop.routing import BUILT_IN
-from qnet._shop.stations import NO_RULES
+from qnet._shop.settings import declared, feature_words, features_used
+from qnet._shop.stations import NO_RULES, Rules
+from qnet._shop.storage import ShopRules
 
+Features = frozenset[str]
 
-class Feature(Enum):
-    JOB_TYPES = "several job types"
-    SERVERS = "several servers"
-    DELAY = "infinitely many servers"
-    RANDOM_ROUTING = "random routing"
-    POLICY = "state-dependent routing by a policy"
-    ROUTER = "state-dependent routing by a Python router"
-    BUFFER = "a finite buffer"
-    INFINITE_VARIANCE = "a time with infinite variance"
-    BLOCKING = "blocking at a full buffer"
-    LIFO = 'the discipline "lifo"'
-    RANDOM_ORDER = 'the discipline "random"'
-    PRIORITY = "priorities"
-    SPT = 'the discipline "spt"'
-    EDD = 'the discipline "edd"'
-    SHARING = 'processor sharing ("ps")'
-    DISPATCH_RULE = "a discipline that is a Python function"
-    PREEMPTION = "preemption"
-    FAILURES = "failures"
-    SETUPS = "setups"
-    BATCHES = "service in batches"
-    SHIFTS = "shifts"
-    DUE_DATES = "due dates"
-    TRAVEL = "travel times"
-    PATIENCE = "jobs that lose patience"
-    BATCH_ARRIVALS = "arrivals in batches"
-    RATES = "rates of arrival that vary with time"
-    MODULATED = "Markov-modulated arrivals (mmpp)"
-    RECORDED = "recorded times of arrival"
-    INITIAL = "initial jobs"
-    WIP_LIMIT = "a wip_limit"
-    CLOSED = "a closed shop (population)"
-
-
-_DISCIPLINES = {
-    "lifo": Feature.LIFO,
-    "random": Feature.RANDOM_ORDER,
-    "priority": Feature.PRIORITY,
-    "spt": Feature.SPT,
-    "edd": Feature.EDD,
-    "ps": Feature.SHARING,
+_OF_THE_GRAPH = {
+    "job_types": "several job types",
+    "servers": "several servers",
+    "delay": "infinitely many servers",
+    "random_routing": "random routing",
+    "policy": "state-dependent routing by a policy",
+    "router": "state-dependent routing by a Python router",
+    "infinite_variance": "a time with infinite variance",
+    "blocking": "blocking at a full buffer",
+    "return_to_buffer": "a finite buffer together with jobs that go straight back into it",
 }
-_BY_KEY = {
-    "preempt": Feature.PREEMPTION,
-    "buffer": Feature.BUFFER,
-    "failures": Feature.FAILURES,
-    "setup": Feature.SETUPS,
-    "batch": Feature.BATCHES,
-    "shifts": Feature.SHIFTS,
+_SETTINGS = {
+    "station": declared(Rules),
+    "job": declared(Terms),
+    "step": declared(StepRules),
+    "arrivals": arrivals.SETTINGS,
+    "shop": declared(ShopRules),
 }
-_BY_TIMING = {
-    "rates": Feature.RATES,
-    "mmpp": Feature.MODULATED,
-    "times": Feature.RECORDED,
-    "initial": Feature.INITIAL,
+# What messages call each feature.
+WORDS = _OF_THE_GRAPH | {
+    name: words for owner, settings in _SETTINGS.items() for name, words in feature_words(owner, settings)
 }
-_OF_THE_GRAPH = (Feature.JOB_TYPES, Feature.SERVERS, Feature.DELAY, Feature.RANDOM_ROUTING)
-
 
 _MEASURE_FLOWS = "use compare, which gives it the flows that a simulation measured"
+_MEASURE_TIMES = "use compare, which gives it the times that a simulation measured"
 _WAYS_OUT = {
-    **dict.fromkeys(_OF_THE_GRAPH, "choose another"),
-    Feature.POLICY: _MEASURE_FLOWS,
-    Feature.ROUTER: _MEASURE_FLOWS,
-    Feature.INFINITE_VARIANCE: "truncate the distribution, or simulate",
+    **dict.fromkeys(["job_types", "servers", "delay", "random_routing"], "choose another"),
+    **dict.fromkeys(["policy", "router"], _MEASURE_FLOWS),
+    **dict.fromkeys(["step.process", "shop.processes"], _MEASURE_TIMES),
+    "infinite_variance": "truncate the distribution, or simulate",
 }
 
 
-def require(network: Network, supported: frozenset[Feature], who: str) -> None:
+def named(names: str) -> Features:
+    """The features whose names a text lists. A slip in a name fails at once."""
+    for name in set(names.split()) - WORDS.keys():
+        raise KeyError(f"no setting declares the feature {name}")
+    return frozenset(names.split())
+
+
+def in_words(some: Features) -> list[str]:
+    return [words for name, words in WORDS.items() if name in some]
+
+
+def require(network: Network, supported: Features, who: str, way_out: str | None = None) -> None:
     for feature, place, detail in _uses(network):
         if feature not in supported:
-            way_out = _WAYS_OUT.get(feature, "simulate")
-            raise UnsupportedError(f"{who} cannot model {feature.value}{detail}; {way_out}", place)
+            way_out = way_out or _WAYS_OUT.get(feature, "simulate")
+            raise UnsupportedError(f"{who} cannot model {WORDS[feature]}{detail}; {way_out}", place)
 
 
-def features(network: Network) -> frozenset[Feature]:
+def features(network: Network) -> Features:
     return frozenset(feature for feature, *_ in _uses(network))
 
 
-def _station_settings(network: Network) -> Iterator[tuple[Feature, Place]]:
-    for operation in np.flatnonzero(network.blockable):
-        targets = network.move_target[network.moves(int(operation))]
-        full = next(s for s in network.station[targets[targets != LEAVES]] if network.rules[s].blocks)
-        yield Feature.BLOCKING, ("stations", network.stations[full], "buffer")
+def _parts(network: Network) -> Iterator[tuple[str, object, Place]]:
+    """Each part of the shop that may have settings."""
     for station, rules in zip(network.stations, network.rules, strict=True):
-        if rules is NO_RULES:
-            continue
-        if not rules.is_fifo:
-            order = _DISCIPLINES.get(str(rules.discipline), Feature.DISPATCH_RULE)
-            yield order, ("stations", station, "discipline")
-        for key, feature in _BY_KEY.items():
-            if getattr(rules, key) is not None:
-                yield feature, ("stations", station, key)
+        if rules is not NO_RULES:
+            yield "station", rules, ("stations", station)
+    for job, terms in zip(network.jobs, network.terms, strict=True):
+        yield "job", terms, ("jobs", job)
+    for operation, step_rules in enumerate(network.step_rules):
+        if step_rules is not NO_STEP_RULES:
+            yield "step", step_rules, network.place(operation)
+    yield "shop", network.overall, ()
+    for name, pattern, stream in zip(network.sources, network.patterns, network.stream_rules, strict=True):
+        timing = {arrivals.timing_key(pattern): pattern} if pattern and not network.is_closed else {}
+        yield "arrivals", SimpleNamespace(**timing, **vars(stream)), ("arrivals", name)
 
 
-def _flow_settings(network: Network) -> Iterator[tuple[Feature, Place]]:
-    for job in network.due:
-        yield Feature.DUE_DATES, ("jobs", network.jobs[job], "due")
-    for operation in network.travel:
-        yield Feature.TRAVEL, (*network.place(operation), "travel")
-    for operation in network.patience:
-        yield Feature.PATIENCE, (*network.place(operation), "patience")
-    for source in network.arrival_batch:
-        yield Feature.BATCH_ARRIVALS, ("arrivals", network.sources[source], "batch")
-    if math.isfinite(network.wip_limit):
-        yield Feature.WIP_LIMIT, ("wip_limit",)
-    if network.is_closed:
-        yield Feature.CLOSED, ("population",)
-        return
-    for name, pattern in zip(network.sources, network.patterns, strict=True):
-        if pattern:
-            yield _BY_TIMING[timing_key(pattern)], ("arrivals", name, timing_key(pattern))
-
-
-def _uses(network: Network) -> Iterator[tuple[Feature, Place, str]]:
+def _uses(network: Network) -> Iterator[tuple[str, Place, str]]:
     if len(network.jobs) > 1:
-        yield Feature.JOB_TYPES, ("jobs",), ""
-    for station, servers in zip(network.stations, network.servers, strict=True):
+        yield "job_types", ("jobs",), ""
+    for station, servers in zip(network.stations, network.servers.tolist(), strict=True):
         if servers > 1:
-            yield Feature.DELAY if math.isinf(servers) else Feature.SERVERS, ("stations", station), ""
-    for feature, place in (*_station_settings(network), *_flow_settings(network)):
-        yield feature, place, ""
+            yield "delay" if math.isinf(servers) else "servers", ("stations", station), ""
+    here, there = network.station[network.move_origin], network.station[network.move_target]
+    may_be_full = (network.move_target != LEAVES) & np.array([r.blocks for r in network.rules])[there]
+    for feature, moves in [("blocking", here != there), ("return_to_buffer", here == there)]:
+        for full in there[may_be_full & moves][:1]:
+            yield feature, ("stations", network.stations[full], "buffer"), ""
+    for owner, part, place in _parts(network):
+        for feature, inner in features_used(owner, _SETTINGS[owner], part):
+            yield feature, (*place, *inner), ""
     for operation in np.flatnonzero(np.diff(network.first_move) > 1):
         if operation not in network.decisions:
-            yield Feature.RANDOM_ROUTING, (*network.place(int(operation)), "next"), ""
+            yield "random_routing", (*network.place(int(operation)), "next"), ""
+            break
     for index, decision in network.decisions.items():
-        feature = Feature.POLICY if decision.function in BUILT_IN.values() else Feature.ROUTER
+        feature = "policy" if decision.function in BUILT_IN.values() else "router"
         name = getattr(decision.function, "__name__", type(decision.function).__name__)
         yield feature, (*network.place(index), "next"), f" ({name})"
     for operation in np.flatnonzero(np.isinf(network.service_scv)):
-        yield Feature.INFINITE_VARIANCE, (*network.place(int(operation)), "service"), ""
+        yield "infinite_variance", (*network.place(int(operation)), "service"), ""
     for source, interarrival in zip(network.sources, network.interarrival, strict=True):
         if math.isinf(interarrival.scv):
-            yield Feature.INFINITE_VARIANCE, ("arrivals", source, "interarrival"), ""
+            yield "infinite_variance", ("arrivals", source, "interarrival"), ""

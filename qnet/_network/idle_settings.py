@@ -1,10 +1,10 @@
-"""Settings that would do nothing in this shop. Each is an error, as the modeler expects it to matter."""
+"""Settings that would do nothing in this shop, or cannot meet. The modeler expects each to matter."""
 
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 
-from qnet._errors import ShopError, quote, step_place, unknown
+from qnet._errors import ShopError, UnsupportedError, quote, step_place, unknown
 from qnet._shop.stations import Rules
 from qnet._shop.storage import Blueprint
 
@@ -14,9 +14,15 @@ def refuse_idle_settings(shop: Blueprint) -> None:
     for job, route in shop.routes.items():
         for number, step in enumerate(route, 1):
             visitors[step.station].add(str(job))
-            if step.patience and _never_waits(shop.servers[step.station], shop.rules[step.station]):
+            if step.rules.patience and _never_waits(shop.servers[step.station], shop.rules[step.station]):
                 cause = f"patience does nothing, as no job waits to start at {quote(step.station)}; remove it"
                 raise ShopError(cause, (*step_place(job, number), "patience"))
+            if step.rules.process and (other := _in_the_way_of_a_process(shop.rules[step.station])):
+                raise UnsupportedError(
+                    f"a step that is a process cannot meet {other} at {quote(step.station)}, as qnet cannot "
+                    "stop or share your code; remove one of them, or model both in the process",
+                    (*step_place(job, number), "process"),
+                )
     priorities = {terms.priority or 0 for terms in shop.terms.values()}
     has_due_dates = any(terms.due for terms in shop.terms.values())
     for station, rules in shop.rules.items():
@@ -35,6 +41,17 @@ def refuse_idle_settings(shop: Blueprint) -> None:
             if terms.priority is not None:
                 cause = "priority does nothing, as no station goes by it; set discipline: priority at one"
                 raise ShopError(cause, ("jobs", job, "priority"))
+
+
+def _in_the_way_of_a_process(rules: Rules) -> str | None:
+    clashes = {
+        "failures": rules.failures,
+        "preemption (preempt)": rules.preempt,
+        "service in batches (batch)": rules.batch,
+        'processor sharing ("ps")': rules.discipline == "ps",
+        "shifts with at_end: pause": rules.shifts and rules.shifts.at_end == "pause",
+    }
+    return next((name for name, is_used in clashes.items() if is_used), None)
 
 
 def _never_waits(servers: float, rules: Rules) -> bool:

@@ -13,9 +13,11 @@ from scipy import sparse
 from qnet._errors import Place, ShopError, step_place
 from qnet._network.linear import solve_feedback
 from qnet._network.sources import expected_arrivals
-from qnet._shop.arrivals import Pattern, Present
+from qnet._shop.arrivals import Pattern, Present, StreamRules
+from qnet._shop.routes import StepRules, Terms
 from qnet._shop.routing import RouterFunction
 from qnet._shop.stations import Rules
+from qnet._shop.storage import ShopRules
 from qnet._types import Flags, Floats, Ints
 from qnet.dist import Distribution
 
@@ -39,11 +41,10 @@ class Network:
     stations: tuple[Hashable, ...]
     servers: Floats
     rules: tuple[Rules, ...]
-    wip_limit: float  # usually infinite
+    overall: ShopRules
 
     jobs: tuple[Hashable, ...]
-    priority: Floats
-    due: Mapping[int, Distribution]
+    terms: tuple[Terms, ...]
 
     # By operation; those of one job type are adjacent and in route order.
     job: Ints
@@ -53,8 +54,7 @@ class Network:
     stream_name: tuple[tuple[str, str | int], ...]
     service: tuple[Distribution, ...]
     decisions: Mapping[int, Decision]
-    travel: Mapping[int, Distribution]
-    patience: Mapping[int, Distribution]
+    step_rules: tuple[StepRules, ...]
 
     # The moves out of operation o are first_move[o]:first_move[o + 1].
     # Those that a router decides have even shares, which are only a placeholder.
@@ -66,7 +66,7 @@ class Network:
     sources: tuple[Hashable, ...]
     interarrival: tuple[Distribution, ...]  # where there is a pattern, a stand-in with about its rate
     patterns: tuple[Pattern | None, ...]
-    arrival_batch: Mapping[int, Distribution]
+    stream_rules: tuple[StreamRules, ...]
     first_entry: Ints
     entry_operation: Ints
     entry_share: Floats
@@ -89,6 +89,21 @@ class Network:
     @property
     def operations(self) -> int:
         return len(self.service)
+
+    @property
+    def wip_limit(self) -> float:
+        return self.overall.wip_limit or math.inf
+
+    @cached_property
+    def priority(self) -> Floats:
+        return _frozen(np.array([terms.priority or 0.0 for terms in self.terms]))
+
+    # Each of these maps the numbers of the parts that have the setting to its value.
+    due = cached_property(lambda self: _those_with(self.terms, "due"))
+    travel = cached_property(lambda self: _those_with(self.step_rules, "travel"))
+    patience = cached_property(lambda self: _those_with(self.step_rules, "patience"))
+    process = cached_property(lambda self: _those_with(self.step_rules, "process"))
+    arrival_batch = cached_property(lambda self: _those_with(self.stream_rules, "batch"))
 
     def place(self, operation: int) -> Place:
         return step_place(self.jobs[self.job[operation]], int(self.number[operation]))
@@ -226,6 +241,10 @@ class Network:
         totals = np.bincount(origin, choices, self.operations)[origin]
         shares[self.decided_moves[totals > 0]] = choices[totals > 0] / totals[totals > 0]
         return replace(self, move_share=shares, decisions={})
+
+
+def _those_with(parts: tuple[Any, ...], key: str) -> dict[int, Any]:
+    return {index: value for index, part in enumerate(parts) if (value := getattr(part, key)) is not None}
 
 
 def _summed(values: Floats, group: Ints, groups: int) -> Floats:

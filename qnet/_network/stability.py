@@ -71,8 +71,12 @@ def _overtime(network: Network) -> Floats:
 
 
 def _lasting_work(network: Network) -> Network:
-    """Only the work that comes for sure and for ever: none where jobs can be lost, nor after that."""
+    """Only the work that comes for sure and for ever: none where jobs can be lost, nor after that.
+
+    Only a run can tell how long a process takes.
+    """
     thinned = reachable(network.routing, network.losing)
+    thinned[list(network.process)] = True
     lasts = np.isinf(network.expected_jobs())[network.entry_source]
     return replace(
         network,

@@ -1,7 +1,7 @@
 """Many variants of a shop as one Network of unconnected parts, so that a sparse method solves all at once."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from qnet.dist import Distribution
 
 # Its service times by operation, and its interarrival times by source.
 Variant = tuple[tuple[Distribution, ...], tuple[Distribution, ...]]
+_FIELDS = [field.name for field in fields(Network)]
 
 
 def side_by_side(network: Network, variants: Sequence[Variant]) -> Network:
@@ -25,27 +26,17 @@ def side_by_side(network: Network, variants: Sequence[Variant]) -> Network:
         return np.append(shifted(first[:-1], first[-1]), count * first[-1])
 
     repeated: dict[str, Any] = {
-        name: getattr(network, name) * count
-        for name in ("stations", "rules", "jobs", "step", "stream_name", "sources", "patterns")
+        name: part * count for name in _FIELDS if isinstance(part := getattr(network, name), tuple)
     }
-    for name in ("servers", "priority", "number", "move_share", "entry_share"):
+    for name in ("servers", "number", "move_share", "entry_share"):
         repeated[name] = np.tile(getattr(network, name), count)
-    for name, size in [
-        ("due", len(network.jobs)),
-        ("travel", network.operations),
-        ("patience", network.operations),
-        ("arrival_batch", len(network.sources)),
-    ]:
-        repeated[name] = {
-            at + size * n: law for at, law in getattr(network, name).items() for n in range(count)
-        }
+    repeated["service"] = tuple(law for services, _ in variants for law in services)
+    repeated["interarrival"] = tuple(law for _, gaps in variants for law in gaps)
     return replace(
         network,
         **repeated,
         job=shifted(network.job, len(network.jobs)),
         station=shifted(network.station, len(network.stations)),
-        service=tuple(law for services, _ in variants for law in services),
-        interarrival=tuple(law for _, gaps in variants for law in gaps),
         first_move=offsets(network.first_move),
         move_target=shifted(network.move_target, network.operations),
         first_entry=offsets(network.first_entry),

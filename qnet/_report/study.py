@@ -12,7 +12,9 @@ from qnet._network.network import Network
 from qnet._results.comparison import Comparison
 from qnet._results.result import SimulationResult
 from qnet._shop.routing import BUILT_IN
+from qnet._shop.settings import write_part
 from qnet._shop.shop import Shop
+from qnet._simulation.engines import choose_engine
 from qnet._simulation.simulate import simulate
 from qnet._studies.compare import Methods, compare
 from qnet._studies.parameters import editable
@@ -58,7 +60,8 @@ def _length(network: Network, options: Mapping[str, Any]) -> int:
     calls_python = any(d.function not in BUILT_IN.values() for d in network.decisions.values()) or any(
         callable(rules.discipline) for rules in network.rules
     )
-    visits = _VISITS_IN_PYTHON if calls_python or str(options.get("engine")).lower() == "simpy" else _VISITS
+    is_slow = calls_python or choose_engine(options.get("engine", "auto"), network) == "simpy"
+    visits = _VISITS_IN_PYTHON if is_slow else _VISITS
     jobs = visits * network.arrival_rate / network.rate.sum()
     return int(float(f"{min(max(jobs, _FEWEST_JOBS), _MOST_JOBS):.1g}"))
 
@@ -68,7 +71,7 @@ def _with_one_more(shop: Shop, network: Network, station: Hashable) -> Shop:
     rules = network.rules[index]
     larger.nodes[station]["servers"] = int(network.servers[index]) + 1
     if rules.shifts:
-        shifts = rules.to_dict()["shifts"]
+        shifts = write_part(rules)["shifts"]
         shifts["servers"] = {time: count + bool(count) for time, count in shifts["servers"].items()}
         larger.nodes[station]["shifts"] = shifts
     return larger

@@ -178,6 +178,8 @@ class SimulationResult(Result):
     """With `window`: a row for each window's start and each station."""
     _batch_waits: Floats
     _choices: Floats
+    _process_times: Floats | None = None  # by process step: their count, sum and sum of squares
+    _has_releases: bool = False
 
     @property
     def wait_ci(self) -> float:

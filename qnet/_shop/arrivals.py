@@ -4,19 +4,35 @@ import itertools
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qnet import _checks
-from qnet._errors import ShopError, inside, listing, quote
-from qnet._shop.schedule import Schedule, read_schedule
+from qnet._errors import ShopError, listing, quote
+from qnet._shop.schedule import Schedule, read_schedule, schedule_keys
+from qnet._shop.settings import (
+    AMOUNT,
+    NUMBER,
+    TIME,
+    Kind,
+    Setting,
+    by_name,
+    declared,
+    either,
+    given_values,
+    list_of,
+    mapping,
+    read_keys,
+    read_part,
+    setting,
+    whole,
+)
 from qnet.dist import Distribution, Exponential, Hyperexponential, parse
 from qnet.dist._modulated import long_run
 
-TIMINGS = ("interarrival", "rates", "mmpp", "times", "initial")
 MOST_AT_ONCE = 1_000_000  # jobs in one arrival, or in the shop at time 0
 MOST_STATES = 500
 
@@ -59,64 +75,31 @@ def timing_key(timing: Timing) -> str:
     return _KEY_OF.get(type(timing), "interarrival")
 
 
-def timing_data(timing: Timing) -> Any:
-    """As a shop file spells it."""
-    match timing:
-        case Schedule():
-            return timing.to_dict("rates")
-        case Modulated():
-            return {"rates": list(timing.rates), "generator": [list(row) for row in timing.generator]}
-        case Recorded():
-            return list(timing.times)
-        case Present():
-            return timing.count
-    return timing.to_dict()
-
-
-def read_timing(settings: Mapping[str, Any]) -> tuple[Timing, Distribution | None]:
-    """When a stream's arrivals come, and how many jobs each brings if not one."""
-    given = [key for key in TIMINGS if settings.get(key) is not None]
-    if not given:
-        raise ShopError('the key "interarrival" is missing; add it, or else rates, mmpp, times or initial')
-    if len(given) > 1:
-        raise ShopError(f"{listing(given)} each say when jobs arrive; keep one", (given[1],))
-    (key,) = given
-    timing: Timing = settings[key]
-    if key == "interarrival":
-        timing = interarrival_time(timing)
-    elif _KEY_OF.get(type(timing)) != key:
-        with inside(key):
-            timing = {"rates": _rates, "mmpp": _modulated, "times": _recorded, "initial": _present}[key](
-                timing
-            )
-    if settings.get("batch") is None:
-        return timing, None
-    with inside("batch"):
-        if key == "initial":
-            raise ShopError("initial is a count of jobs, so batch does nothing; remove it")
-        return timing, _batch_size(settings["batch"])
-
-
-def interarrival_time(given: Any) -> Distribution:
-    with inside("interarrival"):
-        interarrival = parse(given)
-        if interarrival.mean == 0:
-            raise ShopError("every time between arrivals is 0, so the clock never advances; make it positive")
+def _interarrival(given: Any, key: str) -> Distribution:
+    interarrival = parse(given)
+    if interarrival.mean == 0:
+        raise ShopError("every time between arrivals is 0, so the clock never advances; make it positive")
     return interarrival
 
 
-def _rates(given: Any) -> Timing:
+_RATES = schedule_keys("rates", AMOUNT, "the rate", "The rate of arrivals")
+_MMPP = {
+    "rates": Setting(list_of(AMOUNT), "The rate of arrivals in each state.", MISSING, feature=None),
+    "generator": Setting(list_of(list_of(NUMBER)), "The rates between states.", MISSING, feature=None),
+}
+
+
+def _rates(given: Any, key: str) -> Timing:
     if not isinstance(given, Mapping):
         raise ShopError(f"rates must be as in {{period: 24, rates: {{0: 1, 8: 5}}}}, not {quote(given)}")
-    settings = _checks.lower_keys(given)
-    if not any(isinstance(value, Mapping) for value in settings.values()):  # the times stand beside period
-        settings = {"period": settings.pop("period", None), "rates": settings}
-    _checks.known_keys(settings, ["period", "rates"])
-    return read_schedule(settings, "rates", lambda rate: _checks.non_negative(rate, "the rate"))
+    values = _checks.lower_keys(given)
+    if not any(isinstance(value, Mapping) for value in values.values()):  # the times stand beside period
+        values = {"period": values.pop("period", None), "rates": values}
+    return read_schedule(read_keys(_RATES, values, key), "rates")
 
 
-def _modulated(given: Any) -> Timing:
-    settings = _checks.settings(given, "mmpp", ["rates", "generator"])
+def _modulated(given: Any, key: str) -> Timing:
+    settings = _checks.settings(given, key, list(_MMPP))
     rates = _checks.numbers(settings.get("rates"), "rates")
     if len(rates) > MOST_STATES:
         raise ShopError(f"mmpp may have at most {MOST_STATES} states; merge some")
@@ -125,7 +108,7 @@ def _modulated(given: Any) -> Timing:
     return Modulated(rates, tuple(map(tuple, np.array(generator, dtype=float).tolist())))
 
 
-def _recorded(given: Any) -> Timing:
+def _recorded(given: Any, key: str) -> Timing:
     if isinstance(given, str | os.PathLike):
         from qnet._tables.times_column import read_times
 
@@ -144,11 +127,7 @@ def _recorded(given: Any) -> Timing:
     return Recorded(times)
 
 
-def _present(given: Any) -> Timing:
-    return Present(_checks.whole(given, "initial", 1, MOST_AT_ONCE))
-
-
-def _batch_size(given: Any) -> Distribution:
+def _batch_size(given: Any, key: str) -> Distribution:
     size = parse(given)
     atoms = size._atoms()
     if atoms is None or np.any(atoms[0] % 1) or not 0 < size.mean < math.inf:
@@ -159,3 +138,63 @@ def _batch_size(given: Any) -> Distribution:
     if atoms[0].max() > MOST_AT_ONCE:
         raise ShopError(f"an arrival may bring at most {MOST_AT_ONCE:,} jobs; lower batch")
     return size
+
+
+def _modulated_data(stream: Modulated) -> dict[str, Any]:
+    return {"rates": list(stream.rates), "generator": [list(row) for row in stream.generator]}
+
+
+# The ways to say when jobs arrive, of which a stream has one.
+TIMINGS = {
+    "interarrival": Setting(replace(TIME, read=_interarrival), "The time between arrivals.", feature=None),
+    "rates": Setting(
+        either(mapping(_RATES), by_name(AMOUNT), read=_rates, write=lambda rates: rates.to_dict("rates")),
+        "Poisson arrivals at a rate that changes with time.",
+        feature="rates of arrival that vary with time",
+    ),
+    "mmpp": Setting(
+        mapping(_MMPP, read=_modulated, write=_modulated_data),
+        "A Markov-modulated Poisson stream.",
+        feature="Markov-modulated arrivals (mmpp)",
+    ),
+    "times": Setting(
+        either(list_of(AMOUNT), Kind({"type": "string"}), read=_recorded, write=lambda log: list(log.times)),
+        "Recorded moments of arrival, or a file of them.",
+        feature="recorded times of arrival",
+    ),
+    "initial": Setting(
+        Kind(
+            whole(1, MOST_AT_ONCE).schema,
+            lambda given, key: Present(_checks.whole(given, key, 1, MOST_AT_ONCE)),
+            lambda present: present.count,
+        ),
+        "Jobs that are in the shop at time 0.",
+        feature="initial jobs",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class StreamRules:
+    """What a stream has besides its timing and its jobs."""
+
+    batch: Distribution | None = setting(
+        replace(TIME, read=_batch_size), "The jobs in each arrival.", feature="arrivals in batches"
+    )
+
+
+SETTINGS = TIMINGS | declared(StreamRules)
+
+
+def read_timing(values: Mapping[str, Any]) -> tuple[Timing, StreamRules]:
+    given = list(given_values(values, TIMINGS))
+    if not given:
+        others = ", ".join(list(TIMINGS)[1:-1]) + f" or {list(TIMINGS)[-1]}"
+        raise ShopError(f'the key "interarrival" is missing; add it, or else {others}')
+    if len(given) > 1:
+        raise ShopError(f"{listing(given)} each say when jobs arrive; keep one", (given[1],))
+    (key,) = given
+    timing = values[key] if _KEY_OF.get(type(values[key])) == key else TIMINGS[key].read(values[key], key)
+    if key == "initial" and values.get("batch") is not None:
+        raise ShopError("initial is a count of jobs, so batch does nothing; remove it", ("batch",))
+    return timing, read_part(StreamRules, values)

@@ -11,7 +11,7 @@ import networkx as nx
 from qnet import _checks
 from qnet._errors import ShopError, inside, listing, quote, unknown
 from qnet._shop import keys, storage
-from qnet._shop.arrivals import interarrival_time
+from qnet._shop.arrivals import read_timing
 from qnet._shop.routes import EXIT_NUMBER, RouteStep, Source, check_can_leave
 from qnet._shop.routing import EXIT
 from qnet._shop.shop import Shop
@@ -46,7 +46,7 @@ def as_shop(graph: Any) -> nx.MultiDiGraph:
         numbers = {step.station: number for number, step in enumerate(route, 1)}
         for count, (station, given) in enumerate(entries.items(), 1):
             with inside("stations", station):
-                source = Source(interarrival_time(given), {job: 1.0}, {job: numbers[station]})
+                source = Source(read_timing({"interarrival": given})[0], {job: 1.0}, {job: numbers[station]})
             # Not named after the node, so that relabelling nodes keeps a seed's sample path.
             storage.write_source(shop, f"{job} {count}", source)
             shop.graph["arrivals"][f"{job} {count}"]["node"] = station  # by which studies may name it

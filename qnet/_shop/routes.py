@@ -3,16 +3,49 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from qnet import _checks
 from qnet._errors import ShopError, inside, listing, quote, step_place, unknown
-from qnet._shop.arrivals import Timing
+from qnet._shop.arrivals import StreamRules, Timing
+from qnet._shop.processes import PROCESS, ProcessFunction
 from qnet._shop.routing import EXIT, Router
+from qnet._shop.settings import NUMBER, TIME, declared, given_values, read_part, setting
 from qnet.dist import Distribution, parse
 
 EXIT_NUMBER = 0
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a job type has besides its route."""
+
+    priority: float | None = setting(NUMBER, "Lower goes first.", feature=None)
+    due: Distribution | None = setting(TIME, "The time allowed from arrival.", feature="due dates")
+
+
+@dataclass(frozen=True)
+class StepRules:
+    """What a step has besides its station, its service and its way on."""
+
+    travel: Distribution | None = setting(TIME, "A delay on the way in.", feature="travel times")
+    patience: Distribution | None = setting(
+        TIME, "The longest wait before the job gives up.", feature="jobs that lose patience"
+    )
+    process: ProcessFunction | None = setting(
+        PROCESS, "A generator function that does the work.", feature="a step that is a SimPy process"
+    )
+
+
+NO_STEP_RULES = StepRules()
+
+
+def read_work(step: Mapping[str, Any]) -> tuple[Distribution, StepRules]:
+    """A step's service and rules. A process may do without a service time."""
+    rules = read_part(StepRules, step) if given_values(step, declared(StepRules)) else NO_STEP_RULES
+    with inside("service"):
+        return parse(0 if rules.process and step.get("service") is None else step.get("service")), rules
 
 
 @dataclass(frozen=True)
@@ -23,8 +56,7 @@ class RouteStep:
     # Step number → probability. Under a router the keys follow its `among` and the shares are even.
     moves: dict[int, float]
     router: Router | None = None
-    travel: Distribution | None = None
-    patience: Distribution | None = None
+    rules: StepRules = NO_STEP_RULES
 
     @property
     def name(self) -> str:
@@ -36,31 +68,7 @@ class Source:
     timing: Timing
     mix: dict[Hashable, float]
     entry: dict[Hashable, int]  # job type → the number of the step where it enters
-    batch: Distribution | None = None
-
-
-@dataclass(frozen=True)
-class Terms:
-    """What a job type has besides its route."""
-
-    priority: float | None = None
-    due: Distribution | None = None
-
-
-def read_terms(settings: Mapping[str, Any]) -> Terms:
-    priority = settings.get("priority")
-    return Terms(None if priority is None else _checks.number(priority, "priority"), time_at(settings, "due"))
-
-
-def time_at(settings: Mapping[str, Any], key: str) -> Distribution | None:
-    if settings.get(key) is None:
-        return None
-    with inside(key):
-        return parse(settings[key])
-
-
-def given_fields(part: Any, *names: str) -> dict[str, Any]:
-    return {name: getattr(part, name) for name in names if getattr(part, name) is not None}
+    rules: StreamRules = field(default_factory=StreamRules)
 
 
 class StepFinder:

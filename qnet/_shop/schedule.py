@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, dataclass
 from typing import Any
 
 from qnet import _checks
 from qnet._errors import ShopError, inside, quote
+from qnet._shop.settings import POSITIVE, Kind, Setting, by_name
 
 
 @dataclass(frozen=True)
@@ -52,24 +53,36 @@ class Schedule:
         return ({"period": self.period} if self.period else {}) | {key: levels}
 
 
-def read_schedule(settings: Mapping[Any, Any], key: str, level: Callable[[Any], float]) -> Schedule:
-    """From `{period: 24, key: {time: level}}`."""
-    period = None if settings.get("period") is None else _checks.positive(settings["period"], "period")
-    given = settings.get(key)
-    with inside(key):
+def schedule_keys(key: str, level: Kind, called: str, meaning: str) -> dict[str, Setting]:
+    """The keys of `{period: 24, key: {time: level}}`."""
+
+    def read(given: Any, key: str) -> dict[float, float]:
         if not isinstance(given, Mapping) or not given:
             raise ShopError(
                 f"{key} must map times to levels, as in {{0: 0, 6: 3, 22: 0}}, not {quote(given)}"
             )
-        levels: dict[float, float] = {}
+        levels = {}
         for spelling, value in given.items():
             with inside(spelling):
                 time = _checks.non_negative(spelling, f"each time in {key}")
                 if time in levels:
                     raise ShopError(f"the time {quote(time)} is listed twice; keep one")
-                if period and time >= period:
-                    raise ShopError(f"the time {quote(time)} is not within the period; list times below it")
-                levels[time] = level(value)
+                levels[time] = level.read(value, called)
+        return levels
+
+    return {
+        "period": Setting(POSITIVE, f"The time after which the {key} repeat.", feature=None),
+        key: Setting(by_name(level, read=read), f"{meaning} from each time on.", MISSING, feature=None),
+    }
+
+
+def read_schedule(values: Mapping[str, Any], key: str) -> Schedule:
+    """From the checked values of `schedule_keys`."""
+    period, levels = values["period"], values[key]
+    with inside(key):
+        if period and (last := max(levels)) >= period:
+            cause = f"the time {quote(last)} is not within the period; list times below it"
+            raise ShopError(cause, (quote(last),))
         if 0 not in levels:
             if not period:
                 raise ShopError(f"{key} does not say what holds from time 0; add it, or give a period")

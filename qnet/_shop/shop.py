@@ -1,47 +1,51 @@
 """The Shop graph and the calls that build it."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import networkx as nx
 
 from qnet import _checks
-from qnet._errors import ShopError, inside, quote, step_place, unknown
-from qnet._shop import keys, storage
-from qnet._shop.arrivals import TIMINGS, read_timing
+from qnet._errors import ShopError, inside, quietly, quote, step_place, unknown
+from qnet._shop import arrivals, keys, stations, storage
+from qnet._shop.arrivals import read_timing
+from qnet._shop.processes import ProcessFunction
 from qnet._shop.routes import (
     EXIT_NUMBER,
     RouteStep,
     Source,
     StepFinder,
+    StepRules,
+    Terms,
     check_can_leave,
-    given_fields,
     job_mix,
-    read_terms,
+    read_work,
     resolve_next,
-    time_at,
 )
 from qnet._shop.routing import EXIT, Router
+from qnet._shop.settings import declare_keywords, declared, given_values, read_part
 from qnet._shop.stations import read_station
-from qnet.dist import parse
 
 
-@dataclass(frozen=True, init=False)
-class Step:
-    """One step of a route: a visit to `station` that takes `service`.
-
-    `next` is a step name, "exit", `{name: probability}` or a `Router`; without it the job goes on to the
-    following step. `step` (or `name`) names the step, which is otherwise known by its station.
-    `travel` is a delay on the way in, and `patience` the longest wait before the job gives up.
-    """
-
+@dataclass(frozen=True)
+class _Visit:
     station: Hashable
     service: Any
     next: Any
     step: Hashable | None
-    travel: Any
-    patience: Any
+
+
+@dataclass(frozen=True, init=False)
+class Step(StepRules, _Visit):
+    """One step of a route: a visit to `station` that takes `service`.
+
+    `next` is a step name, "exit", `{name: probability}` or a `Router`; without it the job goes on to the
+    following step. `step` (or `name`) names the step, which is otherwise known by its station.
+    The other keywords are a step's keys in a shop file: `travel` is a delay on the way in, `patience` the
+    longest wait before the job gives up, and `process` a generator function of (job, model) that does the
+    work.
+    """
 
     def __init__(
         self,
@@ -51,26 +55,29 @@ class Step:
         step: Hashable | None = None,
         *,
         name: Hashable | None = None,
-        travel: Any = None,
-        patience: Any = None,
-        **others: Any,
+        **settings: Any,
     ) -> None:
-        _checks.known_keys(others, _STEP_FIELDS)
+        _checks.known_keys(settings, _STEP_FIELDS)
         if step is not None and name is not None:
             raise ShopError("step and name both name the step; give one")
-        values = (station, service, next, name if step is None else step, travel, patience)
-        for field, value in zip(_STEP_FIELDS, values, strict=True):
-            object.__setattr__(self, field, value)
+        values = {
+            "station": station,
+            "service": service,
+            "next": next,
+            "step": name if step is None else step,
+        }
+        vars(self).update(dict.fromkeys(_STEP_FIELDS), **values, **settings)
 
 
-_STEP_FIELDS = ("station", "service", "next", "step", "travel", "patience")
+_STEP_FIELDS = [item.name for item in fields(Step)]
+declare_keywords(Step.__init__, declared(StepRules))
 
 
-def _graph_attribute(key: str, meaning: str) -> Any:
+def _graph_setting(key: str) -> Any:
     def write(shop: "Shop", value: Any) -> None:
         shop.graph[key] = value
 
-    return property(lambda shop: shop.graph.get(key), write, doc=meaning)
+    return property(lambda shop: shop.graph.get(key), write, doc=declared(storage.ShopRules)[key].help)
 
 
 class Shop(nx.MultiDiGraph):
@@ -84,8 +91,8 @@ class Shop(nx.MultiDiGraph):
     >>> shop.add_arrivals("door", {"dist": "exponential", "rate": 1}, job="customer")
     """
 
-    wip_limit = _graph_attribute("wip_limit", "The most jobs inside at once; others wait outside.")
-    population = _graph_attribute("population", "For a closed shop: job type → how many are inside.")
+    wip_limit = _graph_setting("wip_limit")
+    population = _graph_setting("population")
 
     @property
     def time_unit(self) -> str:
@@ -99,8 +106,8 @@ class Shop(nx.MultiDiGraph):
     def add_station(self, name: Hashable, servers: float = 1, **settings: Any) -> None:
         """Add a station. `servers=math.inf` makes it a pure delay.
 
-        The settings are a shop file's: `discipline`, `preempt`, `buffer`, `when_full`, `failures`, `setup`,
-        `batch` and `shifts`. `discipline` may also be a function of (queue, state) that picks the next job.
+        The settings are a shop file's, such as `discipline`, `buffer`, `failures`, `setup`, `batch` and
+        `shifts`. `discipline` may also be a function of (queue, state) that picks the next job.
         """
         with inside("stations", _checks.label(name, "a station")):
             if name in self:
@@ -114,15 +121,14 @@ class Shop(nx.MultiDiGraph):
     def add_job(self, name: Hashable, route: Iterable[Any], *, replace: bool = False, **terms: Any) -> None:
         """Add a job type. Each step of `route` is a `Step`, a `(station, service)` pair or a dict.
 
-        The terms are `priority` (lower goes first) and `due` (the time allowed from entry). A job type that
-        is replaced keeps those that are not given; None removes one.
+        The terms are `priority` (lower goes first) and `due` (the time allowed from arrival). A job type
+        that is replaced keeps those that are not given; None removes one.
         """
         with inside("jobs", _checks.label(name, "a job type")):
-            _checks.known_keys(terms, ["route", "replace", "priority", "due"])
+            _checks.known_keys(terms, ["route", "replace", *declared(Terms)])
             self._check_new("jobs", name, replace)
-            terms = given_fields(
-                read_terms(self.graph.get("jobs", {}).get(name, {}) | terms), "priority", "due"
-            )
+            kept = self.graph.get("jobs", {}).get(name, {})
+            terms = given_values(read_part(Terms, kept | terms), declared(Terms))
             given = [] if isinstance(route, str | Mapping) or not isinstance(route, Iterable) else list(route)
             if not given:
                 raise ShopError("the route must be a list of one or more steps", ("route",))
@@ -149,15 +155,30 @@ class Shop(nx.MultiDiGraph):
         a count of jobs that are there at time 0. `batch` is the number of jobs in each arrival.
         """
         with inside("arrivals", _checks.label(name, "an arrival stream")):
-            _checks.known_keys(others, [*TIMINGS, "batch", "job", "at", "replace"])
+            _checks.known_keys(others, [*arrivals.SETTINGS, "job", "at", "replace"])
             self._check_new("arrivals", name, replace)
-            timing, batch = read_timing({"interarrival": interarrival, **others})
+            timing, rules = read_timing({"interarrival": interarrival, **others})
             mix = job_mix(job, self.graph.get("jobs", {}))
             entry = dict.fromkeys(mix, 1)
             if at is not None:
                 with inside("at"):
                     entry = {job: StepFinder(storage.step_names(self, job)).entry(at) for job in mix}
-        storage.write_source(self, name, Source(timing, mix, entry, batch))
+        storage.write_source(self, name, Source(timing, mix, entry, rules))
+
+    def add_process(self, function: ProcessFunction | str) -> None:
+        """Add a SimPy process of the shop's own, which starts at time 0 of every run.
+
+        Parameters
+        ----------
+        function : a generator function of the `SimPyModel`, or the name that `register_process` gave it.
+        """
+        setting = declared(storage.ShopRules)["processes"]
+        with quietly():
+            ours, own = keys.split_attributes(self.graph, {"processes": setting})
+        earlier = setting.read(ours.get("processes"), "processes") or ()
+        self.graph["processes"] = (*earlier, *setting.read([function], "processes"))
+        if "processes" in own:
+            self.graph[keys.OWN] = self.graph.get(keys.OWN, {}) | {"processes": own["processes"]}
 
     def route(self, job: Hashable) -> list[Step]:
         """A job type's steps as they stand, ready to edit and pass to `add_job(..., replace=True)`."""
@@ -194,14 +215,12 @@ class Shop(nx.MultiDiGraph):
         finder = StepFinder([str(step.station if step.step is None else step.step) for step in steps])
         route = []
         for number, step in enumerate(steps, 1):
-            with inside(*step_place(job, number), "service"):
-                service = parse(step.service)
+            with inside(*step_place(job, number)):
+                service, rules = read_work(vars(step))
             with inside(*step_place(job, number), "next"):
                 moves, router = resolve_next(step.next, _following(number, steps), finder)
             given_name = None if step.step is None else str(step.step)
-            with inside(*step_place(job, number)):
-                delays = time_at(vars(step), "travel"), time_at(vars(step), "patience")
-            route.append(RouteStep(step.station, service, given_name, moves, router, *delays))
+            route.append(RouteStep(step.station, service, given_name, moves, router, rules))
         check_can_leave(job, route)
         return route
 
@@ -217,6 +236,11 @@ class Shop(nx.MultiDiGraph):
         return streams
 
 
+declare_keywords(Shop.add_station, declared(stations.Rules))
+declare_keywords(Shop.add_job, declared(Terms))
+declare_keywords(Shop.add_arrivals, arrivals.SETTINGS)
+
+
 def as_steps(route: Sequence[RouteStep]) -> list[Step]:
     """A checked route in the modeler's spelling, with `next` only where it says something."""
     names = [EXIT, *(step.name for step in route)]
@@ -229,8 +253,8 @@ def as_steps(route: Sequence[RouteStep]) -> list[Step]:
             way_on = None
         elif list(step.moves.values()) == [1]:
             way_on = next(iter(way_on))
-        delays = given_fields(step, "travel", "patience")
-        steps.append(Step(step.station, step.service, way_on, step.given_name, **delays))
+        rules = given_values(step.rules, declared(StepRules))
+        steps.append(Step(step.station, step.service, way_on, step.given_name, **rules))
     return steps
 
 

@@ -1,20 +1,18 @@
-"""A station's settings in checked form."""
+"""A station's settings: how each is declared, and their checked form."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, replace
 from typing import Any
 
 from qnet import _checks
 from qnet._errors import ShopError, UnsupportedError, inside, quote, unknown
-from qnet._shop import routing
-from qnet._shop.schedule import Schedule, read_schedule
+from qnet._shop import routing, settings
+from qnet._shop.schedule import Schedule, read_schedule, schedule_keys
+from qnet._shop.settings import NAME, TIME, Setting, by_name, count, either, mapping, setting, whole, words
 from qnet.dist import Distribution, parse
 
-KEYS = ("servers", "discipline", "preempt", "buffer", "when_full", "failures", "setup", "batch", "shifts")
 DISCIPLINES = ("fifo", "lifo", "random", "priority", "spt", "edd", "ps")
-PREEMPTIONS = ("resume", "restart", "resample")
-FAMILIES = ("any", "job", "step")
 MOST_TRACKED_SERVERS = 100_000  # where each has failures or shifts of its own
 
 DispatchRule = Callable[[Any, Any], Any]
@@ -23,9 +21,16 @@ SetupTable = Mapping[tuple[str, str], Distribution]  # by the names of the job t
 
 @dataclass(frozen=True)
 class Failures:
-    uptime: Distribution
-    repair: Distribution
-    clock: str  # busy or calendar
+    uptime: Distribution = setting(TIME, "The time from a repair to the next failure.", MISSING, feature=None)
+    repair: Distribution = setting(TIME, "The time that a repair takes.", MISSING, feature=None)
+    clock: str = setting(
+        words("busy", "calendar"), "Whether uptime runs only while the server works.", "busy", feature=None
+    )
+
+    def __post_init__(self) -> None:
+        for key in ("uptime", "repair"):
+            if getattr(self, key).mean == 0:
+                raise ShopError(f"{key} is always 0; make it positive, or remove failures", (key,))
 
     @property
     def availability(self) -> float:
@@ -35,29 +40,138 @@ class Failures:
 
 @dataclass(frozen=True)
 class Batch:
-    min: int = 1
-    max: int = 1
-    same: str = "any"  # what the jobs of one batch must share
+    min: int = setting(whole(1, 10**6), "The fewest jobs with which a batch starts.", 1, feature=None)
+    max: int = setting(whole(1), "The most jobs in a batch; by default min.", feature=None)
+    same: str = setting(
+        words("any", "job", "step"), "What the jobs of a batch must share.", "any", feature=None
+    )
 
 
 @dataclass(frozen=True)
 class Shifts:
     servers: Schedule
-    at_end: str  # finish or pause
+    at_end: str
+
+
+NO_BATCH = Batch(1, 1)
+_SHIFTS = schedule_keys("servers", whole(0, MOST_TRACKED_SERVERS), "servers", "The servers on duty") | {
+    "at_end": Setting(words("finish", "pause"), "What becomes of the work in hand.", "finish", feature=None)
+}
+
+
+def _discipline(given: Any, key: str) -> str | DispatchRule:
+    if callable(given):
+        return given
+    if isinstance(given, Mapping):
+        rule = routing.registered(str(_checks.settings(given, "discipline", ["policy"]).get("policy")))
+    elif str(given).strip().lower() in DISCIPLINES:
+        return str(given).strip().lower()
+    else:
+        rule = routing.registered(str(given))
+    if rule is None:
+        name = next(iter(given.values()), None) if isinstance(given, Mapping) else given
+        problem = unknown("unknown discipline", name, DISCIPLINES)
+        raise ShopError(f"{problem} (add your own with qnet.register_policy)")
+    return rule
+
+
+def _discipline_data(discipline: str | DispatchRule) -> Any:
+    return {"policy": routing.saved_name(discipline)} if callable(discipline) else discipline
+
+
+def is_setup_table(given: Any) -> bool:
+    return isinstance(given, Mapping) and bool(given) and all(isinstance(r, Mapping) for r in given.values())
+
+
+def _setup(given: Any, key: str) -> Distribution | SetupTable:
+    if not is_setup_table(given):
+        return parse(given)
+    table = {}
+    for before, row in given.items():
+        for after, value in row.items():
+            with inside(before, after):
+                table[str(before), str(after)] = time = parse(value)
+                if str(before) == str(after) and time.mean:
+                    raise ShopError(
+                        f"a setup from {quote(before)} to itself does nothing, as a server sets up only to "
+                        "change job type; add that time to the service"
+                    )
+    if not table:
+        raise ShopError("the setup table is empty; fill it as {from: {to: time}}, or remove it")
+    return table
+
+
+def _setup_data(setup: Distribution | SetupTable) -> dict[str, Any]:
+    if not isinstance(setup, Mapping):
+        return setup.to_dict()
+    table: dict[str, Any] = {}
+    for (before, after), time in setup.items():
+        table.setdefault(before, {})[after] = time.to_dict()
+    return table
+
+
+def _batch(given: Any, key: str) -> Batch:
+    batch: Batch = settings.group(Batch).read(given if isinstance(given, Mapping) else {"min": given}, key)
+    batch = replace(batch, max=_checks.whole(batch.max or batch.min, "max", batch.min))
+    if batch.max == 1:
+        raise ShopError("a batch of at most one job does nothing; raise max, or remove batch")
+    return batch
+
+
+def _shifts(given: Any, key: str) -> Shifts:
+    values = settings.read_keys(_SHIFTS, given, key)
+    return Shifts(read_schedule(values, "servers"), values["at_end"])
+
+
+def _shifts_data(shifts: Shifts) -> dict[str, Any]:
+    return shifts.servers.to_dict("servers") | {"at_end": shifts.at_end}
+
+
+_POLICY = mapping({"policy": Setting(NAME, "A rule named with qnet.register_policy.", MISSING, feature=None)})
 
 
 @dataclass(frozen=True)
 class Rules:
     """All about a station but its count of servers. None stands for a setting that was not given."""
 
-    discipline: str | DispatchRule | None = None
-    preempt: str | None = None
-    buffer: int | None = None
-    when_full: str | None = None
-    failures: Failures | None = None
-    setup: Distribution | SetupTable | None = None
-    batch: Batch | None = None
-    shifts: Shifts | None = None
+    discipline: str | DispatchRule | None = setting(
+        either(words(*DISCIPLINES), _POLICY, read=_discipline, write=_discipline_data),
+        "Which waiting job goes next; fifo by default.",
+        feature={
+            "lifo": 'the discipline "lifo"',
+            "random": 'the discipline "random"',
+            "priority": "priorities",
+            "spt": 'the discipline "spt"',
+            "edd": 'the discipline "edd"',
+            "ps": 'processor sharing ("ps")',
+            "function": "a discipline that is a Python function",
+        },
+    )
+    preempt: str | None = setting(
+        words("resume", "restart", "resample"),
+        "With priority: what becomes of the interrupted work.",
+        feature="preemption",
+    )
+    buffer: int | None = setting(count(0), "Waiting places, servers not counted.", feature="a finite buffer")
+    when_full: str | None = setting(
+        words("block", "reject"), "Hold the upstream server, or lose the job.", feature=None
+    )
+    failures: Failures | None = setting(
+        settings.group(Failures), "Each server fails on its own.", feature="failures"
+    )
+    setup: Distribution | SetupTable | None = setting(
+        either(TIME, by_name(by_name(TIME)), read=_setup, write=_setup_data),
+        "The time to change job type, or a from-to table.",
+        feature="setups",
+    )
+    batch: Batch | None = setting(
+        either(whole(2), settings.group(Batch), read=_batch, write=settings.write_part),
+        "Jobs that are served together.",
+        feature="service in batches",
+    )
+    shifts: Shifts | None = setting(
+        mapping(_SHIFTS, read=_shifts, write=_shifts_data), "The servers on duty, by time.", feature="shifts"
+    )
 
     @property
     def is_fifo(self) -> bool:
@@ -73,46 +187,22 @@ class Rules:
             return self.setup.get((str(before), str(after)))
         return self.setup if before != after else None
 
-    def to_dict(self) -> dict[str, Any]:
-        """As a shop file spells them."""
-        data: dict[str, Any] = {key: getattr(self, key) for key in KEYS[1:]}
-        if callable(self.discipline):
-            with inside("discipline"):
-                data["discipline"] = {"policy": routing.saved_name(self.discipline)}
-        if failures := self.failures:
-            times = {"uptime": failures.uptime.to_dict(), "repair": failures.repair.to_dict()}
-            data["failures"] = times | {"clock": failures.clock}
-        if isinstance(self.setup, Mapping):
-            data["setup"] = {}
-            for (before, after), time in self.setup.items():
-                data["setup"].setdefault(before, {})[after] = time.to_dict()
-        elif self.setup:
-            data["setup"] = self.setup.to_dict()
-        if self.batch:
-            data["batch"] = dict(vars(self.batch))
-        if self.shifts:
-            data["shifts"] = self.shifts.servers.to_dict("servers") | {"at_end": self.shifts.at_end}
-        return {key: value for key, value in data.items() if value is not None}
-
 
 NO_RULES = Rules()
+_SERVERS = Setting(count(1, math.inf), "How many work side by side; .inf makes a pure delay.", 1)
+SETTINGS = {"servers": _SERVERS, **settings.declared(Rules)}
 
 
-def read_station(attributes: Mapping[Any, Any]) -> tuple[float, Rules]:
+def read_station(given: Mapping[str, Any]) -> tuple[float, Rules]:
     """Its servers, a whole number or infinity, and its rules."""
-    servers = _count(attributes.get("servers", 1), "servers", 1)
-    given = {key: attributes[key] for key in KEYS[1:] if attributes.get(key) is not None}
-    if not given:
+    servers = _SERVERS.kind.read(given.get("servers", 1), "servers")
+    if given.keys() <= {"servers"}:
         return servers, NO_RULES
-    checked = {}
-    for key, value in given.items():
-        with inside(key):
-            checked[key] = _READERS[key](value)
-    if "when_full" in given and "buffer" not in given:
+    rules = settings.read_part(Rules, given)
+    if rules.when_full and given.get("buffer") is None:
         raise ShopError("when_full does nothing without a buffer; give one, or remove it", ("when_full",))
-    if checked.get("buffer") == math.inf:
-        checked |= {"buffer": None, "when_full": None}
-    rules = Rules(**checked)
+    if rules.buffer is None:
+        rules = replace(rules, when_full=None)
     if rules.shifts:
         most = max(rules.shifts.servers.levels)
         if servers not in (1, most):
@@ -141,94 +231,3 @@ def _refuse_misfits(servers: float, rules: Rules) -> None:
         if getattr(rules, key):
             cause = f'under "ps" all jobs are served at once, so {key} has no meaning; remove one of them'
             raise UnsupportedError(cause, (key,))
-
-
-def _count(value: Any, key: str, least: int) -> float:
-    if value == ".inf" or _checks.number(value, key, allow_infinite=True) == math.inf:
-        return math.inf
-    return _checks.whole(value, key, least, 10**9)
-
-
-def _discipline(given: Any) -> str | DispatchRule:
-    if callable(given):
-        return given
-    if isinstance(given, Mapping):
-        rule = routing.registered(str(_checks.settings(given, "discipline", ["policy"]).get("policy")))
-    elif str(given).strip().lower() in DISCIPLINES:
-        return str(given).strip().lower()
-    else:
-        rule = routing.registered(str(given))
-    if rule is None:
-        name = next(iter(given.values()), None) if isinstance(given, Mapping) else given
-        problem = unknown("unknown discipline", name, DISCIPLINES)
-        raise ShopError(f"{problem} (add your own with qnet.register_policy)")
-    return rule
-
-
-def _failures(given: Any) -> Failures:
-    settings = _checks.settings(given, "failures", ["uptime", "repair", "clock"])
-    times = []
-    for key in ("uptime", "repair"):
-        if settings.get(key) is None:
-            raise ShopError(f'the key "{key}" is missing from failures; add it')
-        with inside(key):
-            times.append(parse(settings[key]))
-            if times[-1].mean == 0:
-                raise ShopError(f"{key} is always 0; make it positive, or remove failures")
-    with inside("clock"):
-        clock = _checks.word(settings.get("clock", "busy"), "clock", ["busy", "calendar"])
-    return Failures(times[0], times[1], clock)
-
-
-def is_setup_table(given: Any) -> bool:
-    return isinstance(given, Mapping) and bool(given) and all(isinstance(r, Mapping) for r in given.values())
-
-
-def _setup(given: Any) -> Distribution | SetupTable:
-    if not is_setup_table(given):
-        return parse(given)
-    table = {}
-    for before, row in given.items():
-        for after, value in row.items():
-            with inside(before, after):
-                table[str(before), str(after)] = time = parse(value)
-                if str(before) == str(after) and time.mean:
-                    raise ShopError(
-                        f"a setup from {quote(before)} to itself does nothing, as a server sets up only to "
-                        "change job type; add that time to the service"
-                    )
-    if not table:
-        raise ShopError("the setup table is empty; fill it as {from: {to: time}}, or remove it")
-    return table
-
-
-def _batch(given: Any) -> Batch:
-    sizes = given if isinstance(given, Mapping) else {"min": given}
-    settings = _checks.settings(sizes, "batch", ["min", "max", "same"])
-    least = _checks.whole(settings.get("min", 1), "min", 1, 10**6)
-    most = _checks.whole(settings.get("max", least), "max", least, 10**9)
-    if most == 1:
-        raise ShopError("a batch of at most one job does nothing; raise max, or remove batch")
-    with inside("same"):
-        return Batch(least, most, _checks.word(settings.get("same", "any"), "same", FAMILIES))
-
-
-def _shifts(given: Any) -> Shifts:
-    settings = _checks.settings(given, "shifts", ["period", "servers", "at_end"])
-    servers = read_schedule(
-        settings, "servers", lambda n: _checks.whole(n, "servers", 0, MOST_TRACKED_SERVERS)
-    )
-    with inside("at_end"):
-        return Shifts(servers, _checks.word(settings.get("at_end", "finish"), "at_end", ["finish", "pause"]))
-
-
-_READERS: dict[str, Callable[[Any], Any]] = {
-    "discipline": _discipline,
-    "preempt": lambda given: _checks.word(given, "preempt", PREEMPTIONS),
-    "buffer": lambda given: _count(given, "buffer", 0),
-    "when_full": lambda given: _checks.word(given, "when_full", ["block", "reject"]),
-    "failures": _failures,
-    "setup": _setup,
-    "batch": _batch,
-    "shifts": _shifts,
-}

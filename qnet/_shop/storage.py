@@ -6,36 +6,54 @@ networkx copies attribute dicts but shares their values, so a value is replaced 
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import networkx as nx
 
 from qnet import _checks
 from qnet._errors import ShopError, inside, quote, step_place, unknown
-from qnet._shop import keys
-from qnet._shop.arrivals import MOST_AT_ONCE, TIMINGS, read_timing, timing_key
+from qnet._shop import arrivals, keys, stations
+from qnet._shop.arrivals import MOST_AT_ONCE, StreamRules, read_timing, timing_key
+from qnet._shop.processes import PROCESSES, ProcessFunction
 from qnet._shop.routes import (
     EXIT_NUMBER,
     RouteStep,
     Source,
+    StepRules,
     Terms,
     check_can_leave,
     even_moves,
-    given_fields,
     job_mix,
-    read_terms,
+    read_work,
     share_leaving,
-    time_at,
 )
 from qnet._shop.routing import EXIT, Router
+from qnet._shop.settings import by_name, count, declared, given_values, read_part, setting, whole
 from qnet._shop.stations import Rules, read_station
-from qnet.dist import parse
 
-GRAPH_KEYS = ("name", "time_unit", "jobs", "arrivals", "wip_limit", "population")
+
+@dataclass(frozen=True)
+class ShopRules:
+    """The settings of the shop as a whole."""
+
+    wip_limit: int | None = setting(
+        count(1), "The most jobs in the shop; further ones wait outside.", feature="a wip_limit"
+    )
+    population: Mapping[Hashable, int] | None = setting(
+        by_name(whole(0, MOST_AT_ONCE), write=lambda counts: {str(job): n for job, n in counts.items()}),
+        "In place of arrivals: the jobs of each type in a closed shop.",
+        feature="a closed shop (population)",
+    )
+    processes: tuple[ProcessFunction, ...] | None = setting(
+        PROCESSES, "Generator functions that start at time 0.", feature="the shop's own SimPy processes"
+    )
+
+
+GRAPH_KEYS = ("name", "time_unit", "jobs", "arrivals", *declared(ShopRules))
 STATION_KEYS = (*keys.STATION, "steps")
 EDGE_KEYS = ("job", "from_step", "to_step", "probability", "choice")
-_STEP_KEYS = ("service", "step", "exit", "router", "travel", "patience")
+_STEP_KEYS = ("service", "step", "exit", "router", *declared(StepRules))
 
 _StoredStep = tuple[Hashable, Mapping[str, Any]]  # the station, and what it holds about the step
 _Edges = list[Mapping[str, Any]]
@@ -52,14 +70,14 @@ class Blueprint:
     routes: dict[Hashable, list[RouteStep]]
     terms: dict[Hashable, Terms]
     sources: dict[Hashable, Source]
-    wip_limit: int | None
-    population: dict[Hashable, int]
+    overall: ShopRules
 
 
 def write_route(graph: nx.MultiDiGraph, job: Hashable, route: Sequence[RouteStep], **terms: Any) -> None:
     added: dict[Hashable, dict[tuple[Hashable, int], dict[str, Any]]] = defaultdict(dict)
     for number, step in enumerate(route, 1):
-        stored = added[step.station][job, number] = given_fields(step, "service", "travel", "patience")
+        stored = added[step.station][job, number] = {"service": step.service}
+        stored |= given_values(step.rules, declared(StepRules))
         if step.given_name:
             stored["step"] = step.given_name
         if step.router:
@@ -85,7 +103,7 @@ def erase_route(graph: nx.MultiDiGraph, job: Hashable) -> None:
 
 def write_source(graph: nx.MultiDiGraph, name: Hashable, source: Source) -> None:
     stored = {timing_key(source.timing): source.timing, "job": source.mix, "at": source.entry}
-    stored |= given_fields(source, "batch")
+    stored |= given_values(source.rules, declared(StreamRules))
     graph.graph["arrivals"] = graph.graph.get("arrivals", {}) | {name: stored}
 
 
@@ -104,7 +122,9 @@ def read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
     servers, rules, terms = {}, {}, {}
     for station, attributes in graph.nodes.items():
         with inside("stations", _checks.label(station, "a station")):
-            servers[station], rules[station] = read_station(attributes)
+            servers[station], rules[station] = read_station(
+                keys.split_attributes(attributes, stations.SETTINGS)[0]
+            )
             for key in ("service", "interarrival"):
                 if key in attributes:
                     raise ShopError(f'"{key}" is for plain graphs; in a Shop use add_job and add_arrivals')
@@ -114,8 +134,8 @@ def read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
     routes: dict[Hashable, list[RouteStep]] = {}
     for job, settings in graph.graph.get("jobs", {}).items():
         with inside("jobs", job):
-            _checks.known_keys(settings, ["steps", "priority", "due"])
-            terms[job] = read_terms(settings)
+            _checks.known_keys(settings, ["steps", *declared(Terms)])
+            terms[job] = read_part(Terms, settings)
         route = routes[job] = []
         for number, step in enumerate(_in_order(job, settings["steps"], stored[job]), 1):
             with inside(*step_place(job, number)):
@@ -128,30 +148,26 @@ def read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
         with inside("arrivals", name):
             sources[name] = _read_source(settings, routes)
     name, time_unit = (str(graph.graph.get(key) or "") for key in ("name", "time_unit"))
-    limit = graph.graph.get("wip_limit")
-    limit = None if limit is None else _checks.whole(limit, "wip_limit", 1, 10**9)
-    return Blueprint(
-        name, time_unit, servers, rules, routes, terms, sources, limit, _population(graph, routes)
-    )
+    overall = read_part(ShopRules, keys.split_attributes(graph.graph, declared(ShopRules))[0])
+    if overall.population is not None:
+        if sources:
+            raise ShopError("population stands in place of arrivals; keep one of them", ("population",))
+        if overall.wip_limit is not None:
+            raise ShopError("wip_limit does nothing in a closed shop; remove it", ("wip_limit",))
+        overall = replace(overall, population=_population(overall.population, routes))
+    return Blueprint(name, time_unit, servers, rules, routes, terms, sources, overall)
 
 
-def _population(graph: nx.MultiDiGraph, routes: Mapping[Hashable, Any]) -> dict[Hashable, int]:
-    given = graph.graph.get("population")
-    if given is None:
-        return {}
-    if graph.graph.get("arrivals"):
-        raise ShopError("population stands in place of arrivals; keep one of them", ("population",))
-    if graph.graph.get("wip_limit") is not None:
-        raise ShopError("wip_limit does nothing in a closed shop; remove it", ("wip_limit",))
+def _population(given: Any, routes: Mapping[Hashable, Any]) -> dict[Hashable, int]:
     counts = {}
     with inside("population"):
         if not isinstance(given, Mapping):
             raise ShopError(f"population must map job types to counts, as in {{A: 5}}, not {quote(given)}")
-        for job, count in given.items():
+        for job, number in given.items():
             with inside(job):
                 if job not in routes:
                     raise ShopError(unknown("population names no job type", job, routes))
-                counts[job] = _checks.whole(count, "population", 0, MOST_AT_ONCE)
+                counts[job] = _checks.whole(number, "population", 0, MOST_AT_ONCE)
         if not any(counts.values()):
             raise ShopError("the population is empty; give a job type a count of 1 or more")
     return counts
@@ -169,8 +185,8 @@ def _stored_steps(graph: nx.MultiDiGraph) -> dict[Hashable, dict[int, _StoredSte
     return stored
 
 
-def _in_order(job: Hashable, count: int, steps: Mapping[int, _StoredStep]) -> list[_StoredStep]:
-    for number in range(1, max(count, len(steps)) + 1):
+def _in_order(job: Hashable, length: int, steps: Mapping[int, _StoredStep]) -> list[_StoredStep]:
+    for number in range(1, max(length, len(steps)) + 1):
         if number not in steps:
             raise ShopError(
                 "its station is no longer in the graph; give the job a new route with add_job(replace=True)",
@@ -200,13 +216,11 @@ def _stored_edges(
 def _read_step(stored: _StoredStep, edges: _Edges) -> RouteStep:
     station, step = stored
     _checks.known_keys(step, _STEP_KEYS)
-    with inside("service"):
-        service = parse(step.get("service"))
+    service, rules = read_work(step)
     router = step.get("router")
     with inside("next"):
         moves = _chosen_moves(router, edges) if router else _random_moves(step.get("exit"), edges)
-    delays = time_at(step, "travel"), time_at(step, "patience")
-    return RouteStep(station, service, step.get("step"), moves, router, *delays)
+    return RouteStep(station, service, step.get("step"), moves, router, rules)
 
 
 def _chosen_moves(router: Router, edges: _Edges) -> dict[int, float]:
@@ -231,11 +245,11 @@ def _random_moves(exit_share: Any, edges: _Edges) -> dict[int, float]:
 
 
 def _read_source(settings: Mapping[str, Any], routes: Mapping[Hashable, list[RouteStep]]) -> Source:
-    _checks.known_keys(settings, [*TIMINGS, "batch", "job", "at", "node"])
+    _checks.known_keys(settings, [*arrivals.SETTINGS, "job", "at", "node"])
     mix = job_mix(settings.get("job"), routes)
     entries = settings.get("at", {})
     if not isinstance(entries, Mapping):
         raise ShopError('in the graph "at" maps job types to step numbers; use add_arrivals(replace=True)')
     entry = {job: _checks.whole(entries.get(job, 1), "at", 1, len(routes[job])) for job in mix}
-    timing, batch = read_timing(settings)
-    return Source(timing, mix, entry, batch)
+    timing, rules = read_timing(settings)
+    return Source(timing, mix, entry, rules)

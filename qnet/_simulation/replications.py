@@ -10,7 +10,7 @@ from qnet._engines.options import Options
 from qnet._engines.slices import plan_slices
 from qnet._engines.streams import Streams
 from qnet._network.network import Network
-from qnet._simulation.engines import find_engine
+from qnet._simulation.engines import open_engine
 from qnet._simulation.run import Outcome, measure
 from qnet._simulation.workers import Workers
 
@@ -27,7 +27,7 @@ class Task:
     def __call__(self, replication: int, heartbeat: Heartbeat) -> Outcome:
         streams = Streams(self.network, self.seed, replication)
         setup = Setup(self.network, streams, plan_slices(self.network, self.options), self.options, heartbeat)
-        return measure(setup, find_engine(self.engine)[1](setup))
+        return measure(setup, open_engine(self.engine, setup))
 
 
 def replicate(

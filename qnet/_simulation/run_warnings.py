@@ -118,6 +118,8 @@ def _overloaded(network: Network, tally: Tally) -> str:
         overloaded = (
             (busy > 0.995) & (setup + blocked > 0) & _grows(network.by_station(tally.period[:, :, WAITING]))
         )
+    in_process = np.isin(np.arange(len(duty)), network.station[list(network.process)])
+    overloaded |= in_process & (busy > 0.995) & _grows(network.by_station(tally.period[:, :, WAITING]))
     if not flows_are_known(network) or network.loses_jobs:
         # Utilization cannot pass 1, so ask also what the measured routing would offer.
         with suppress(ShopError):

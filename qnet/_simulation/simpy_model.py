@@ -2,8 +2,9 @@
 
 import sys
 from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
 from types import MappingProxyType
-from typing import Any, TextIO, TypeVar
+from typing import Any, NamedTuple, TextIO, TypeVar
 
 import numpy as np
 import simpy
@@ -11,19 +12,73 @@ import simpy
 from qnet._checks import checked_seed
 from qnet._engines.deadlock import refuse_deadlock
 from qnet._engines.engine import Setup
-from qnet._engines.simpy.engine import SimPyEngine
-from qnet._engines.simpy.parts import Event, Job
-from qnet._engines.simpy.plain import make_floor
-from qnet._engines.simpy.station import Station
+from qnet._engines.routers import StationView
+from qnet._engines.simpy.engine import SUPPORTS, SimPyEngine, is_over
+from qnet._engines.simpy.jobs import Job
+from qnet._engines.simpy.shop import LiveShop
 from qnet._engines.slices import plan_slices
 from qnet._engines.streams import Streams
 from qnet._errors import ShopError, unknown
 from qnet._network.compile import compile_shop
+from qnet._network.features import require
+from qnet._network.network import Network
 from qnet._results.result import SimulationResult
 from qnet._shop.routes import StepFinder
 from qnet._simulation.options import checked_max_wip, checked_options
 from qnet._simulation.run import measure, steady_options
 from qnet._simulation.summary import summarise
+from qnet._types import ShopLike
+
+_VERBS = {
+    "arrival": "arrives",
+    "start": "starts",
+    "finish": "finishes",
+    "lost": "is turned away",
+    "gave up": "gives up",
+    "blocked": "is blocked",
+    "preempted": "is preempted",
+    "paused": "is held up",
+    "resumed": "goes on",
+}
+
+
+class Event(NamedTuple):
+    """Something that happened to a job, with the state of its station just afterwards."""
+
+    time: float
+    kind: str  # exit, or one of _VERBS
+    id: int
+    job: Hashable
+    step: str
+    station: Hashable
+    busy: int
+    queue_length: int
+
+    def __str__(self) -> str:
+        who = f"{self.time:12.4f}  job {self.id} ({self.job})"
+        if self.kind == "exit":
+            return f"{who} leaves the shop"
+        step = "" if self.step == str(self.station) else f" ({self.step})"
+        counts = f"{self.busy} busy, {self.queue_length} waiting"
+        return f"{who} {_VERBS[self.kind]} at {self.station}{step}: {counts}"
+
+
+class Station(StationView):
+    """What a hook or a process may read of a station."""
+
+    def __init__(self, shop: LiveShop, index: int) -> None:
+        super().__init__(shop.routers, index)
+        self._station = shop.stations[index]
+
+    @property
+    def queue(self) -> list[Job]:
+        """The waiting jobs, the next to be served first; in order of arrival if that is not yet known."""
+        return self._station.queue.jobs()
+
+    @property
+    def in_service(self) -> list[Job]:
+        return self._station.in_service
+
 
 Hook = TypeVar("Hook", bound=Callable[[Job, Station], object])
 
@@ -35,22 +90,36 @@ class SimPyModel:
     """
 
     def __init__(
-        self, shop: Any, seed: int | None = None, *, replication: int = 0, max_wip: int | None = None
+        self, shop: ShopLike, seed: int | None = None, *, replication: int = 0, max_wip: int | None = None
     ) -> None:
-        self._network = compile_shop(shop)
-        self._seed = checked_seed(seed)
-        self._streams = Streams(self._network, self._seed, checked_seed(replication, "replication"))
-        self._floor = make_floor(self._network, self._streams, checked_max_wip(max_wip))
-        self._stations = {station.name: station for station in self._floor.stations}
+        network = compile_shop(shop)
+        streams = Streams(network, checked_seed(seed), checked_seed(replication, "replication"))
+        self._open(network, streams, checked_max_wip(max_wip))
+
+    def _open(self, network: Network, streams: Streams, max_wip: int | None) -> None:
+        require(network, SUPPORTS, "the SimPy engine", 'pass engine="fast"')
+        self._network, self._streams = network, streams
+        self._shop = shop = LiveShop(network, streams, max_wip, self)
+        self._stations = {name: Station(shop, index) for index, name in enumerate(network.stations)}
+
+    @cached_property
+    def attributes(self) -> dict[Any, Any]:
+        """For your processes to share what they will. It is new in each run."""
+        return {}
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """A generator for your processes, which the seed and the replication fix."""
+        return self._streams.generator("processes", "")
 
     @property
     def env(self) -> simpy.Environment:
         """The SimPy environment: `model.env.process(...)` adds a process of your own."""
-        return self._floor.env
+        return self._shop.env
 
     @property
     def seed(self) -> int:
-        return self._seed
+        return self._streams.seed
 
     @property
     def stations(self) -> Mapping[Hashable, Station]:
@@ -60,7 +129,7 @@ class SimPyModel:
     @property
     def jobs(self) -> Mapping[int, Job]:
         """The jobs now in the shop, by id."""
-        return MappingProxyType(self._floor.jobs)
+        return MappingProxyType(self._shop.jobs)
 
     def on_arrival(self, hook: Hook) -> Hook:
         """Call `hook(job, station)` whenever a job arrives at a station. Works as a decorator."""
@@ -84,7 +153,7 @@ class SimPyModel:
 
     def print_events(self, file: TextIO | None = None) -> None:
         """From now on, print a line for all that happens to each job."""
-        self._floor.listeners.append(lambda *what: print(self._event(*what), file=file or sys.stdout))
+        self._shop.listeners.append(lambda *what: print(self._event(*what), file=file or sys.stdout))
 
     def release(self, job: Hashable, at: Hashable | None = None) -> Job:
         """Put one more job of a type into the shop now, at its first step or at step `at`."""
@@ -93,27 +162,27 @@ class SimPyModel:
             raise ShopError(unknown("no job type", job, network.jobs))
         operations = np.flatnonzero(network.job == network.jobs.index(job)).tolist()
         number = 1 if at is None else StepFinder([network.step[index] for index in operations]).entry(at)
-        return self._floor.release(operations[number - 1])
+        return self._shop.release(operations[number - 1])
 
     def step(self) -> list[Event]:
         """Go on to the next instant at which something happens to a job, and return all that does.
 
         The list is empty if nothing more can happen.
         """
-        env, events = self._floor.env, []
+        shop, events = self._shop, []
 
-        def note(kind: str, job: Job, station: Station) -> None:
-            events.append(self._event(kind, job, station))
+        def note(kind: str, job: Job) -> None:
+            events.append(self._event(kind, job))
 
-        env.raise_failure()
-        self._floor.listeners.append(note)
+        shop.env.raise_failure()
+        shop.listeners.append(note)
         try:
-            while env.peek() == env.now or not (events or self._floor.is_stalled()):
-                env.step()
+            while shop.env.peek() == shop.now or not (events or is_over(shop)):
+                shop.env.step()
         finally:
-            self._floor.listeners.remove(note)
+            shop.listeners.remove(note)
         if not events or any(event.kind == "blocked" for event in events):
-            refuse_deadlock(self._network, self._floor.census(), self._floor.now)
+            refuse_deadlock(self._network, shop.census(), shop.now)
         return events
 
     def run(
@@ -127,31 +196,39 @@ class SimPyModel:
     ) -> SimulationResult:
         """Go on to a stop, as in `simulate`, and summarise. Jobs and time count from the model's start.
 
-        Doubts about the intervals are kept in the result's `warnings`, but are not issued: runs made for
-        debugging are short on purpose.
+        Warnings about the intervals are kept in the result's `warnings`, but are not issued: runs made
+        for debugging are short on purpose.
         """
         network = self._network
         options = checked_options(network, jobs, until, precision, warmup, trace)
-        if options.until < self._floor.now:
-            raise ShopError(f"until must not be before the model's present time, {self._floor.now:g}")
+        if options.until < self._shop.now:
+            raise ShopError(f"until must not be before the model's present time, {self._shop.now:g}")
         options, overload = steady_options(network, options)
         setup = Setup(network, self._streams, plan_slices(network, options), options, lambda _: None)
-        outcome = measure(setup, SimPyEngine(setup, self._floor))
-        return summarise(network, options, [outcome], engine="simpy", seed=self._seed, overload=overload)
+        outcome = measure(setup, SimPyEngine(setup, self._shop))
+        return summarise(
+            network, options, [outcome], engine="simpy", seed=self._streams.seed, overload=overload
+        )
 
     def _on(self, wanted: str, hook: Hook) -> Hook:
-        def listen(kind: str, job: Job, station: Station) -> None:
+        def listen(kind: str, job: Job) -> None:
             if kind == wanted:
-                hook(job, station)
+                hook(job, self._stations[job.station])
 
-        self._floor.listeners.append(listen)
+        self._shop.listeners.append(listen)
         return hook
 
-    def _event(self, kind: str, job: Job, station: Station) -> Event:
+    def _event(self, kind: str, job: Job) -> Event:
+        station = self._stations[job.station]
         where = job.step, station.name, station.busy, station.queue_length
-        return Event(self._floor.now, kind, job.id, job.job, *where)
+        return Event(self._shop.now, kind, job.id, job.job, *where)
 
     def __repr__(self) -> str:
-        return (
-            f"<SimPyModel at time {self._floor.now:g}, {len(self.jobs)} jobs in the shop, seed {self._seed}>"
-        )
+        return f"<SimPyModel at time {self.env.now:g}, {len(self.jobs)} jobs in the shop, seed {self.seed}>"
+
+
+def simpy_engine(setup: Setup) -> SimPyEngine:
+    """For a run of `simulate`, whose processes are given a model too."""
+    model = SimPyModel.__new__(SimPyModel)
+    model._open(setup.network, setup.streams, setup.options.max_wip)
+    return SimPyEngine(setup, model._shop)

@@ -13,7 +13,7 @@ from qnet._engines.options import check_trace_size
 from qnet._errors import ShopError, quote, warn
 from qnet._network.compile import compile_shop
 from qnet._results.result import SimulationResult
-from qnet._simulation.engines import find_engine
+from qnet._simulation.engines import choose_engine
 from qnet._simulation.options import checked_options, with_windows
 from qnet._simulation.replications import Task, replicate
 from qnet._simulation.run import (
@@ -56,7 +56,7 @@ def simulate(
     precision : go on until the 95% half-width of the total wait is this share of it, such as 0.01.
     warmup : how many of the first jobs to drop. By default MSER chooses.
     seed : fixes the run on both engines, within one release on one platform. By default a fresh one.
-    engine : "fast" (which "auto" also means) or "simpy".
+    engine : "fast" or "simpy". "auto" is the fast engine, unless the shop has processes.
     replications : independent runs, each with the stop and warm-up above. Intervals then come from their
         spread, not from batch means.
     workers : threads for the replications.
@@ -77,7 +77,7 @@ def simulate(
     network = compile_shop(shop)
     options = checked_options(network, jobs, until, precision, warmup, trace, max_wip)
     options = with_windows(network, options, window, period)
-    seed, (engine, _) = checked_seed(seed), find_engine(engine)
+    seed, engine = checked_seed(seed), choose_engine(engine, network)
     count = 1 if replications is None else _checks.whole(replications, "replications", 1, 10**6)
     workers = 1 if workers is None else _checks.whole(workers, "workers", 1, 1024)
     if executor is not None and not hasattr(executor, "submit"):

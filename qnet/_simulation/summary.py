@@ -94,6 +94,8 @@ def summarise(
         windows=_windows(network, options, outcomes),
         _batch_waits=ratio(*total_wait(rows), np.nan)[:, 0],
         _choices=rows.choices.sum(axis=0),
+        _process_times=rows.processes.sum(axis=0),
+        _has_releases=bool(rows.released.any()),
     )
 
 

@@ -127,6 +127,6 @@ def _require_picklable(task: object) -> None:
         pickle.dumps(task)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise ShopError(
-            f"the shop cannot be sent to another process ({error}); define its routers and dispatch rules "
+            f"the shop cannot be sent to another process ({error}); define its routers, rules and processes "
             "at the top level of a module, or use threads or a Dask client"
         ) from None

@@ -1,6 +1,7 @@
 """`qnet.compare`."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from qnet._analysis.analyze import (
@@ -13,10 +14,12 @@ from qnet._analysis.analyze import (
     option_names,
 )
 from qnet._analysis.methods.spectral import is_quick
+from qnet._analysis.reduction.matched import Matched
 from qnet._errors import ShopError, UnstableError, UnsupportedError, warn
 from qnet._network.compile import compile_shop
 from qnet._network.network import Network
 from qnet._results.comparison import Comparison
+from qnet._results.result import SimulationResult
 from qnet._simulation.simulate import check_keywords, simulate
 
 DEFAULT_METHODS = ("spectral", "qna", "rqna")
@@ -29,6 +32,11 @@ _MEASURED_FLOWS = (
     "Routing depends on the state of the shop, so the analysis was given the flows that the simulation "
     "measured. It takes them as random splits, and so does not see what the routing does to the queues."
 )
+_MEASURED_TIMES = (
+    "Where a step is a process, the analysis was given the mean and variance that the simulation measured "
+    "for it. It takes those times as independent, which they may not be."
+)
+_OTHER_PROCESSES = "The analysis sees the shop's own processes only through the times that were measured."
 
 
 def compare(shop: Any, methods: Methods = None, **simulate_options: Any) -> Comparison:
@@ -51,17 +59,20 @@ def compare(shop: Any, methods: Methods = None, **simulate_options: Any) -> Comp
     routed = bool(network.decisions)
     analyses, skipped = {}, slow_defaults(network) if methods is None else {}
     chosen = {name: options for name, options in chosen.items() if name not in skipped}
+    measured = [_MEASURED_FLOWS] * routed + [_MEASURED_TIMES] * bool(network.process)
+    measured += [_OTHER_PROCESSES] * bool(network.overall.processes)
     try:
+        network = _with_measured_processes(network, simulation)
         network = network.with_measured_routing(simulation._choices) if routed else network
-    except ShopError as error:  # as measured, some job never leaves
+    except ShopError as error:
         chosen, skipped = {}, dict.fromkeys(chosen, str(error))
     for name, options in chosen.items():
         seed = {"seed": simulation.seed} if "seed" in option_names(name) else {}
         try:
-            analyses[name] = analyze_network(network, name, {**seed, **options}, flows_are_exact=not routed)
+            analyses[name] = analyze_network(network, name, {**seed, **options}, flows_are_exact=not measured)
         except (UnsupportedError, UnstableError) as error:
             skipped[name] = str(error)
-    notes = [*simulation.notes, *([_MEASURED_FLOWS] if routed and analyses else [])]
+    notes = [*simulation.notes, *(measured if analyses else [])]
     for result in analyses.values():
         notes += result.notes
         warn(*result.warnings)
@@ -71,8 +82,28 @@ def compare(shop: Any, methods: Methods = None, **simulate_options: Any) -> Comp
         analyses=analyses,
         skipped=skipped,
         notes=tuple(dict.fromkeys(notes)),
-        _has_bands=not routed,
+        _has_bands=not measured,
     )
+
+
+def _with_measured_processes(network: Network, run: SimulationResult) -> Network:
+    if not (network.process or network.overall.processes):
+        return network
+    if run._has_releases:
+        raise UnsupportedError("a process released jobs, and the analysis knows only the shop's arrivals")
+    assert run._process_times is not None
+    service, rules = list(network.service), list(network.step_rules)
+    for operation, (count, total, squares) in zip(network.process, run._process_times, strict=True):
+        if not count and network.rate[operation]:
+            raise UnsupportedError(
+                "no measured job did this process; run more jobs", network.place(operation)
+            )
+        service[operation] = (
+            Matched(total / count, count * squares / total**2 - 1) if total else Matched(0, 0)
+        )
+        rules[operation] = replace(rules[operation], process=None)
+    overall = replace(network.overall, processes=None)
+    return replace(network, service=tuple(service), step_rules=tuple(rules), overall=overall)
 
 
 def slow_defaults(network: Network) -> dict[str, str]:

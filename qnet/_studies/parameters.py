@@ -1,19 +1,20 @@
 """Naming a parameter of a shop by a path, such as "stations.s5.servers", and changing it."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import MISSING, replace
 from typing import Any
 
 from qnet import _checks
 from qnet._errors import ShopError, inside, quote, step_place, unknown
-from qnet._shop import keys
-from qnet._shop.arrivals import TIMINGS, Modulated, Recorded, Timing, read_timing, timing_key
+from qnet._shop import arrivals, keys, stations
+from qnet._shop.arrivals import Modulated, Recorded, Timing, read_timing, timing_key
 from qnet._shop.plain import as_shop
-from qnet._shop.routes import StepFinder
+from qnet._shop.routes import StepFinder, StepRules, Terms
 from qnet._shop.schedule import Schedule
+from qnet._shop.settings import TIME, Setting, declared
 from qnet._shop.shop import Shop
 from qnet._shop.stations import is_setup_table
-from qnet._shop.storage import step_names
+from qnet._shop.storage import ShopRules, step_names
 from qnet.dist import Distribution, parse
 from qnet.dist._changes import changed
 
@@ -21,7 +22,7 @@ Path = str | tuple[Hashable, ...]
 _Slot = tuple[dict[Any, Any], Any]  # a dict inside the graph, and the key of a time in it
 
 _SECTIONS = ("stations", "jobs", "arrivals")
-_STEP_TIMES = ("service", "travel", "patience")
+_OF_A_STEP = {"service": Setting(TIME, ""), **declared(StepRules)}
 _NO_VALUE = object()
 
 
@@ -107,7 +108,7 @@ class _Parts:
 
 def _follow(shop: Shop, parts: _Parts) -> list[_Slot]:
     """The times that a path names. One that leads to anything else is set here, and has none."""
-    match parts.take([*_SECTIONS, "wip_limit", "population"], "section"):
+    match parts.take([*_SECTIONS, *declared(ShopRules)], "section"):
         case "stations":
             return _in_station(shop, shop.nodes[parts.take(shop, "station")], parts)
         case "jobs":
@@ -120,7 +121,7 @@ def _follow(shop: Shop, parts: _Parts) -> list[_Slot]:
             job = parts.take(shop.graph.get("jobs", {}), "job type")
             shop.population = {**(shop.population or {}), job: parts.end()}
         case key:
-            shop.graph[key] = parts.end()
+            return _in_setting(shop.graph, key, declared(ShopRules)[key], parts)
     return []
 
 
@@ -134,28 +135,31 @@ def _in_station(shop: Shop, station: dict[str, Any], parts: _Parts) -> list[_Slo
         raise parts.fault("the shifts set the servers there; vary shifts.servers.TIME, or whole shifts")
     if key == "setup" and (parts.rest or parts.value is _NO_VALUE):
         return _in_setup(shop, station, parts)
-    if key not in ("failures", "batch", "shifts") or not parts.rest:
-        station[key] = parts.end()
+    if key == "batch" and parts.rest and not isinstance(size := station.get(key), Mapping | None):
+        station[key] = {"min": size, "max": size}
+    return _in_setting(station, key, stations.SETTINGS[key], parts)
+
+
+def _in_setting(holder: dict[Any, Any], key: str, setting: Setting, parts: _Parts) -> list[_Slot]:
+    """Follows a path into a setting of any kind."""
+    kind, given = setting.kind, holder.get(key)
+    if kind.schema is TIME.schema:
+        return [(holder, key)]
+    if parts.rest and kind.keys:
+        if not isinstance(given, Mapping) and any(item.default is MISSING for item in kind.keys.values()):
+            raise parts.fault(f"there are no {key} to change; give some, or vary them whole")
+        inner = holder[key] = _checks.lower_keys(given) if isinstance(given, Mapping) else {}
+        key = parts.take(kind.keys, "key")
+        return _in_setting(inner, key, kind.keys[key], parts)
+    if parts.rest and kind.each and isinstance(given, Mapping):  # levels by time
+        holder[key] = kind.read(given, key) | {parts.take_time(): parts.end()}
         return []
-    given = station.get(key)
-    if given is None and key != "batch":
-        raise parts.fault(f"the station has no {key}; give it some, or vary them whole")
-    if not isinstance(given, Mapping):
-        given = {} if given is None else {"min": given, "max": given}
-    settings = station[key] = _checks.lower_keys(given)
-    inner = {
-        "failures": ["uptime", "repair", "clock"],
-        "batch": ["min", "max", "same"],
-        "shifts": ["period", "servers", "at_end"],
-    }
-    key = parts.take(inner[key], "key")
-    if key in ("uptime", "repair"):
-        return [(settings, key)]
-    if key == "servers" and parts.rest:
-        levels = {_checks.non_negative(time, "each time"): n for time, n in settings[key].items()}
-        settings[key] = levels | {parts.take_time(): parts.end()}
-    else:
-        settings[key] = parts.end()
+    holder[key] = parts.end()
+    if key not in keys.RESERVED:  # a bad value would pass for the modeler's own data
+        try:
+            setting.read(holder[key], key)
+        except ShopError as error:
+            raise parts.fault(error.cause) from None
     return []
 
 
@@ -173,17 +177,16 @@ def _in_setup(shop: Shop, station: dict[str, Any], parts: _Parts) -> list[_Slot]
 
 def _in_job(shop: Shop, job: Hashable, parts: _Parts) -> list[_Slot]:
     names, terms = step_names(shop, job), shop.graph["jobs"][job]
-    step = parts.take([*names, *range(1, len(names) + 1), "priority", "due"], "step")
-    is_step = step in names and parts.rest.startswith((*_STEP_TIMES, "next"))  # which may have such a name
-    if step == "due" and not is_step:
-        return [(terms, "due")]
-    if step == "priority" and not is_step:
-        terms["priority"] = parts.end()
-        return []
+    step = parts.take([*names, *range(1, len(names) + 1), *declared(Terms)], "step")
+    is_step = step in names and parts.rest.startswith((*_OF_A_STEP, "next"))  # which may have a term's name
+    if step in declared(Terms) and not is_step:
+        return _in_setting(terms, step, declared(Terms)[step], parts)
     number = step if isinstance(step, int) else StepFinder(names).entry(step)
-    if (key := parts.take([*_STEP_TIMES, "next"], "key")) != "next":
+    if (key := parts.take([*_OF_A_STEP, "next"], "key")) != "next":
         steps = (attributes.get("steps", {}).get((job, number)) for attributes in shop.nodes.values())
-        return [(stored, key) for stored in steps if stored]
+        return [
+            slot for stored in steps if stored for slot in _in_setting(stored, key, _OF_A_STEP[key], parts)
+        ]
     route = shop.route(job)
     with inside(*step_place(job, number), "next"):
         if not isinstance(shares := route[number - 1].next, dict):
@@ -195,9 +198,9 @@ def _in_job(shop: Shop, job: Hashable, parts: _Parts) -> list[_Slot]:
 
 
 def _in_stream(stream: dict[str, Any], parts: _Parts) -> list[_Slot]:
-    key, own = parts.take([*TIMINGS, "scale", "batch", "job"], "key"), _timing_key(stream)
-    if key == "batch":
-        return [(stream, "batch")]
+    key, own = parts.take([*arrivals.SETTINGS, "scale", "job"], "key"), _timing_key(stream)
+    if key in declared(arrivals.StreamRules):
+        return _in_setting(stream, key, arrivals.SETTINGS[key], parts)
     if key == "job":
         stream["job"] = _with_share(stream["job"], parts.take(stream["job"], "job type"), parts.end())
     elif key == "scale":

@@ -16,7 +16,7 @@ from qnet._arrays import ratio
 from qnet._checks import word
 from qnet._errors import UnstableError
 from qnet._network.compile import compile_shop
-from qnet._network.features import Feature, require
+from qnet._network.features import named, require
 from qnet._network.network import Network
 from qnet._network.stability import capacity, require_stable
 from qnet._network.variants import Variant, side_by_side
@@ -25,7 +25,7 @@ from qnet._types import Floats
 GOLDBERG = "li_goldberg"
 _EPSILON = 0.5  # the paper leaves it unstated
 _MOST_OPERATIONS_AT_ONCE = 200_000
-_HOLDUPS = frozenset({Feature.FAILURES, Feature.SETUPS})
+_HOLDUPS = named("station.failures station.setup")
 # A quick formula passes on to the spectral method only so many fits, all within this share of its worst.
 _SHORTLIST, _NEAR = 3, 0.1
 

@@ -26,7 +26,9 @@ def walk(document: bytes | str, enter: Callable[[str, dict[str, str], int, int],
         depth -= 1
 
     def refuse(*_: object) -> None:
-        raise ShopError("XML that declares entities is not read; remove them", line=parser.CurrentLineNumber)
+        raise ShopError(
+            "entity declarations are not allowed; remove the DOCTYPE", line=parser.CurrentLineNumber
+        )
 
     parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = start, end, refuse
     try:

@@ -120,7 +120,14 @@ def test_a_terminal_gets_a_progress_bar_on_a_long_run(monkeypatch):
 
 def test_every_listed_example_is_a_stable_shop():
     names = run("example").stdout.split()
-    assert names == ["bottleneck_line", "custom_router", "law_job_shop", "rework_loop", "route_sheet"]
+    assert names == [
+        "bottleneck_line",
+        "custom_router",
+        "law_job_shop",
+        "rework_loop",
+        "rinse_tank",
+        "route_sheet",
+    ]
     assert all(qnet.check(qnet.example(name)).stations["utilization"].max() < 1 for name in names)
 
 

@@ -1,5 +1,7 @@
 import copy
 import json
+import math
+import re
 
 import jsonschema
 import pytest
@@ -8,7 +10,6 @@ from real_shops import real_shop
 from shops import ROOT
 
 import qnet
-from qnet._formats import schema
 from qnet._formats.document import to_data, to_shop
 
 SCHEMA = qnet.json_schema()
@@ -21,14 +22,24 @@ SMALL = {
 STEP = ("jobs", "A", "route", 0)
 
 
-def test_the_schema_is_one_and_knows_the_keys_that_the_loader_does():
+def keys_of(schema):
+    for inner in [*schema.get("anyOf", []), *map(schema.get, ["items", "additionalProperties"])]:
+        yield from keys_of(inner) if isinstance(inner, dict) else ()
+    for key, inner in schema.get("properties", {}).items():
+        yield from [key, *keys_of(inner)]
+
+
+def test_the_schema_is_one_and_the_docs_have_each_of_its_keys():
     VALIDATOR.check_schema(SCHEMA)
-    station, job, stream = (
-        SCHEMA["properties"][key]["additionalProperties"] for key in ("stations", "jobs", "arrivals")
-    )
-    parts = [SCHEMA, station, job, job["properties"]["route"]["items"], stream]
-    models = [schema.ShopFile, schema.Station, schema.Job, schema.Step, schema.Arrivals]
-    assert [set(part["properties"]) for part in parts] == [set(model.model_fields) for model in models]
+    page, keys = (ROOT / "docs/shop-files.md").read_text("utf-8"), set(keys_of(SCHEMA))
+    assert {"uptime", "among", "patience", "processes"} <= keys
+    assert [key for key in keys if not re.search(rf"[`{{ ]{key}[`:]", page)] == []
+
+
+def test_an_endless_wip_limit_is_valid_and_is_no_limit():
+    data = SMALL | {"wip_limit": math.inf}
+    VALIDATOR.validate(data)
+    assert qnet.analyze(to_shop(data)).flow_time == 1
 
 
 def test_bundled_saved_and_real_shops_are_valid():

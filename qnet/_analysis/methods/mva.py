@@ -20,7 +20,7 @@ from qnet._analysis.variability import arrival_scvs
 from qnet._analysis.visits import Exactness, Visits
 from qnet._arrays import ratio
 from qnet._errors import UnsupportedError
-from qnet._network.features import Feature, require
+from qnet._network.features import WORDS, named, require
 from qnet._network.network import LEAVES, Network
 from qnet._single_queue.erlang import erlang_c
 from qnet._types import Floats
@@ -73,7 +73,9 @@ def _require_covered(network: Network) -> None:
     for station, rules in zip(network.stations, network.rules, strict=True):
         if rules.failures and (rules.failures.clock == "calendar" or rules.discipline == "ps"):
             what = (
-                "by the calendar" if rules.failures.clock == "calendar" else f"under {Feature.SHARING.value}"
+                "by the calendar"
+                if rules.failures.clock == "calendar"
+                else f"under {WORDS['station.discipline.ps']}"
             )
             raise UnsupportedError(
                 f"MVA cannot model failures {what}; simulate", ("stations", station, "failures")
@@ -227,7 +229,9 @@ class _Closed:
 METHOD = Method(
     "MVA",
     CLASSICAL
-    | {Feature.CLOSED, Feature.SHARING, Feature.LIFO, Feature.RANDOM_ORDER}
-    | {Feature.FAILURES, Feature.TRAVEL, Feature.DUE_DATES},
+    | named("""
+    shop.population station.discipline.ps station.discipline.lifo station.discipline.random
+""")
+    | named("station.failures step.travel job.due"),
     waits,
 )

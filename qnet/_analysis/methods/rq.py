@@ -13,7 +13,7 @@ from qnet._analysis.formulas.robust_queue import counts_to_search, log_grid, rob
 from qnet._analysis.method import CLASSICAL, Method, Waits
 from qnet._analysis.simulated_dispersion import at_stations
 from qnet._errors import ShopError, inside, listing, quote, unknown
-from qnet._network.features import Feature
+from qnet._network.features import named
 from qnet._network.linear import on_a_loop
 from qnet._network.network import Network
 from qnet._single_queue.dispersion import measured
@@ -75,4 +75,4 @@ def _given(network: Network, flows: Flows, arrivals: Any) -> tuple[dict[int, Dis
     return curves, warnings
 
 
-METHOD = Method("RQ", CLASSICAL | {Feature.MODULATED}, waits)
+METHOD = Method("RQ", CLASSICAL | named("arrivals.mmpp"), waits)

@@ -17,7 +17,7 @@ from qnet._analysis.flows import Flows, entry_shares, station_flows, station_ser
 from qnet._analysis.formulas.robust_queue import POINTS_A_DECADE, counts_to_search, log_grid, robust_wait
 from qnet._analysis.method import CLASSICAL, Method, Waits
 from qnet._errors import ShopError, UnsupportedError
-from qnet._network.features import Feature
+from qnet._network.features import named
 from qnet._network.network import Network
 from qnet._shop.arrivals import Modulated
 from qnet._single_queue.dispersion.modulated import modulated
@@ -173,4 +173,4 @@ def _between(logs: Floats, values: Floats) -> Callable[[Floats], Floats]:
     return lambda counts: curve(np.log(counts))
 
 
-METHOD = Method("RQNA", CLASSICAL | {Feature.MODULATED}, waits)
+METHOD = Method("RQNA", CLASSICAL | named("arrivals.mmpp"), waits)

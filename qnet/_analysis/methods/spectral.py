@@ -18,7 +18,7 @@ from qnet._analysis.spectral.features import describe
 from qnet._analysis.spectral.model import build
 from qnet._analysis.spectral.spacing import never_waits
 from qnet._errors import UnsupportedError
-from qnet._network.features import Feature
+from qnet._network.features import named
 from qnet._network.network import Network
 from qnet._single_queue.gi_gi_1 import gi_gi_1
 from qnet._types import Flags, Floats
@@ -88,4 +88,4 @@ def _one_server_wait(gaps: Distribution, service: Distribution) -> float:
     return wait if wait > 0.3 * service.mean else gi_gi_1(gaps, service)
 
 
-METHOD = Method("Spectral", CLASSICAL | {Feature.MODULATED}, waits)
+METHOD = Method("Spectral", CLASSICAL | named("arrivals.mmpp"), waits)

@@ -15,6 +15,8 @@ from qnet._analysis.variability import arrival_scvs
 from qnet._errors import UnstableError, UnsupportedError, inside
 from qnet._network.network import Network
 from qnet._network.stability import fewest_servers, stable_for_sure
+from qnet._shop.arrivals import StreamRules
+from qnet._shop.routes import NO_STEP_RULES, Terms
 from qnet._shop.stations import NO_RULES
 from qnet._types import Floats
 from qnet.dist import Distribution, Exponential
@@ -69,9 +71,9 @@ class Reduction:
             service=tuple(service),
             interarrival=tuple(interarrival),
             rules=(NO_RULES,) * len(effective.rules),
-            arrival_batch={},
-            travel={},
-            due={},
+            stream_rules=(StreamRules(),) * len(effective.sources),
+            step_rules=(NO_STEP_RULES,) * effective.operations,
+            terms=tuple(Terms(terms.priority) for terms in effective.terms),
         )
 
     def _stand_in(self, station: int) -> Distribution | None:

@@ -6,26 +6,15 @@ import numpy as np
 
 from qnet._analysis.method import Method
 from qnet._errors import UnsupportedError
-from qnet._network.features import Feature, features, require
+from qnet._network.features import WORDS, features, named, require
 from qnet._network.network import LEAVES, Network
 from qnet._shop.arrivals import Modulated
 
-REDUCIBLE = frozenset(
-    {
-        Feature.FAILURES,
-        Feature.SETUPS,
-        Feature.PRIORITY,
-        Feature.PREEMPTION,
-        Feature.LIFO,
-        Feature.RANDOM_ORDER,
-        Feature.SHARING,
-        Feature.BUFFER,
-        Feature.BATCHES,
-        Feature.BATCH_ARRIVALS,
-        Feature.TRAVEL,
-        Feature.DUE_DATES,
-    }
-)
+REDUCIBLE = named("""
+    station.failures station.setup station.discipline.priority station.preempt station.discipline.lifo
+    station.discipline.random station.discipline.ps station.buffer station.batch arrivals.batch step.travel
+    job.due
+""")
 
 
 def needs_reduction(network: Network, method: Method) -> bool:
@@ -33,11 +22,11 @@ def needs_reduction(network: Network, method: Method) -> bool:
     used = features(network)
     if used <= method.supports:
         return False
-    if Feature.CLOSED in used:
+    if "shop.population" in used:
         raise UnsupportedError(
-            f"{method.title} cannot model {Feature.CLOSED.value}; use mva", ("population",)
+            f"{method.title} cannot model {WORDS['shop.population']}; use mva", ("population",)
         )
-    require(network, method.supports | REDUCIBLE | {Feature.MODULATED}, method.title)
+    require(network, method.supports | REDUCIBLE | named("arrivals.mmpp"), method.title)
     for station in range(len(network.stations)):
         for key, what in _uncovered(network, station):
             place = ("stations", network.stations[station], key)
@@ -45,13 +34,15 @@ def needs_reduction(network: Network, method: Method) -> bool:
     for source, pattern in enumerate(network.patterns):
         if isinstance(pattern, Modulated):
             place = ("arrivals", network.sources[source], "mmpp")
-            cause = f"{method.title} cannot model {Feature.MODULATED.value}"
+            cause = f"{method.title} cannot model {WORDS['arrivals.mmpp']}"
             # The formulas for these take one scv, which cannot tell slow swings from bursts.
-            if others := [f for f in (Feature.BUFFER, Feature.BATCHES, Feature.SHARING) if f in used]:
-                raise UnsupportedError(f"{cause} together with {others[0].value}; simulate", place)
+            if others := [
+                f for f in ("station.buffer", "station.batch", "station.discipline.ps") if f in used
+            ]:
+                raise UnsupportedError(f"{cause} together with {WORDS[others[0]]}; simulate", place)
             if source in network.arrival_batch:
                 raise UnsupportedError(f"{cause} that come in batches; simulate", place)
-            if Feature.MODULATED not in method.supports:
+            if "arrivals.mmpp" not in method.supports:
                 raise UnsupportedError(f"{cause}; use rqna", place)
     return True
 
@@ -67,7 +58,7 @@ def _uncovered(network: Network, station: int) -> Iterator[tuple[str, str]]:
     if rules.preempt and (rules.failures or rules.setup):
         yield "preempt", f"preemption together with {'failures' if rules.failures else 'setups'}"
     if rules.discipline == "ps" and rules.failures:
-        yield "failures", f"{Feature.SHARING.value} together with failures"
+        yield "failures", f"{WORDS['station.discipline.ps']} together with failures"
     if rules.batch and rules.setup:
         yield "batch", "service in batches together with setups"
     if rules.batch and rules.batch.same != "any" and rules.discipline in ("lifo", "random"):

@@ -18,7 +18,7 @@ from qnet._analysis.spread import completed
 from qnet._analysis.visits import Visits, classical_visits
 from qnet._arrays import ratio
 from qnet._errors import UnsupportedError
-from qnet._network.features import Feature, features
+from qnet._network.features import features, in_words
 from qnet._network.network import Network
 from qnet.dist._mixture import mixture
 
@@ -107,7 +107,7 @@ def _with_shared_times(network: Network, batching: batches.Batching) -> Network:
 
 def _require_exact(network: Network, cases: Cases) -> None:
     for station in np.flatnonzero(~(cases.own | cases.by_method) | ~cases.flows):
-        used = ", ".join(feature.value for feature in Feature if feature in features(network) & REDUCIBLE)
+        used = ", ".join(in_words(features(network) & REDUCIBLE))
         raise UnsupportedError(
             f"no exact solution is known here for a shop with {used}; use qna, or simulate",
             ("stations", network.stations[station]),

@@ -8,7 +8,7 @@ from qnet._analysis.method import CLASSICAL, Waits
 from qnet._analysis.visits import Visits
 from qnet._arrays import ratio
 from qnet._errors import listing
-from qnet._network.features import Feature, features
+from qnet._network.features import features, in_words, named
 from qnet._network.linear import reachable
 from qnet._network.network import Network
 from qnet._types import Flags, Floats
@@ -18,7 +18,7 @@ NEGLIGIBLE = 0.003  # of the time that a busy station takes for a job: a wait of
 # come from the set "held_up_calibration" of benchmarks/truth.py.
 _AT_ONE, _AT_SEVERAL, _AFTER = 0.1, 0.2, 0.12
 _BAND = ("wait_low", "wait_high", "log_error")
-_CALIBRATED = CLASSICAL | {Feature.MODULATED, Feature.FAILURES, Feature.SETUPS, Feature.DUE_DATES}
+_CALIBRATED = CLASSICAL | named("arrivals.mmpp station.failures station.setup job.due")
 # A note names the stations that hold this share of all waiting, and whose error is above this.
 _NOTABLE_SHARE, _WIDE = 0.1, 0.2
 
@@ -42,8 +42,8 @@ def with_band_after_reduction(network: Network, waits: Waits, visits: Visits) ->
     details = {name: values for name, values in waits.details.items() if name not in _BAND}
     bare = replace(waits, details=details, notes=[note for note in waits.notes if "spectral" not in note])
     used = features(network)
-    if others := [feature for feature in Feature if feature in used - _CALIBRATED]:
-        note = f"The spectral method has no band for a shop with {others[0].value}."
+    if others := in_words(used - _CALIBRATED):
+        note = f"The spectral method has no band for a shop with {others[0]}."
         return replace(bare, notes=[*bare.notes, note])
     assert waits.flows is not None
     between, mean = waits.flows.between, np.zeros(len(network.stations))

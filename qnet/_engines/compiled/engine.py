@@ -23,6 +23,7 @@ from qnet._engines.streams import Streams
 from qnet._engines.tally import Tally
 from qnet._engines.windows import WindowSums
 from qnet._errors import EngineMissingError
+from qnet._network.features import WORDS
 from qnet._network.network import Network
 from qnet._shop import policies
 from qnet._types import Floats, Ints
@@ -37,6 +38,7 @@ Stop = IntEnum(
     "Stop", "GOING DONE TIME_UP STALLED SLICE_ENDS WINDOW_ENDS TRACE_FULL CROWDED CIRCLING SPINNING", start=0
 )
 
+SUPPORTS = frozenset(WORDS) - {"step.process", "shop.processes"}
 DEFAULT_MAX_WIP = 2_000_000
 _SLICES_AHEAD = 48
 _TRACE_BLOCK = 1 << 14

@@ -1,1 +1,1 @@
-"""The SimPy engine: the readable statement of the rules, to which tests hold the compiled loops."""
+"""The SimPy engine, which states the rules. Start with life.py."""

@@ -1,56 +1,97 @@
-"""SimPy's environment, with timers that have a set order within an instant and can be cancelled."""
+"""SimPy's environment, with events at exact times and in a set order within an instant.
 
-from collections.abc import Callable
+A timeout cannot give either: now + (time - now) may miss `time` by a bit. So this file, and no other, uses
+SimPy's private names.
+"""
+
+from collections.abc import Generator
 from heapq import heappush
-from typing import Any
+from typing import Any, TypeVar
 
 import simpy
+from simpy.events import NORMAL, URGENT, EventPriority
 
-# Turns within an instant, each with room for an id. SimPy's own events have turns 0 and 1.
-RELEASE = 2
+Result = TypeVar("Result")
+Steps = Generator[simpy.Event, Any, Result]
+
+# Turns within an instant, each with room for an id. Before them all come AT_ONCE, in which a process that
+# was woken or interrupted reacts, and then the events of the modeler's own processes.
+AT_ONCE, RELEASE = URGENT, NORMAL + 1
 SHIFT, FAILURE, FINISH, MOVE, ARRIVAL, CHOICE, PATIENCE = (phase << 56 for phase in range(1, 8))
 
 
-class Timer:
-    """All that SimPy needs of an event. A process for each job would take three times as long."""
+class Timer(simpy.Event):
+    _ok, _value = True, None
 
-    __slots__ = ("callbacks", "subject")
-    _ok = True
-    callbacks: Any
-    subject: Any
+    def __init__(self, env: "Clock", time: float, turn: int, callbacks: list[Any]) -> None:
+        self.env, self.callbacks = env, callbacks
+        heappush(env._queue, (time, turn, next(env._eid), self))  # type: ignore[misc]
+
+
+class Signal(simpy.Event):
+    """Wakes the process that waits for it, once. Until then it may be sent again for another time."""
+
+    env: "Clock"
+    _timer: Timer | None = None
+
+    def send(self) -> None:
+        self.send_at(self.env._now, AT_ONCE)
+
+    def send_at(self, time: float, turn: int) -> None:
+        if self._timer:
+            self.cancel()
+        self._timer = Timer(self.env, time, turn, self.callbacks)
+
+    def cancel(self) -> None:
+        if self._timer:
+            self._timer.callbacks, self._timer = [], None
+
+
+class OwnProcess(simpy.Process):
+    """One of the engine's, for whose end nobody waits."""
 
 
 class Clock(simpy.Environment):
     failure: BaseException | None = None
-    # Timers that cannot move a job: cancelled ones, and those of shifts and failures.
-    idle_timers = 0
 
-    def at(self, time: float, turn: int, action: Callable[[Timer], None], subject: Any = None) -> Timer:
-        timer = Timer()
-        timer.callbacks, timer.subject = (action,), subject
-        heappush(self._queue, (time, turn, next(self._eid), timer))  # type: ignore[misc]
-        return timer
+    def __init__(self) -> None:
+        super().__init__(0.0)
 
-    def cancel(self, timer: Timer) -> None:
-        timer.callbacks = (self._forget,)
-        self.idle_timers += 1
+    def at(self, time: float, turn: int) -> Timer:
+        return Timer(self, time, turn, [])
 
-    def _forget(self, _: Timer) -> None:
-        self.idle_timers -= 1
+    def start(self, steps: Steps[None]) -> simpy.Process:
+        return OwnProcess(self, steps)
 
-    @property
-    def is_quiet(self) -> bool:
-        return len(self._queue) == self.idle_timers
-
-    def failed(self, error: BaseException) -> BaseException:
-        """Keep an error that left a job halfway, so that the model is not run on."""
-        self.failure = error
-        return error
+    def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
+        if isinstance(event, simpy.Process) and not event.callbacks:
+            if not (event.ok or event.defused):
+                # SimPy would raise a copy, later. The original has the modeler's traceback and its notes.
+                self.failure = error = event._value
+                if not isinstance(event, OwnProcess):
+                    error.add_note(f"Raised by the process {event.name} at time {self.now:g}.")
+                raise error
+            if isinstance(event, OwnProcess):
+                return
+        heappush(self._queue, (self._now + delay, priority, next(self._eid), event))
 
     def raise_failure(self) -> None:
+        """A failure may have left a job halfway, so the model is not run on."""
         if self.failure is not None:
             raise self.failure
 
     def skip_to(self, time: float) -> None:
-        """Move to a time before the next event. A timeout could miss it by rounding."""
+        """Move to a time before the next event."""
         self._now = time
+
+    @property
+    def is_reacting(self) -> bool:
+        """Whether some process has yet to react to the last event."""
+        return bool(self._queue) and self._queue[0][1] == AT_ONCE and self._queue[0][0] == self._now
+
+    def has_job_events(self) -> bool:
+        """Shifts, failures and timers that nobody waits for any more cannot move a job."""
+        return any(e.callbacks and (turn >= FINISH or turn == RELEASE) for _, turn, _, e in self._queue)
+
+    def has_modelers_events(self) -> bool:
+        return any(event.callbacks and turn <= NORMAL for _, turn, _, event in self._queue)

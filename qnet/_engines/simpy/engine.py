@@ -1,69 +1,121 @@
-"""Runs the SimPy floor as an engine."""
+"""Runs a live shop to a stop, as an engine."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from qnet._engines.deadlock import Watch
 from qnet._engines.engine import Setup, share_done
-from qnet._engines.simpy.floor import SimPyFloor
-from qnet._engines.simpy.plain import make_floor
+from qnet._engines.simpy import life, pool, processes, queue, server, sharing, shop, sources, station
+from qnet._engines.simpy.shop import LiveShop
 from qnet._engines.tally import Tally
 from qnet._engines.windows import WindowSums, check_window_count
+from qnet._errors import ShopError
+from qnet._network.features import named
 from qnet._types import Floats
 
+# Each file declares the features whose rules it states.
+_RULES = life, pool, processes, queue, server, sharing, shop, sources, station
+SUPPORTS = named(" ".join(rules.FEATURES for rules in _RULES))
+
 _EVENTS_PER_HEARTBEAT = 5000
+# How many events the modeler's processes get in which to move a job, once nothing else can. An empty shop
+# in which they never released one is most likely finished.
+MOST_IDLE_EVENTS, MOST_EVENTS_WHEN_EMPTY = 1_000_000, 1000
+MOST_RELEASED = 100_000  # in a run that has no stop
+
+
+def is_over(shop: LiveShop, now_and_then: Callable[[], None] = lambda: None) -> bool:
+    """Whether no job can move any more. To find out, the modeler's processes may be run on for a while."""
+    if not shop.is_stalled():
+        return False
+    for event in range(MOST_IDLE_EVENTS if shop.jobs or shop.log.released else MOST_EVENTS_WHEN_EMPTY):
+        if not shop.env.has_modelers_events():
+            break
+        shop.env.step()
+        if not shop.env.is_reacting and not shop.is_stalled():
+            return False
+        if event % _EVENTS_PER_HEARTBEAT == 0:
+            now_and_then()
+    return True
 
 
 class SimPyEngine:
-    def __init__(self, setup: Setup, floor: SimPyFloor | None = None) -> None:
-        self._setup = setup
-        self._floor = floor or make_floor(setup.network, setup.streams, setup.options.max_wip)
-        self.watch = Watch(setup.network, self._floor.census)
+    def __init__(self, setup: Setup, shop: LiveShop) -> None:
+        self._setup, self._shop, self._log = setup, shop, shop.log
+        self._end = shop.now  # of what is measured
+        self.watch = Watch(setup.network, shop.census)
 
     def run(self, last_job: int) -> bool:
-        floor, env, until = self._floor, self._floor.env, self._setup.options.until
-        floor.last_job = last_job
-        floor.outstanding = max(last_job + 1 - floor.log.arrived, 0) + sum(id < last_job for id in floor.jobs)
+        shop, env, until = self._shop, self._shop.env, self._setup.options.until
+        shop.last_job = last_job
+        shop.outstanding = max(last_job + 1 - self._log.arrived, 0) + sum(id < last_job for id in shop.jobs)
         env.raise_failure()
-        pending, step, is_endless = env._queue, env.step, until == math.inf
+        step, peek, is_endless = env.step, env.peek, until == math.inf
+        progress, idle_events = None, 0
+
+        def heartbeat() -> None:
+            self._setup.heartbeat(share_done(self._log.arrived, last_job, env.now, until))
+
         while True:
             for _ in range(_EVENTS_PER_HEARTBEAT):
-                if not floor.outstanding:
-                    self.watch.check(floor.now)
-                    return True
-                if is_endless:
-                    if len(pending) == env.idle_timers and floor.is_stalled():
-                        self.watch.stalled(floor.now)
-                        return False
-                elif not pending or pending[0][0] > until:
-                    env.skip_to(until)
-                    self.watch.check(until)
-                    return False
+                if not shop.outstanding and not env.is_reacting:
+                    return self._stop(env.now, self.watch.check)
+                if not is_endless:
+                    if peek() > until:
+                        env.skip_to(until)
+                        return not self._stop(until, self.watch.check)
+                elif not shop.open_sources:
+                    now = env.now
+                    if is_over(shop, heartbeat):
+                        return not self._stop(now, self.watch.stalled)
                 step()
-            self.watch.look_now_and_then(floor.now, last_job, floor.log.arrived)
-            self._setup.heartbeat(share_done(floor.log.arrived, last_job, floor.now, until))
+            before, progress = progress, (env.now, self._log.entries)
+            idle_events = idle_events + _EVENTS_PER_HEARTBEAT if before == progress else 0
+            self._refuse_endless_processes(idle_events)
+            self.watch.look_now_and_then(env.now, last_job, self._log.arrived)
+            heartbeat()
+
+    def _stop(self, time: float, check: Callable[[float], None]) -> bool:
+        self._end = time
+        check(time)
+        return True
+
+    def _refuse_endless_processes(self, idle_events: int) -> None:
+        options, env = self._setup.options, self._shop.env
+        if idle_events >= MOST_IDLE_EVENTS and env.has_modelers_events():
+            raise ShopError(
+                f"a process has made over {MOST_IDLE_EVENTS:,} events while the clock stood at {env.now:g}; "
+                "make each round of its loop take some time"
+            )
+        has_stop = options.jobs or options.precision or options.until < math.inf
+        if self._log.released > MOST_RELEASED and not has_stop:
+            raise ShopError(
+                f"processes have released over {MOST_RELEASED:,} jobs, and the run has no stop; "
+                "give jobs or until"
+            )
 
     def slices_begun(self) -> int:
         slices = self._setup.slices
         begun = int(slices.from_time_zero)
-        while slices.first_job(begun) < self._floor.log.arrived:
+        while slices.first_job(begun) < self._log.arrived:
             begun += 1
         return begun
 
     def tally(self, first: int, stop: int) -> Tally:
-        floor, slices = self._floor, self._setup.slices
+        slices = self._setup.slices
         edges = np.array([slices.first_job(index) for index in range(first, stop + 1)])
-        return floor.log.tally(edges, slices.from_time_zero and first == 0, floor.now, floor.jobs.values())
-
-    def flow_times(self, first: int, stop: int) -> Floats:
-        return self._floor.log.flow_times(
-            self._setup.slices.first_job(first), self._setup.slices.first_job(stop)
+        return self._log.tally(
+            edges, slices.from_time_zero and first == 0, self._end, self._shop.jobs.values()
         )
 
+    def flow_times(self, first: int, stop: int) -> Floats:
+        return self._log.flow_times(self._setup.slices.first_job(first), self._setup.slices.first_job(stop))
+
     def visits(self) -> Floats:
-        return self._floor.log.visits()
+        return self._log.visits()
 
     def windows(self, width: float) -> WindowSums:
-        check_window_count(self._setup.network, self._floor.now / width)
-        return self._floor.log.windows(width, self._floor.now, self._floor.jobs.values())
+        check_window_count(self._setup.network, self._end / width)
+        return self._log.windows(width, self._end, self._shop.jobs.values())

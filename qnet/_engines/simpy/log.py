@@ -8,8 +8,7 @@ import numpy as np
 
 from qnet._engines import tally
 from qnet._engines.flow_times import Bins
-from qnet._engines.plan import needs_queues
-from qnet._engines.simpy.parts import WAITING, Job
+from qnet._engines.simpy.jobs import WAITING, Job, Order
 from qnet._engines.tally import Tally
 from qnet._engines.windows import WindowSums, window_sums
 from qnet._network.network import LEAVES, Network
@@ -24,18 +23,29 @@ class VisitLog:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self.arrived = 0
+        self.arrived = self.released = 0
+        self.busy_while_held: list[int] = []  # the operations whose servers record no states
         self._jobs = array("d")  # when it came, when it entered, when it is due, and the visits ended by then
         self._visits = array("d")  # job id, move, arrival, start, end, left, wait
         self._losses = array("d")  # job id, operation, arrival, left
         self._changes = array("d")  # meter, time, change of its level
+        self._process_times = array("d")  # job id, operation, how long its process took
 
-    def add_job(self, job: Job) -> None:
-        self._jobs.frombytes(_pack_job(job.entered, job.entered, job.due, len(self._visits) // 7))
+    @property
+    def entries(self) -> int:
+        """Grows with each arrival, visit and loss."""
+        return self.arrived + len(self._visits) + len(self._losses)
+
+    def add_order(self, order: Order) -> None:
+        self._jobs.frombytes(_pack_job(order.entered, order.entered, order.due, len(self._visits) // 7))
         self.arrived += 1
 
-    def add_release(self, job: Job) -> None:
-        self._jobs[4 * job.id + 1] = job.entered
+    def add_entry(self, order: Order) -> None:
+        """From the backlog."""
+        self._jobs[4 * order.id + 1] = order.entered
+
+    def add_process_time(self, job: Job, time: float) -> None:
+        self._process_times.extend((job.id, job._operation.index, time))
 
     def add_visit(self, job: Job, move: int, now: float) -> None:
         self._visits.frombytes(_pack_visit(job.id, move, job.arrival, job.start, job.end, now, job._wait))
@@ -82,6 +92,8 @@ class VisitLog:
         lost_ids, lost_at = _whole(_columns(self._losses, 4)[:2])
         lost = sums(np.searchsorted(edges, lost_ids, side="right"), lost_at, count, None)
         promises = 1.0 * (lateness <= 0), lateness, np.maximum(lateness, 0), (entered - came)[leaver]
+        served, by, took = _columns(self._process_times, 3)
+        processes = sums(np.searchsorted(edges, served, side="right"), _whole(by), count, None, took, took**2)
         return Tally.of(
             network,
             arrivals=np.diff(edges).astype(float),
@@ -93,6 +105,8 @@ class VisitLog:
             finished=sums(period, operation, count, None)[:, :, 0],
             areas=self._areas(times, now, in_shop),
             left=sums(period[leaves], job_type, types, None)[:, :, 0],
+            processes=processes[:, list(network.process)],
+            released=np.full(len(edges) - 1, self.released / (len(edges) - 1)),
         )
 
     def windows(self, width: float, now: float, in_shop: Collection[Job]) -> WindowSums:
@@ -139,9 +153,8 @@ class VisitLog:
             if is_used.any():
                 column = (np.cumsum(is_used) - 1)[_whole(meters)]
                 areas[:, is_used] += _time_spent(times, is_used.sum(), column, begin, end, level)
-        if not needs_queues(self._network):  # a server is busy exactly while it holds a job
-            every = first(np.arange(self._network.operations))
-            areas[:, every + tally.BUSY] = areas[:, every + tally.HELD]
+        simple = first(np.array(self.busy_while_held, dtype=np.int64))
+        areas[:, simple + tally.BUSY] = areas[:, simple + tally.HELD]
         return areas
 
 

@@ -4,30 +4,39 @@ from bisect import bisect_left, insort
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from qnet._engines.plan import Order, StationPlan
-from qnet._engines.simpy.parts import Job
+from qnet._engines.plan import Discipline, StationPlan
+from qnet._engines.simpy.jobs import Job
+
+FEATURES = """
+    station.discipline.lifo station.discipline.random station.discipline.priority station.discipline.spt
+    station.discipline.edd station.discipline.function
+"""
 
 Ticket = tuple[float, int, Job]  # its key, its number in order of arrival, and the job
 
-_KEYS: dict[Order, Callable[[Job, int], float]] = {
-    Order.LIFO: lambda job, number: -number,
-    Order.PRIORITY: lambda job, number: job._operation.plan.rank,
-    Order.SPT: lambda job, number: job.service,
-    Order.EDD: lambda job, number: job.due,
+_KEYS: dict[Discipline, Callable[[Job, int], float]] = {
+    Discipline.LIFO: lambda job, number: -number,
+    Discipline.PRIORITY: lambda job, number: job._operation.plan.rank,
+    Discipline.SPT: lambda job, number: job.service,
+    Discipline.EDD: lambda job, number: job._order.due,
 }
 
 
 class Queue:
-    """A sorted list for each lane. Under random order a lane is in no order."""
+    """A sorted list, or lane, for each set of jobs that may share a batch. Random order is not sorted."""
 
     def __init__(self, plan: StationPlan, lottery: Iterator[float] | None, rule: Any) -> None:
         self._key, self._lottery, self._rule = _KEYS.get(plan.order), lottery, rule
         self._least = plan.batch.min
         self._arrivals = 0
         self.lanes: list[list[Ticket]] = [[] for _ in range(plan.lanes)]
-        self.is_simple = plan.lanes == 1 and plan.batch.max == 1 and not lottery and not rule
         self.length = 0
         self.work = 0.0
+
+    @property
+    def head(self) -> Job:
+        """Of a queue with one lane."""
+        return self.lanes[0][0][2]
 
     def jobs(self) -> list[Job]:
         return [job for *_, job in sorted(ticket for lane in self.lanes for ticket in lane)]
