@@ -71,10 +71,10 @@ def test_a_process_that_only_serves_gives_the_trace_of_the_fast_engine(seed):
     # A router's view of the work left is summed in another order at a station with a process.
     assume(not any(word in repr(shop.nodes(data=True)) for word in ("nosy", "least_work")))
     try:
-        expected = qnet.simulate(shop, seed=seed, until=60, trace=True, engine="fast")
+        expected = qnet.simulate(shop, seed=seed, until=60, warmup=0, trace=True, engine="fast")
     except qnet.DeadlockError:
         assume(False)
-    found = qnet.simulate(twin, seed=seed, until=60, trace=True)
+    found = qnet.simulate(twin, seed=seed, until=60, warmup=0, trace=True)
     assert_frame_equal(found.trace, expected.trace, check_exact=True)
     assert_frame_equal(found.stations, expected.stations, rtol=1e-5, atol=1e-6)
 
