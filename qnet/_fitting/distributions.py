@@ -11,7 +11,7 @@ from scipy import stats
 from qnet import _checks
 from qnet._checks import checked_seed, word
 from qnet._errors import ShopError, warn
-from qnet._fitting.likelihood import FAMILIES
+from qnet._fitting.likelihood import FAMILIES, ranked
 from qnet._fitting.observations import observed, warnings_about
 from qnet._results.sheet import Column, Printable, Sheet, Table, figures
 from qnet._types import Floats
@@ -68,37 +68,22 @@ def fit(times: Any, families: Iterable[str] | str | None = None) -> Fit:
     """
     data = observed(times)
     wanted = FAMILIES if families is None else [families] if isinstance(families, str) else families
-    table, notes = _ranked(data, [word(name, "family", list(FAMILIES)) for name in wanted])
-    doubts = [*warnings_about(data, "The data"), *_poor_fit(table, table.index[0], "the data")]
-    warn(*doubts)
-    return Fit(table, len(data), tuple(notes), tuple(doubts))
+    table, notes = _ranking(data, [word(name, "family", list(FAMILIES)) for name in wanted])
+    warnings = [*warnings_about(data, "The data"), *_poor_fit(table, table.index[0], "the data")]
+    warn(*warnings)
+    return Fit(table, len(data), tuple(notes), tuple(warnings))
 
 
-def _ranked(data: Floats, families: list[str]) -> tuple[pd.DataFrame, list[str]]:
-    rows, notes = {}, []
-    for name in families:
-        maximise, parameters = FAMILIES[name]
-        try:
-            law, log_density, cdf = maximise(data)
-        except ShopError as error:
-            notes.append(f"Left out: {error.cause}.")
-            continue
-        likelihood, test = float(log_density(data).sum()), stats.kstest(data, cdf, method="asymp")
-        rows[name] = (
-            law,
-            law.mean,
-            law.scv,
-            likelihood,
-            2 * (parameters - likelihood),
-            test.statistic,
-            test.pvalue,
-        )
-    if not rows:
+def _ranking(data: Floats, families: Iterable[str]) -> tuple[pd.DataFrame, list[str]]:
+    candidates, notes = ranked(data, families)
+    if not candidates:
         raise ShopError(" ".join(["No family that was asked for fits; choose another.", *notes]))
-    columns = ["distribution", "mean", "scv", "log_likelihood", "aic", "ks", "ks_p"]
-    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("family").sort_values(
-        "aic"
-    ), notes
+    rows = [
+        (family, law, law.mean, law.scv, likelihood, aic, *stats.kstest(data, cdf, method="asymp"))
+        for family, (law, _, cdf), likelihood, aic in candidates
+    ]
+    columns = ["family", "distribution", "mean", "scv", "log_likelihood", "aic", "ks", "ks_p"]
+    return pd.DataFrame(rows, columns=columns).set_index("family"), notes
 
 
 def _poor_fit(table: pd.DataFrame, family: str, name: str) -> list[str]:
@@ -126,26 +111,24 @@ def resampled(
     data: Floats, name: str, bootstraps: Any, family: str, seed: int, stream: int = 0
 ) -> AmbiguitySet:
     count = _checks.whole(bootstraps, "bootstraps", 1, _MOST_RESAMPLED // len(data))
-    family, doubts = (
-        word(family, "family", [*FAMILIES, "best", "empirical"]),
-        warnings_about(data, name[0].upper() + name[1:]),
-    )
+    family = word(family, "family", [*FAMILIES, "best", "empirical"])
+    warnings = warnings_about(data, name[0].upper() + name[1:])
     nominal: Distribution = Empirical(data)
     if family != "empirical":
-        table = _ranked(data, list(FAMILIES) if family == "best" else [family])[0]
+        table = _ranking(data, FAMILIES if family == "best" else [family])[0]
         family, nominal = table.index[0], table["distribution"].iloc[0]
         if table["ks_p"].iloc[0] < _POOR_FIT:
-            doubts += _poor_fit(_ranked(data, list(FAMILIES))[0], family, name)
+            warnings += _poor_fit(_ranking(data, FAMILIES)[0], family, name)
     resamples = np.random.default_rng([seed, stream]).choice(data, (count, len(data)))
     fits = [_refitted(resample, family) for resample in resamples]
     if misfits := fits.count(None):
-        doubts.append(
+        warnings.append(
             f"The {family} cannot fit {misfits} resamples of {name}, which got a gamma with their moments."
         )
     laws = tuple(
         law or Gamma(mean=row.mean(), sd=row.std()) for law, row in zip(fits, resamples, strict=True)
     )
-    return AmbiguitySet(family, nominal, laws, resamples, seed, tuple(doubts))
+    return AmbiguitySet(family, nominal, laws, resamples, seed, tuple(warnings))
 
 
 def _refitted(resample: Floats, family: str) -> Distribution | None:

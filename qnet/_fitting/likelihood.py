@@ -1,6 +1,6 @@
 """Maximum likelihood for each family of times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -96,3 +96,33 @@ FAMILIES: dict[str, tuple[Callable[[Floats], Fitted], int]] = {
     "pareto": (_pareto, 2),
     "hyperexponential": (_hyperexponential, 3),
 }
+
+
+class Candidate(NamedTuple):
+    family: str
+    fitted: Fitted
+    log_likelihood: float
+    criterion: float
+
+
+def ranked(
+    times: Floats, families: Iterable[str], penalty: float = 2, weight: float = 1
+) -> tuple[list[Candidate], list[str]]:
+    """The families that fit, best first, and why the others do not.
+
+    A parameter costs `penalty`: 2 for Akaike's criterion, log n for the Bayesian. Each time counts as
+    `weight` observations.
+    """
+    candidates, notes = [], []
+    for family in dict.fromkeys(families):
+        maximise, parameters = FAMILIES[family]
+        try:
+            with np.errstate(all="ignore"):
+                fitted = maximise(times)
+                likelihood = weight * float(fitted.log_density(times).sum())
+            if not np.isfinite(likelihood):
+                raise ShopError(f"the {family} has no finite likelihood")
+            candidates.append(Candidate(family, fitted, likelihood, penalty * parameters - 2 * likelihood))
+        except (ValueError, RuntimeError, ArithmeticError) as error:
+            notes.append(f"Left out: {error}.")
+    return sorted(candidates, key=lambda candidate: candidate.criterion), notes

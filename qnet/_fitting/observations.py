@@ -46,7 +46,8 @@ def observed(values: Any, name: str = "the data") -> Floats:
 
 
 def warnings_about(times: Floats, name: str) -> list[str]:
-    """Whether the order of the observations belies their independence. Ranks keep outliers from deciding."""
+    """Whether the order of the observations shows that they are not independent."""
+    # Ranks keep outliers from deciding.
     ranks = stats.zscore(stats.rankdata(times))
     limit = stats.norm.isf(_SIGNIFICANCE / 2) / np.sqrt(len(times) - 1)
     trend, neighbours = float(ranks @ stats.zscore(np.arange(len(times)))), float(ranks[1:] @ ranks[:-1])

@@ -1,4 +1,4 @@
-"""Columns of time stamps, in any mix of the usual spellings, or of plain numbers."""
+"""Columns of time stamps, in any mix of the usual spellings, or of numbers."""
 
 import re
 from collections.abc import Sequence
@@ -30,9 +30,9 @@ class Spelling:
 
 class Times(NamedTuple):
     columns: list[Floats]
-    """Milliseconds since 1970 in UTC, or the plain numbers; NaN where a cell holds no time."""
+    """Milliseconds since 1970 in UTC, or the numbers as given; NaN where a cell holds no time."""
     offsets: list[Floats] | None
-    """What to add for the local time; None for plain numbers."""
+    """What to add for the local time; None if there are no dates."""
 
 
 class _Group(NamedTuple):
@@ -126,7 +126,7 @@ def _kind_of_count(numbers: Floats) -> str:
         if np.allclose(seconds, seconds.round(), rtol=0, atol=0.05) and (seconds.round() % 54).any():
             return "excel"  # whole seconds, which short decimals would not be by chance
         warn(
-            f"The times, such as {known[0]:.10g}, are taken as plain numbers. If they are a spreadsheet's "
+            f"The times, such as {known[0]:.10g}, are not taken as dates. If they are a spreadsheet's "
             "dates, give --date-format excel."
         )
     return "number"

@@ -27,7 +27,7 @@ class Vocabulary:
     given: Mapping[str, Any] = field(default_factory=dict)
     """The column that the modeler chose for a role, by name or by position from 1; "" for none."""
     times: Sequence[str] = ()
-    """The roles that may come back as numbers or dates and not as text, if they are plainly spelt."""
+    """The roles that may come back as numbers or dates and not as text, if pandas can parse them."""
 
     @cached_property
     def _wanted(self) -> set[str]:
@@ -77,18 +77,16 @@ def _spellings(cell: Any) -> set[str]:
     return {folded(cell), folded(bare), folded(units.without_unit(bare))}
 
 
-def position(header: Sequence[str], wanted: Any, line: int | None) -> int:
-    for spelt in (lambda name: str(name).strip(), folded):
-        fitting = [index for index, name in enumerate(header) if spelt(name) == spelt(wanted)]
+def position(header: Sequence[str], wanted: Any, line: int | None = None, kind: str = "column") -> int:
+    for key in (lambda name: str(name).strip(), lambda name: str(name).strip().casefold(), folded):
+        fitting = [index for index, name in enumerate(header) if key(name) == key(wanted)]
         if len(fitting) > 1:
-            raise ShopError(
-                f"two columns are called {quote(wanted)}; give the position of one, from 1", line=line
-            )
+            raise ShopError(f"two {kind}s are called {quote(wanted)}; give a position, from 1", line=line)
         if fitting:
             return fitting[0]
     if str(wanted).isdecimal() and 1 <= int(wanted) <= len(header):
         return int(wanted) - 1
-    raise ShopError(unknown("no column", wanted, filter(None, header)), line=line)
+    raise ShopError(unknown(f"no {kind}", wanted, filter(None, header)), line=line)
 
 
 def as_header(cells: Sequence[Any]) -> list[str]:

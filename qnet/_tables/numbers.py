@@ -10,11 +10,11 @@ from qnet._errors import ShopError, quote
 from qnet._tables.cells import by_shape, texts
 from qnet._types import Floats
 
-_PLAIN = r"(\d+({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?"
+_UNGROUPED = r"(\d+({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?"
 _GROUPED = r"[1-9]\d{{0,2}}(([{other} '’]\d{{3}})+|({other}\d\d)+{other}\d{{3}})({mark}\d*)?"
 _NUMBER = {
     mark: re.compile(
-        f"[-+]?({_PLAIN}|{_GROUPED})".format(mark=re.escape(mark), other=re.escape(other)), re.ASCII
+        f"[-+]?({_UNGROUPED}|{_GROUPED})".format(mark=re.escape(mark), other=re.escape(other)), re.ASCII
     )
     for mark, other in (".,", ",.")
 }
@@ -57,8 +57,8 @@ def read_numbers(columns: Sequence[pd.Series], decimal: str | None = None) -> li
 
 
 def _converted(cells: list[str], mark: str) -> Floats:
-    plain = "\0".join(cells).translate(_TO_PYTHON[mark]).split("\0")
-    return np.fromiter(map(float, plain), float, len(plain))
+    literals = "\0".join(cells).translate(_TO_PYTHON[mark]).split("\0")
+    return np.fromiter(map(float, literals), float, len(literals))
 
 
 def duration_in_seconds(cell: object) -> float:

@@ -84,7 +84,7 @@ def _drop_rows_without_data(table: Table) -> None:
         return  # every row holds a number or a date
     tests: dict[str, Callable[[Any, str], bool]] = {
         "blank": lambda cell, role: is_blank(cell),
-        "the header again": lambda cell, role: isinstance(cell, str) and _is_title(cell, table.title(role)),
+        "the header again": lambda cell, role: folded(cell) == folded(table.title(role)),
     }
     for reason, holds in tests.items():
         suspects = np.arange(len(table.rows))
@@ -92,7 +92,3 @@ def _drop_rows_without_data(table: Table) -> None:
             codes, cells = pd.factorize(table.rows[role].iloc[suspects], use_na_sentinel=False)
             suspects = suspects[np.array([holds(cell, role) for cell in cells], dtype=bool)[codes]]
         table.drop(np.isin(np.arange(len(table.rows)), suspects), reason)
-
-
-def _is_title(cell: str, title: str) -> bool:
-    return folded(cell) == folded(title)

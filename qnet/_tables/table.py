@@ -23,21 +23,6 @@ class Reading(NamedTuple):
     sheet: str | None = None
 
 
-class LeftOut:
-    """The lines of the rows that were not used, by reason."""
-
-    def __init__(self) -> None:
-        self.lines: dict[str, list[int]] = {}
-
-    def add(self, reason: str, lines: Any) -> None:
-        if len(lines):
-            self.lines.setdefault(reason, []).extend(np.asarray(lines).tolist())
-
-    def table(self) -> pd.DataFrame:
-        rows = [(reason, len(lines), sorted(lines)) for reason, lines in self.lines.items()]
-        return pd.DataFrame(rows, columns=["reason", "rows", "lines"]).set_index("reason")
-
-
 @dataclass
 class Table:
     header: list[str]
@@ -46,7 +31,8 @@ class Table:
     """The position in the header of each role that was found, such as "station"."""
     rows: pd.DataFrame
     """A column for each role, indexed by line. Cells are as the file gives them."""
-    left_out: LeftOut = field(default_factory=LeftOut)
+    left_out: dict[str, list[int]] = field(default_factory=dict)
+    """The lines of the rows that were not used, by reason."""
 
     def __contains__(self, role: str) -> bool:
         return role in self.rows.columns
@@ -54,10 +40,27 @@ class Table:
     def title(self, role: str) -> str:
         return self.header[self.columns[role]]
 
+    def leave_out(self, reason: str, lines: Any) -> None:
+        if len(lines):
+            self.left_out.setdefault(reason, []).extend(np.asarray(lines).tolist())
+
     def drop(self, unwanted: Any, reason: str) -> None:
         if unwanted.any():
-            self.left_out.add(reason, self.rows.index[unwanted])
+            self.leave_out(reason, self.rows.index[unwanted])
             self.rows = self.rows[~unwanted]
+
+    def forget(self, *roles: str) -> None:
+        self.rows = self.rows.drop(columns=list(roles), errors="ignore")
+        self.columns = {role: index for role, index in self.columns.items() if role not in roles}
+
+    def reassign(self, old: str, new: str) -> None:
+        """Give the column that has one role another."""
+        self.forget(new)
+        self.rows = self.rows.rename(columns={old: new})
+        self.columns[new] = self.columns.pop(old)
+
+    def having(self, *roles: str) -> list[str]:
+        return [role for role in roles if role in self]
 
     def fault(self, role: str, line: int, cause: str) -> ShopError:
         return ShopError(f"column {quote(self.title(role))}: {cause}", line=int(line))
@@ -68,6 +71,10 @@ def check_shape(rows: int, columns: int) -> None:
         raise ShopError(f"the table has more than the limit of {MOST_ROWS:,} rows")
     if columns > MOST_COLUMNS:
         raise ShopError(f"the table has more than the limit of {MOST_COLUMNS:,} columns")
+
+
+def cell_at(cells: list[Any], index: int) -> Any:
+    return cells[index] if index < len(cells) else ""
 
 
 def is_blank(cell: Any) -> bool:

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from qnet import _disk
-from qnet._errors import ShopError, listing, naming, quote, unknown
+from qnet._errors import ShopError, listing, naming, quote
 from qnet._tables import delimited, workbook
+from qnet._tables.headers import folded, position
 from qnet._tables.numbers import is_number, read_numbers
 from qnet._tables.read import read_content
-from qnet._tables.table import Reading, Row
+from qnet._tables.table import Reading, Row, cell_at
 from qnet._types import Floats
 
 _SHEET_ERROR = r"#([A-Z/0]+[!?]|N/A)"
@@ -46,7 +47,7 @@ def read_times(
         start = _first_data_row(rows, numeric)
         index = _column([cells for _, cells in rows[:start]], column, numeric, len(rows[-1][1]))
         times = positive_numbers(
-            pd.Series({n: _cell(cells, index) for n, cells in rows[start:]}, dtype=object),
+            pd.Series({n: cell_at(cells, index) for n, cells in rows[start:]}, dtype=object),
             decimal,
             or_zero=moments,
         )
@@ -58,10 +59,6 @@ def read_times(
 def _is_comment(start: str) -> bool:
     """A spreadsheet's #N/A is a fault to report, and a lone # heads a column."""
     return re.match(rf"```|(?!{_SHEET_ERROR})#[^,;\t]", start) is not None
-
-
-def _cell(cells: list[str], index: int) -> str:
-    return cells[index] if index < len(cells) else ""
 
 
 def _rows(path: Path, reading: Reading) -> list[Row]:
@@ -83,35 +80,25 @@ def _rows(path: Path, reading: Reading) -> list[Row]:
         ]
     else:
         lines = unicodedata.normalize("NFKC", content).replace("\u2212", "-").split("\n")
-        rows = list(delimited.split(lines, _separator(lines)))
+        separator = delimited.find_separator([line for line in lines if not _is_comment(line)])
+        rows = list(delimited.split(lines, separator))
     rows = [(line, [cell.strip() for cell in cells]) for line, cells in rows]
     return [(line, cells) for line, cells in rows if "".join(cells).strip(",;") and not _is_comment(cells[0])]
 
 
-def _separator(lines: list[str]) -> str:
-    """A column of times need have no header, so the last lines decide."""
-    filled = [line for line in lines if line.strip(" \t;,|") and not _is_comment(line)]
-    tail = [re.sub(r'"[^"]*"', "", line) for line in filled[-20:]]
-    separator = next((mark for mark in "\t;|" if 2 * sum(mark in line for line in tail) > len(tail)), ",")
-    first = next((index for index, line in enumerate(filled) if is_number(line.strip())), 0)
-    if separator == "," and first and "," not in filled[first - 1] and is_number(filled[-1].strip()):
-        return "\t"  # one header over one column, so its commas are within numbers
-    return separator
-
-
 def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
-    cells = [[_cell(row, index) for index in numeric] for _, row in rows]
-    start = next(position for position, row in enumerate(cells) if any(map(is_number, row)))
+    cells = [[cell_at(row, index) for index in numeric] for _, row in rows]
+    start = next(number for number, row in enumerate(cells) if any(map(is_number, row)))
 
-    def is_spoilt(position: int) -> bool:
+    def is_bad_value(row: int) -> bool:
         """A bad first value must not pass for the header."""
-        under_header = position > 0 and any(cells[position - 1])
+        under_header = row > 0 and any(cells[row - 1])
         return all(
             _FAILED_NUMBER.fullmatch(cell) or (under_header and re.fullmatch(r"|.*\d.*", cell))
-            for cell in cells[position]
+            for cell in cells[row]
         )
 
-    while start and is_spoilt(start - 1):
+    while start and is_bad_value(start - 1):
         start -= 1
     return start
 
@@ -121,19 +108,14 @@ def _column(above: list[list[str]], wanted: str | None, numeric: list[int], widt
     if wanted is None:
         if len(numeric) == 1:
             return numeric[0]
-        choices = listing(_cell(header, index) or index + 1 for index in numeric)
+        choices = listing(cell_at(header, index) or index + 1 for index in numeric)
         hint = "" if header else ", or add a header if the commas are decimal"
         raise ShopError(f"the columns {choices} all hold numbers; name one, as in FILE:COLUMN{hint}")
-    name = unicodedata.normalize("NFKC", str(wanted)).strip().casefold()
-    for row in reversed(above):  # a row of units may lie under the header
-        names = [cell.casefold() for cell in row]
-        if names.count(name) > 1:
-            raise ShopError(f"two columns are called {quote(wanted)}; give the position of one, from 1")
-        if name in names:
-            return names.index(name)
-    if name.isdecimal() and 1 <= int(name) <= width:
-        return int(name) - 1
-    raise ShopError(unknown("no column", wanted, header) if header else "there is no header; give a position")
+    if not header and not str(wanted).strip().isdecimal():
+        raise ShopError("there is no header; give a position")
+    # A row of units may lie under the header.
+    header = next((row for row in reversed(above) if folded(wanted) in map(folded, row)), header)
+    return position(header + [""] * (width - len(header)), wanted)
 
 
 def positive_numbers(cells: pd.Series, decimal: str | None, *, or_zero: bool = False) -> Floats:

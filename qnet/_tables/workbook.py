@@ -12,10 +12,10 @@ from typing import Any
 import pandas as pd
 
 from qnet import _disk
-from qnet._errors import ShopError, listing, quote, unknown
+from qnet._errors import ShopError, listing, quote
 from qnet._tables import xml
-from qnet._tables.headers import Vocabulary, as_header
-from qnet._tables.table import HEADER_WITHIN, Reading, Row, Table, check_shape, is_blank
+from qnet._tables.headers import Vocabulary, as_header, position
+from qnet._tables.table import HEADER_WITHIN, Reading, Row, Table, cell_at, check_shape, is_blank
 
 MOST_ROWS = 1_048_576  # of the format
 UNSAVED_FORMULA = "a formula with no saved value"
@@ -29,20 +29,20 @@ def read(data: bytes, vocabulary: Vocabulary, reading: Reading) -> Table:
         tops = {name: list(itertools.islice(rows, HEADER_WITHIN)) for name, rows in by_name.items()}
         headers = {name: vocabulary.find_header(top) for name, top in tops.items()}
         name = max(headers, key=lambda name: headers[name][0])
-        (score, _), position = headers[name]
+        (score, _), index = headers[name]
         rivals = [other for other in headers if headers[other][0][0] == score > 1]
         if len(rivals) > 1:
             raise ShopError(f"the sheets {listing(rivals)} all hold such a table; choose one with --sheet")
-        header_line, cells = tops[name][position] if tops[name] else (1, [])
+        header_line, cells = tops[name][index] if tops[name] else (1, [])
         header = as_header(cells)
         columns = vocabulary.match(header, header_line)
         body = {
-            line: [cells[index] if index < len(cells) else "" for index in columns.values()]
-            for line, cells in itertools.chain(tops[name][position + 1 :], by_name[name])
+            line: [cell_at(cells, column) for column in columns.values()]
+            for line, cells in itertools.chain(tops[name][index + 1 :], by_name[name])
         }
     rows = pd.DataFrame(list(body.values()), index=list(body), columns=list(columns), dtype=object)
     table = Table(header, header_line, columns, rows)
-    table.left_out.add("above the header", range(1, header_line))
+    table.leave_out("above the header", range(1, header_line))
     return table
 
 
@@ -59,7 +59,8 @@ def sheets(data: bytes, reading: Reading) -> Iterator[dict[str, Iterator[Row]]]:
             written = load_workbook(io.BytesIO(data), read_only=True, keep_links=False) if has_gaps else None
             names = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
             if reading.sheet is not None:
-                names = [_sheet_name([sheet.title for sheet in book.worksheets], str(reading.sheet))]
+                names = [sheet.title for sheet in book.worksheets]
+                names = [names[position(names, reading.sheet, kind="sheet")]]
             yield {name: _rows(book[name], written[name] if written else None) for name in names}
     except ShopError:
         raise
@@ -89,15 +90,6 @@ def _check_archive(data: bytes, most_bytes: int) -> bool:
                     raise ShopError(f"in the workbook's part {quote(part.filename)}: {error.cause}") from None
                 has_formulas |= b"</f>" in content
     return has_formulas
-
-
-def _sheet_name(names: list[str], wanted: str) -> str:
-    for name in names:
-        if name.strip().casefold() == wanted.strip().casefold():
-            return name
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-        return names[int(wanted) - 1]
-    raise ShopError(unknown("no sheet", wanted, names))
 
 
 def _rows(sheet: Any, written: Any) -> Iterator[Row]:

@@ -76,7 +76,7 @@ def in_some_zone(time):
 
 
 LOG_WAYS = WAYS | {
-    "plain": text,
+    "ISO dates": text,
     "day first": dated(lambda time: f"{time:%d.%m.%Y %H:%M}"),
     "month first": dated(lambda time: f"{time:%m/%d/%y %I:%M %p}"),
     "two spellings": dated(lambda time: f"{time:%d %b %Y %H:%M}" if time.hour > 2 else str(time)),
@@ -104,7 +104,7 @@ def test_a_log_is_the_same_shop_however_it_is_saved(way, fit, expected):
 @pytest.mark.parametrize(
     "write", [text, WAYS["semicolons and decimal commas"], WAYS["quoted decimal commas"]]
 )
-def test_times_may_be_plain_numbers(write, fit, expected):
+def test_times_may_be_numbers(write, fit, expected):
     assert to_data(fit(write(IN_HOURS), time_unit="hours").shop) == expected
 
 

@@ -70,18 +70,18 @@ def read_columns(
     ]:
         for stand_in in stand_ins:
             if role not in table and stand_in in table:
-                _recast(table, stand_in, role)
+                table.reassign(stand_in, role)
     for role, meaning in [("case", "which job a row is about"), ("station", "the station or the activity")]:
         if role not in table:
             raise missing(table, f"no column says {meaning}", role)
     notes = []
     if "job" in table and "job" not in given and table.rows["job"].nunique() > _MOST_JOB_TYPES:
         if "case" not in given and folded(table.title("case")) == "id" and table.rows["case"].is_unique:
-            _recast(table, "job", "case")  # the id only numbers the rows
+            table.reassign("job", "case")  # the id only numbers the rows
         else:
             title = quote(table.title("job"))
             notes.append(f"The column {title} has too many values to be the job type; --job {title} insists.")
-            forget(table, "job")
+            table.forget("job")
     return table, notes
 
 
@@ -94,14 +94,3 @@ def missing(table: Table, problem: str, flag: str) -> ShopError:
     return ShopError(
         f"{problem}; name that column with --{flag}. The columns are {columns}", line=table.header_line
     )
-
-
-def forget(table: Table, *roles: str) -> None:
-    table.rows = table.rows.drop(columns=list(roles), errors="ignore")
-    table.columns = {role: index for role, index in table.columns.items() if role not in roles}
-
-
-def _recast(table: Table, old: str, new: str) -> None:
-    forget(table, new)
-    table.rows = table.rows.rename(columns={old: new})
-    table.columns[new] = table.columns.pop(old)

@@ -10,12 +10,12 @@ import pandas as pd
 
 from qnet._errors import ShopError, listing, quote
 from qnet._fitting.logs import working_hours
-from qnet._fitting.logs.columns import forget, is_own_trace, read_columns
+from qnet._fitting.logs.columns import is_own_trace, read_columns
 from qnet._fitting.logs.stamps import Stamps
 from qnet._tables import units
 from qnet._tables.cells import names
 from qnet._tables.dates import DAY, Spelling
-from qnet._tables.table import LeftOut, Reading, Table
+from qnet._tables.table import Reading, Table
 
 MOST_STATIONS = 1000
 _NAMES = ("case", "station", "activity", "job", "resource", "replication")
@@ -32,10 +32,10 @@ class Events:
     closures: tuple[str, str] | None
     closed_share: float
     """Of the time between a job's steps, the share that falls in those closures."""
-    spoilt_cases: set[int]
+    incomplete_cases: set[int]
     is_trace: bool
     rows_read: int
-    left_out: LeftOut
+    left_out: dict[str, list[int]]
     columns: dict[str, str]
     notes: list[str]
 
@@ -52,14 +52,14 @@ def read_events(
 ) -> Events:
     is_open = None if hours is None else working_hours.parse(hours)
     table, notes = read_columns(log, given, reading, bool(spelling.decimal or spelling.date_format))
-    rows_read = len(table.rows) + sum(map(len, table.left_out.lines.values()))
+    rows_read = len(table.rows) + sum(map(len, table.left_out.values()))
     notes += _read_names(table)
     stamps = Stamps(table, spelling, skip_bad_rows)
     _require_rows(table)
     _order(table)
     _drop_markers(table)
     rows, unit, period, closures, closed_share = table.rows, time_unit or "", "", None, 0.0
-    times = [role for role in _TIMES if role in table]
+    times = table.having(*_TIMES)
     if stamps.has_dates:
         unit = units.known_unit(time_unit or "hours")
         local = {role: (rows[role] + rows[f"{role}_offset"].fillna(0)).to_numpy() for role in times}
@@ -76,17 +76,17 @@ def read_events(
         rows[times] = (rows[times] - rows["start"].min()) / (1000 * units.SECONDS[unit])
         unit = unit if is_open is None else f"working {unit}"
     elif is_open is not None:
-        raise ShopError("working hours need dates, and this log's times are plain numbers")
+        raise ShopError("working hours need dates, and this log's times are numbers")
     else:
         unit = unit or units.unit_in(table.title("start")) or ""
-    rows = rows[[role for role in (*_NAMES, *_TIMES) if role in table]]
+    rows = rows[table.having(*_NAMES, *_TIMES)]
     return Events(
         rows=rows,
         time_unit=unit,
         period=period,
         closures=closures,
         closed_share=closed_share,
-        spoilt_cases=stamps.spoilt_cases,
+        incomplete_cases=stamps.incomplete_cases,
         is_trace=is_own_trace(table),
         rows_read=rows_read,
         left_out=table.left_out,
@@ -97,7 +97,7 @@ def read_events(
 
 def _read_names(table: Table) -> list[str]:
     notes = []
-    for role in [role for role in _NAMES if role in table]:
+    for role in table.having(*_NAMES):
         any_case = role != "case" and not is_own_trace(table)
         table.rows[role], merged = names(table.rows[role], any_case=any_case)
         if merged and role in ("station", "job"):
@@ -114,7 +114,7 @@ def _read_names(table: Table) -> list[str]:
         table.rows["case"] = pd.Categorical(pd.factorize(runs * (cases.max() + 1) + cases)[0])
     # A number that only counts a job's rows would unroll every loop.
     if "activity" in table and all(name.isdecimal() for name in table.rows["activity"].cat.categories):
-        forget(table, "activity")
+        table.forget("activity")
     stations = table.rows["station"].cat.remove_unused_categories()
     if len(stations.cat.categories) > MOST_STATIONS:
         cause = f"it has more than the limit of {MOST_STATIONS:,} stations; choose another with --station"
@@ -131,14 +131,14 @@ def natural(name: str) -> list[Any]:
 
 def _require_rows(table: Table) -> None:
     if table.rows.empty:
-        reasons = "; ".join(f"{len(lines):,} rows: {why}" for why, lines in table.left_out.lines.items())
+        reasons = "; ".join(f"{len(lines):,} rows: {why}" for why, lines in table.left_out.items())
         raise ShopError(f"no row of the log can be used ({reasons})" if reasons else "the log has no rows")
 
 
 def _order(table: Table) -> None:
     rows = table.rows
     if "replication" in table:  # one after the other, as each has a clock of its own
-        times = [role for role in _TIMES if role in table]
+        times = table.having(*_TIMES)
         runs = rows.groupby("replication", observed=True, dropna=False)
         first, lengths = runs[times[0]].min().to_numpy(), runs["end"].max().to_numpy()
         lengths = lengths - first
@@ -150,9 +150,7 @@ def _order(table: Table) -> None:
     tied = np.append(ties, False) | np.append(False, ties)
     if not is_own_trace(table):
         repeats = np.zeros(len(rows), dtype=bool)
-        repeats[tied] = rows[tied].duplicated(
-            [r for r in ("case", "station", "activity", "start", "end") if r in table]
-        )
+        repeats[tied] = rows[tied].duplicated(table.having("case", "station", "activity", "start", "end"))
         table.drop(repeats, "repeats another row")
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qnet._errors import ShopError
-from qnet._fitting.likelihood import FAMILIES, Fitted
+from qnet._fitting.likelihood import ranked
 from qnet._fitting.observations import FEWEST
 from qnet._types import Floats
 from qnet.dist import parse
@@ -17,7 +17,8 @@ _MOST_VALUES = 5
 
 
 class Law(NamedTuple):
-    spelt: Any
+    spec: Any
+    """As a shop file writes it."""
     is_poor: bool = False
 
 
@@ -48,57 +49,35 @@ def law_of(times: Floats, mean: float | None = None) -> Law:
     gamma = {"dist": "gamma", "mean": rounded(mean), "scv": rounded(scv, 3)}
     _, firsts, counts = np.unique((times / mean).round(6), return_index=True, return_counts=True)
     if len(counts) <= _MOST_VALUES and len(times) >= 10 * len(counts):
-        return Law(
-            {
-                "dist": "discrete",
-                "values": [rounded(v, 5) for v in times[firsts]],
-                "probabilities": shares(counts),
-            }
-        )
+        values = [rounded(value, 5) for value in times[firsts]]
+        return Law({"dist": "discrete", "values": values, "probabilities": shares(counts)})
     positive = times[times > 0]
     if len(positive) < FEWEST or np.ptp(positive) <= 1e-6 * mean:
         return Law(gamma)
     size = min(len(positive), _ENOUGH_TO_CHOOSE)
     sample = positive[((np.arange(size) + 0.5) * len(positive) / size).astype(int)]
-    family, fitted = _likeliest(sample, scv, len(positive))
+    # The scv of n exponential times has a standard error of 2/√n.
+    unlikely = {"exponential": abs(scv - 1) > 6 / np.sqrt(len(positive)), "hyperexponential": scv < 1.2}
+    families = [family for family in _CANDIDATES if not unlikely.get(family)]
+    candidates, _ = ranked(sample, families, np.log(len(positive)), min(len(positive) / size, 10))
+    if not candidates:
+        return Law(gamma, is_poor=True)
+    family, fitted, *_ = candidates[0]
     distance = (
         np.abs(fitted.cdf(sample) - (np.arange(size) + 0.5) / size).max() + 1 - len(positive) / len(times)
     )
     fits = distance * np.sqrt(len(times)) <= _KS_LIMIT
-    spelt = gamma | {"dist": family}
+    spec = gamma | {"dist": family}
     if family == "exponential":
-        spelt = {"dist": family, "mean": gamma["mean"]}
+        spec = {"dist": family, "mean": gamma["mean"]}
     elif family == "lognormal" and fits:  # the variance of a long-tailed sample is too noisy to use
-        spelt["scv"] = rounded(np.expm1(np.log(positive).var()), 3)
+        spec["scv"] = rounded(np.expm1(np.log(positive).var()), 3)
     elif family == "hyperexponential":
         branches = fitted.distribution.to_dict()
         fast = int(np.argmin(branches["means"]))
-        spelt["r"] = rounded(branches["probabilities"][fast] * branches["means"][fast] / sample.mean(), 2)
+        spec["r"] = rounded(branches["probabilities"][fast] * branches["means"][fast] / sample.mean(), 2)
     try:
-        parse(spelt)
+        parse(spec)
     except ShopError:  # the family cannot have the moments of all the times
-        spelt = gamma
-    return Law(spelt, is_poor=not fits and distance > _KS_MATTERS)
-
-
-def _likeliest(sample: Floats, scv: float, observations: int) -> tuple[str, Fitted]:
-    """By the Bayesian information criterion. The sample stands for all the observations."""
-    ranked = []
-    for family in _CANDIDATES:
-        # The scv of n exponential times has a standard error of 2/√n.
-        if (family == "exponential" and abs(scv - 1) > 6 / np.sqrt(observations)) or (
-            family == "hyperexponential" and scv < 1.2
-        ):
-            continue
-        maximise, parameters = FAMILIES[family]
-        try:
-            with np.errstate(all="ignore"):
-                fitted = maximise(sample)
-                likelihood = fitted.log_density(sample).mean() * min(observations, 10 * len(sample))
-        except (ValueError, RuntimeError, ArithmeticError):
-            continue
-        if np.isfinite(likelihood):
-            ranked.append((parameters * np.log(observations) - 2 * likelihood, family, fitted))
-    if not ranked:
-        return "gamma", FAMILIES["exponential"][0](sample)
-    return min(ranked, key=lambda entry: entry[0])[1:]
+        spec = gamma
+    return Law(spec, is_poor=not fits and distance > _KS_MATTERS)

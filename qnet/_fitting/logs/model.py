@@ -45,7 +45,7 @@ def build_model(history: History, routes: Routes) -> Model:
         job, station = routes.jobs[job_of[step]], history.stations[own["station"].iloc[0]]
         times, label = own["service"].to_numpy(), names[step] + f" of {job}" * (len(routes.jobs) > 1)
         law = law_of(times)
-        row = {"station": station, "service": law.spelt} | (
+        row = {"station": station, "service": law.spec} | (
             {} if names[step] == station else {"step": names[step]}
         )
         following = step + 1 if job_of[step + 1 : step + 2] == [job_of[step]] else OUTSIDE
@@ -106,7 +106,7 @@ def _add_arrivals(model: Model, history: History, routes: Routes, names: list[st
         times = np.sort((entries if len(own) == len(whole) else own["entry"]).to_numpy())
         gaps = np.diff(times)
         law = law_of(gaps, mean_gap * len(whole) / len(own))
-        model.arrivals[name] = {"interarrival": law.spelt} | stream
+        model.arrivals[name] = {"interarrival": law.spec} | stream
         _keep(model, name, gaps)
         model.poor_fits += [f"the arrivals of {name}"] * bool(law.is_poor)
 

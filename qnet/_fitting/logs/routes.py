@@ -41,7 +41,7 @@ class Routes:
 
 def infer_routes(history: History) -> Routes:
     early, late = _cut_by_the_log(history)
-    is_whole = ~(early | late | history.cases["is_spoilt"].to_numpy())
+    is_whole = ~(early | late | history.cases["is_incomplete"].to_numpy())
     notes = []
     if 2 * is_whole.sum() < len(is_whole):
         notes.append("Most jobs lack a row, so the routes are those of the rows that are left.")
@@ -59,12 +59,12 @@ def infer_routes(history: History) -> Routes:
     service = visits["service"].to_numpy()
     by_operation = pd.Series(np.log(service + 1e-3 * service.mean())).groupby(operation)
     spread = by_operation.transform("std").fillna(0).to_numpy()
-    pace = ratio(
+    z_score = ratio(
         (by_operation.obj - by_operation.transform("mean")).to_numpy(), np.where(spread > 1e-6, spread, 0)
     )
 
     def costs(job: Ints) -> Floats:
-        return np.array([_costs(case, job, state, pace, count) for state in choices])
+        return np.array([_costs(case, job, state, z_score, count) for state in choices])
 
     if "job" in history.cases:
         named = history.cases["job"][is_whole]
@@ -87,8 +87,8 @@ def _following(case: Ints, state: Ints) -> Ints:
     return np.where(np.append(np.diff(case) != 0, True), OUTSIDE, np.roll(state, -1))
 
 
-def _costs(case: Ints, job: Ints, state: Ints, pace: Floats, operations: int) -> Floats:
-    """By type: the information criterion of its chain. `pace` is the standardised logarithm of service."""
+def _costs(case: Ints, job: Ints, state: Ints, z_score: Floats, operations: int) -> Floats:
+    """By type: the information criterion of its chain. `z_score` is that of the logarithm of service."""
     heads, state = _heads(case), pd.factorize(state)[0]
     size, per_parameter = int(state.max()) + 2, np.log(len(job) + 1)
     origin = np.concatenate([job[case] * size + state + 1, job * size])
@@ -98,7 +98,7 @@ def _costs(case: Ints, job: Ints, state: Ints, pace: Floats, operations: int) ->
     visits = np.bincount(origin_of, made)
     # A move costs its probability, and also the naming of its target.
     by_move = -2 * made * np.log(made / visits[origin_of]) + per_parameter + 2 * np.log(operations + 1)
-    sums, squares = (np.bincount(origin_of[codes[: len(case)]], pace**n, len(origins)) for n in (1, 2))
+    sums, squares = (np.bincount(origin_of[codes[: len(case)]], z_score**n, len(origins)) for n in (1, 2))
     # Two imagined visits of the usual spread keep a rare step from seeming certain.
     variance = np.maximum((squares - sums**2 / visits + 2) / (visits + 2), _LEAST_VARIANCE)
     by_step = np.where(squares > 0, visits * np.log(variance), 0) + per_parameter

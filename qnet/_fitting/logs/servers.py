@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_SLIP = 0.02  # time above a level, as a share of the time at it, that faulty time stamps can explain
+_STAMP_ERROR = 0.02  # time above a level, as a share of the time at it, that faulty time stamps can explain
 
 
-def staffing(pieces: pd.DataFrame) -> pd.DataFrame:
+def server_counts(pieces: pd.DataFrame) -> pd.DataFrame:
     """By station: `servers`, the `peak` in service, and the waiting in all and while a server was idle."""
     rows = [
         _station(*(own[c].to_numpy() for c in ("ready", "start", "end")))
@@ -33,7 +33,7 @@ def _station(ready: Any, start: Any, end: Any) -> tuple[int, int, float, float]:
     if (
         full
         and waiting_at[full] > 0.8 * waiting_at.sum()
-        and time_at[full + 1 :].sum() < _SLIP * time_at[full]
+        and time_at[full + 1 :].sum() < _STAMP_ERROR * time_at[full]
     ):
         servers = full
     return servers, peak, float(waiting_at.sum()), float(waiting_at[:servers].sum())

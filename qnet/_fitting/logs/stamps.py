@@ -1,12 +1,13 @@
 """The start and the end of each row, however the log spreads them over columns and rows."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qnet._errors import ShopError, quote
-from qnet._fitting.logs.columns import forget, missing
+from qnet._fitting.logs.columns import missing
 from qnet._tables import units
 from qnet._tables.cells import is_missing, names
 from qnet._tables.dates import Spelling, read_times
@@ -28,10 +29,10 @@ class Stamps:
 
     def __init__(self, table: Table, spelling: Spelling, skip_bad_rows: bool) -> None:
         self._table, self._spelling, self._skips = table, spelling, skip_bad_rows
-        self.spoilt_cases: set[int] = set()
+        self.incomplete_cases: set[int] = set()
         """The codes of the cases that lost a row which was part of their route."""
         self._choose_columns()
-        roles = [role for role in ("arrival", "start", "end", "time") if role in table]
+        roles = table.having("arrival", "start", "end", "time")
         self._typed = table.rows[roles].copy()
         times = read_times([table.rows[role] for role in roles], spelling)
         self.has_dates = times.offsets is not None
@@ -65,22 +66,22 @@ class Stamps:
                     else f"{str(date).removesuffix('T00:00:00').removesuffix(' 00:00:00')} {clock}"
                     for date, clock in zip(table.rows[day], table.rows[role], strict=True)
                 ]
-        forget(table, "start_date", "end_date", "date")
+        table.forget("start_date", "end_date", "date")
         if "start" in table and "end" in table:
-            forget(table, "time", "lifecycle", "duration")
+            table.forget("time", "lifecycle", "duration")
         elif "duration" in table and ("start" in table or "end" in table):
-            forget(table, "time", "lifecycle")
+            table.forget("time", "lifecycle")
         elif "start" in table:
             raise missing(table, "the log has no end times", "end")
         elif "lifecycle" in table and ("time" in table or "end" in table):
             if "time" not in table:
                 table.rows["time"], table.columns["time"] = table.rows["end"], table.columns["end"]
-            forget(table, "end", "arrival", "duration")
+            table.forget("end", "arrival", "duration")
         else:
             raise missing(table, _NO_STARTS, "start")
 
-    def _drop(self, unwanted: "np.typing.NDArray[np.bool_]", reason: str) -> None:
-        self.spoilt_cases.update(self._table.rows["case"].cat.codes[unwanted].tolist())
+    def _drop(self, unwanted: Any, reason: str) -> None:
+        self.incomplete_cases.update(self._table.rows["case"].cat.codes[unwanted].tolist())
         self._table.drop(unwanted, reason)
 
     def _check_readable(self, role: str) -> None:
@@ -150,7 +151,7 @@ class Stamps:
             )
         table.rows["kind"] = kind
         table.drop(kind == "", "neither a start nor an end")
-        keys = [role for role in ("replication", "case", "station", "activity") if role in table]
+        keys = table.having("replication", "case", "station", "activity")
         events = table.rows.assign(line=table.rows.index, is_end=table.rows["kind"] == "end")
         events["piece"] = events.groupby(keys, observed=True, dropna=False).ngroup()
         events = events.sort_values(["time", "is_end"], kind="stable")
@@ -171,7 +172,7 @@ class Stamps:
                 ["piece", "arrival", "arrival_offset"], axis=1
             )
             pairs = pd.merge_asof(pairs, ready, left_on="start", right_on="arrival", by="piece")
-        table.left_out.add("an end with no start", strays["line"])
+        table.leave_out("an end with no start", strays["line"])
         table.rows = pairs.set_index("line").drop(columns=["kind", "is_end", "piece", "turn", "lifecycle"])
         table.columns |= dict.fromkeys(["start", "end"], table.columns["time"])
         del table.columns["time"]

@@ -22,7 +22,7 @@ class History:
     visits: pd.DataFrame
     """By case and start: `case`, `station`, `operation`, `start`, `end`, `service`, `wait` and `travel`."""
     cases: pd.DataFrame
-    """`entry`, `exit`, `wait`, `is_spoilt`, and `job` if the log names types."""
+    """`entry`, `exit`, `wait`, `is_incomplete`, and `job` if the log names types."""
     sees_first_wait: bool
     parallel_share: float
     """Of visits, those that began before the job's previous one had ended."""
@@ -67,7 +67,7 @@ def history_of(events: Events, repeats: str | None) -> History:
             "entry": np.fmin(ready, start)[firsts],
             "exit": np.maximum.reduceat(end, firsts),
             "wait": np.bincount(case[heads], wait),
-            "is_spoilt": np.isin(labels, list(events.spoilt_cases)),
+            "is_incomplete": np.isin(labels, list(events.incomplete_cases)),
         }
     )
     notes = []

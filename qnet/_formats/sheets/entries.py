@@ -92,9 +92,7 @@ def _check_columns(table: Table) -> None:
     # "Variability (CV)" is what its remark says.
     said = re.search(r"\((cv|sd|std|variance)\b", table.title("scv").lower()) if "scv" in table else None
     if said and "²" not in table.title("scv") and "2" not in table.title("scv"):
-        role = said[1].replace("std", "sd")
-        table.rows = table.rows.drop(columns=role, errors="ignore").rename(columns={"scv": role})
-        table.columns[role] = table.columns.pop("scv")
+        table.reassign("scv", said[1].replace("std", "sd"))
     wanted = _REQUIRED | (
         {} if "interarrival" in table else {"demand": "how many jobs arrive per unit of time"}
     )
@@ -139,7 +137,7 @@ def _warn_of_what_is_unused(table: Table, path: Path) -> None:
     unread = [name for i, name in enumerate(table.header) if i not in table.columns.values()]
     if unread := [name for name in unread if not _REMARKS.search(folded(name))]:
         warn(f"{path}: the columns {listing(unread)} mean nothing in a route sheet, and were not read")
-    for reason, lines in table.left_out.lines.items():
+    for reason, lines in table.left_out.items():
         if reason not in _ROUTINE:
             warn(f"{path}: left out {len(lines)} of the rows as {reason}: line {some_lines(lines)}")
     if not any(role in table for role in ("scv", "cv", "sd", "variance", "dist")):
@@ -163,7 +161,7 @@ def _time_unit(table: Table, stated: list[Any]) -> str:
 
 
 def _numbers(table: Table, decimal: str | None, unit: str, path: Path) -> dict[str, list[float]]:
-    roles = [role for role in _NUMBERS if role in table]
+    roles = table.having(*_NUMBERS)
     columns = {}
     for role, values in zip(roles, read_numbers([table.rows[role] for role in roles], decimal), strict=True):
         scale, column = _scale(table, role, unit, path), []

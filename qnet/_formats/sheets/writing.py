@@ -11,19 +11,7 @@ from qnet.dist import parse
 
 # Those that a mean and an scv pin down.
 _FAMILIES = ("exponential", "deterministic", "gamma", "erlang", "lognormal", "weibull", "uniform", "normal")
-_COLUMNS = (
-    "job",
-    "step",
-    "station",
-    "mean",
-    "scv",
-    "dist",
-    "servers",
-    "demand",
-    "arrival scv",
-    "next",
-    "time unit",
-)
+_ORDER = "job, step, station, mean, scv, dist, servers, demand, arrival scv, next, time unit"
 
 
 def table(data: dict[str, Any]) -> pd.DataFrame:
@@ -46,7 +34,7 @@ def table(data: dict[str, Any]) -> pd.DataFrame:
         titles = {"mean": f"mean time ({unit})", "demand": f"demand (per {unit[:-1]})"}
     elif unit:
         rows[0]["time unit"] = unit
-    used = [column for column in _COLUMNS if any(row.get(column) is not None for row in rows)]
+    used = [column for column in _ORDER.split(", ") if any(row.get(column) is not None for row in rows)]
     return pd.DataFrame(
         [[row.get(column) for column in used] for row in rows], columns=used, dtype=object
     ).rename(columns=titles)

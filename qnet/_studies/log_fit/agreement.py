@@ -28,9 +28,8 @@ def station_table(history: History, network: Network, run: SimulationResult | No
         },
         index=names(history.stations, "station"),
     )
-    table["servers"] = (
-        table["servers"].astype(np.int64) if np.isfinite(network.servers).all() else table["servers"]
-    )
+    if np.isfinite(network.servers).all():
+        table["servers"] = table["servers"].astype(np.int64)
     table["observed_wait"], table["observed_wait_ci"] = _mean(
         visits["wait"], visits["start"], visits["station"], len(table)
     )
@@ -61,10 +60,8 @@ def job_table(
         entering = network.by_job(network.entry_rate)
         unseen = ratio(np.append(first, first.sum()), np.append(entering, entering.sum()))
     for figure, values in [("wait", cases["wait"]), ("flow_time", cases["exit"] - cases["entry"])]:
-        by_type, in_all = (
-            _mean(values, cases["entry"], routes.job, count),
-            _mean(values, cases["entry"], 0, 1),
-        )
+        by_type = _mean(values, cases["entry"], routes.job, count)
+        in_all = _mean(values, cases["entry"], 0, 1)
         table[f"observed_{figure}"], table[f"observed_{figure}_ci"] = np.hstack([by_type, in_all])
         for column, less in [(figure, unseen), (f"{figure}_ci", 0)]:
             table[f"simulated_{column}"] = (

@@ -24,7 +24,7 @@ class Evidence:
     events: Events
     history: History
     model: Model
-    staffing: pd.DataFrame
+    servers: pd.DataFrame
     """By station's name."""
     stations: pd.DataFrame
     jobs: pd.DataFrame
@@ -33,24 +33,15 @@ class Evidence:
 def verdict(evidence: Evidence) -> tuple[bool, str]:
     total, unit = evidence.jobs.iloc[-1], f" {evidence.events.time_unit}".rstrip()
     least = 0.01 * total["observed_flow_time"]
-    wait, flow, model_wait, model_flow = figures(
-        [
-            total[f"{source}_{figure}"]
-            for source in ("observed", "simulated")
-            for figure in ("wait", "flow_time")
-        ],
-        3,
-    )
+    columns = ["observed_wait", "observed_flow_time", "simulated_wait", "simulated_flow_time"]
+    wait, flow, model_wait, model_flow = figures(total[columns].tolist(), 3)
     facts = (
         f"a job waits {wait}{unit} in the log and {model_wait} in the model, "
         f"and is through in {flow} against {model_flow}."
     )
     apart = evidence.stations[differs(evidence.stations, "wait", least)]
-    apart = apart.loc[
-        ((apart["observed_wait"] - apart["simulated_wait"]).abs() * apart["visits"])
-        .sort_values(ascending=False)
-        .index
-    ]
+    gaps = (apart["observed_wait"] - apart["simulated_wait"]).abs() * apart["visits"]
+    apart = gaps.sort_values(ascending=False)
     where = f" Waits differ beyond chance at {listing(apart.index, 4)}." * bool(len(apart))
     if any(differs(evidence.jobs, figure, least).iloc[-1] for figure in ("wait", "flow_time")):
         return False, f"The model does not explain the log: {facts}{where}"
@@ -64,15 +55,13 @@ def verdict(evidence: Evidence) -> tuple[bool, str]:
 
 def causes(evidence: Evidence) -> Iterator[str]:
     """What the log shows and the model has no place for."""
-    events, history, staffing = evidence.events, evidence.history, evidence.staffing
-    idle = staffing["idle_waiting"]
-    if idle.sum() > 2 * _NOTABLE * staffing["waiting"].sum() > 0:
-        worst = (
-            idle[idle > 0.1 * idle.sum()].sort_values(ascending=False).index if len(idle) > 1 else idle.index
-        )
+    events, history, servers = evidence.events, evidence.history, evidence.servers
+    idle = servers["idle_waiting"]
+    if idle.sum() > 2 * _NOTABLE * servers["waiting"].sum() > 0:
+        worst = idle[idle > 0.1 * idle.sum()].sort_values(ascending=False).index
         where = f", most of it at {listing(worst, 3)}" * bool(len(worst))
         yield (
-            f"{idle.sum() / staffing['waiting'].sum():.0%} of the waiting happened while the station had a "
+            f"{idle.sum() / servers['waiting'].sum():.0%} of the waiting happened while the station had a "
             f"server free{where}. In the model a free server starts at once; in the shop, jobs may wait for "
             "shifts, transport, repairs, a batch or a worker. A server count is the most jobs served at "
             "once; if it is too high, give --servers STATION=N."
@@ -112,7 +101,7 @@ def causes(evidence: Evidence) -> Iterator[str]:
 
 def limits(evidence: Evidence) -> Iterator[str]:
     """What the log is too thin to show."""
-    history, model, staffing = evidence.history, evidence.model, evidence.staffing
+    history, model, servers = evidence.history, evidence.model, evidence.servers
     cases = history.cases
     if not history.sees_first_wait:
         yield (
@@ -127,12 +116,12 @@ def limits(evidence: Evidence) -> Iterator[str]:
         )
     if len(cases) < _FEW_JOBS:
         yield f"With {len(cases)} jobs, every estimate is rough."
-    inferred = staffing[staffing["is_inferred"]]
+    inferred = servers[servers["is_inferred"]]
     if len(unproven := inferred.index[inferred["waiting"] == inferred["idle_waiting"]]):
         yield f"No job waited for a busy server at {listing(unproven, 4)}, so there may be more servers."
-    if len(slips := inferred.index[inferred["peak"] > inferred["servers"]]):
+    if len(exceeded := inferred.index[inferred["peak"] > inferred["servers"]]):
         yield (
-            f"More jobs than servers were briefly in service at {listing(slips, 4)}; that is taken as "
+            f"More jobs than servers were briefly in service at {listing(exceeded, 4)}; that is taken as "
             "faulty records."
         )
     if model.thin_steps:

@@ -15,7 +15,7 @@ from qnet._fitting.logs.events import Events, read_events
 from qnet._fitting.logs.laws import rounded
 from qnet._fitting.logs.model import build_model
 from qnet._fitting.logs.routes import infer_routes
-from qnet._fitting.logs.servers import staffing
+from qnet._fitting.logs.servers import server_counts
 from qnet._fitting.logs.visits import history_of
 from qnet._formats.document import to_shop
 from qnet._formats.schema import FORMAT
@@ -66,7 +66,7 @@ def fit(
     servers : counts that you know, by station. The others are inferred.
     repeats : whether successive rows of one operation are its parts ("merge") or rework ("keep").
     working_hours : such as "Mon-Fri 6-22"; time outside them is not counted.
-    time_unit : the shop's unit, by default hours. For times that are plain numbers it is only a label.
+    time_unit : the shop's unit, by default hours. For times that are numbers it is only a label.
     dayfirst : whether 01/02/2024 is in February, if the log does not settle that.
     date_format : a `strptime` pattern, or "excel", "unix", "unix_ms" or "number".
     timezone : that of the times that name none, such as "Europe/Berlin".
@@ -82,9 +82,8 @@ def fit(
     {'s1': 3, 's2': 2, 's3': 4, 's4': 3, 's5': 1}
     """
     roles = {"case": case, "station": station, "activity": activity, "start": start, "end": end}
-    given = {
-        role: name for role, name in (roles | {"arrival": arrival, "job": job}).items() if name is not None
-    }
+    roles |= {"arrival": arrival, "job": job}
+    given = {role: name for role, name in roles.items() if name is not None}
     seed = checked_seed(seed)
     with _naming(log):
         events = read_events(
@@ -99,11 +98,10 @@ def fit(
         history = history_of(events, repeats)
         routes = infer_routes(history)
         model = build_model(history, routes)
-    staff = staffing(history.pieces).set_axis(history.stations)
-    counts = dict(zip(history.stations, staff["servers"].tolist(), strict=True)) | _known(
-        servers, history.stations
-    )
-    staff["is_inferred"] = ~staff.index.isin(list(_known(servers, history.stations)))
+    known = _known(servers, history.stations)
+    seen = server_counts(history.pieces).set_axis(history.stations)
+    counts = dict(zip(history.stations, seen["servers"].tolist(), strict=True)) | known
+    seen["is_inferred"] = ~seen.index.isin(list(known))
     data = {"format": FORMAT, "time_unit": events.time_unit, "jobs": model.jobs, "arrivals": model.arrivals}
     shop = to_shop(data | {"stations": {name: {"servers": count} for name, count in counts.items()}})
     network, run, problem = compile_shop(shop), None, ""
@@ -118,9 +116,10 @@ def fit(
     total = by_job.iloc[-1].rename("total")
     # Kept with the shop, so that a report on it can say how far the model is from the records.
     shop.graph["observed"] = {"jobs": int(total["jobs"]), "flow_time": rounded(total["observed_flow_time"])}
-    evidence = findings.Evidence(events, history, model, staff, stations, by_job)
+    evidence = findings.Evidence(events, history, model, seen, stations, by_job)
     agrees, verdict = (False, problem) if run is None else findings.verdict(evidence)
     extent = f"{len(history.visits):,} visits by {len(history.cases):,} jobs {events.period}".rstrip()
+    left_out = [(reason, len(lines), sorted(lines)) for reason, lines in events.left_out.items()]
     warn(*(run.warnings if run else ()))
     return LogFit(
         shop=shop,
@@ -133,7 +132,7 @@ def fit(
         findings=(verdict, *findings.causes(evidence)),
         notes=(*events.notes, *history.notes, *routes.notes, *findings.limits(evidence)),
         warnings=run.warnings if run else (),
-        left_out=events.left_out.table(),
+        left_out=pd.DataFrame(left_out, columns=["reason", "rows", "lines"]).set_index("reason"),
         rows=events.rows_read,
         columns=events.columns,
         seed=seed,

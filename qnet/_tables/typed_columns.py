@@ -16,7 +16,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?")
 _YEARS = range(1951, 2200)  # systems write others for "no date"
 
 
-class PlainTimes(NamedTuple):
+class TypedColumns(NamedTuple):
     """The positions of such columns."""
 
     numbers: tuple[int, ...] = ()
@@ -32,10 +32,10 @@ class PlainTimes(NamedTuple):
         for column in (piece[index] for index in self.dates):
             is_read = pd.api.types.is_datetime64_dtype(column) and column.notna().all()
             if not is_read or column.min().year not in _YEARS or column.max().year not in _YEARS:
-                raise ValueError("not all dates are plain")
+                raise ValueError("not all dates are ISO dates")
 
 
-def plain_times(sample: list[Row], wanted: Iterable[int], body: str, separator: str) -> PlainTimes:
+def typed_columns(sample: list[Row], wanted: Iterable[int], body: str, separator: str) -> TypedColumns:
     """As far as the first row tells."""
     cells = {index: row[index] for _, row in sample[:1] for index in wanted if index < len(row)}
     numbers = tuple(index for index, cell in cells.items() if _DECIMAL.fullmatch(cell))
@@ -44,4 +44,4 @@ def plain_times(sample: list[Row], wanted: Iterable[int], body: str, separator: 
         numbers = ()
     if dates and any(word + end in body for word in ("now", "today") for end in (separator, "\n")):
         dates = ()  # pandas would read these words off the clock
-    return PlainTimes(numbers, dates)
+    return TypedColumns(numbers, dates)
