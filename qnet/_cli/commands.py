@@ -2,16 +2,15 @@
 
 import gc
 import json
-import sys
-from pathlib import Path
+from collections.abc import Callable
+from inspect import Parameter, Signature
 from typing import Annotated, Any
 
 import typer
 
 import qnet
-from qnet._cli import flags, output
-from qnet._cli.fit import fit
-from qnet._cli.flags import Format, flag
+from qnet._cli import fit, flags, output, plugins
+from qnet._cli.flags import EXPORT, FILE, FORMAT, READING, TABLE, Given, flag
 from qnet._formats.examples import example_names, example_text, write_example
 
 app = typer.Typer(
@@ -23,88 +22,49 @@ app = typer.Typer(
 )
 
 
-@app.command()
-def compare(
-    context: typer.Context,
-    file: flags.File,
-    methods: flags.Methods = None,
-    jobs: flags.Jobs = None,
-    until: flags.Until = None,
-    precision: flags.Precision = None,
-    warmup: flags.Warmup = None,
-    seed: flags.Seed = None,
-    engine: flags.Engine = "auto",
-    replications: flags.Replications = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
-    max_wip: flags.MaxWip = None,
-    window: flags.Window = None,
-    period: flags.Period = None,
-    trace: flags.Trace = None,
-    format: flags.FormatFlag = Format.table,
-    table: flags.RowsFlag = None,
-    out: flags.Export = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
-    decimal: flags.Decimal = None,
-) -> None:
+def command(*parameters: Parameter) -> Callable[[Callable[[Given], None]], None]:
+    """Make a command of a function. It takes these flags and --plugin, and its docstring is its help."""
+
+    def register(function: Callable[[Given], None]) -> None:
+        def run(**given: Any) -> None:
+            with output.reporting(), plugins.imported(given["plugin"] or ()):
+                function(given)
+
+        run.__signature__ = Signature([*parameters, flags.PLUGIN])  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in (*parameters, flags.PLUGIN)}
+        app.command(function.__name__, help=function.__doc__)(run)
+
+    return register
+
+
+@command(FILE, flags.METHODS, *flags.SIMULATION, FORMAT, TABLE, EXPORT, *READING)
+def compare(given: Given) -> None:
     """Simulate a shop, and put each approximation beside it, station by station."""
-    with output.shop_from(context.params) as shop, output.simulating(context.params) as options:
-        result = qnet.compare(shop, methods or None, **options)
-    output.deliver(result, context.params)
+    with output.shop_from(given) as shop, output.simulating(given) as options:
+        result = qnet.compare(shop, given["methods"] or None, **options)
+    output.deliver(result, given)
 
 
-@app.command()
-def simulate(
-    context: typer.Context,
-    file: flags.File,
-    jobs: flags.Jobs = None,
-    until: flags.Until = None,
-    precision: flags.Precision = None,
-    warmup: flags.Warmup = None,
-    seed: flags.Seed = None,
-    engine: flags.Engine = "auto",
-    replications: flags.Replications = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
-    max_wip: flags.MaxWip = None,
-    window: flags.Window = None,
-    period: flags.Period = None,
-    trace: flags.Trace = None,
-    format: flags.FormatFlag = Format.table,
-    table: flags.RowsFlag = None,
-    out: flags.Export = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
-    decimal: flags.Decimal = None,
-) -> None:
+@command(FILE, *flags.SIMULATION, FORMAT, TABLE, EXPORT, *READING)
+def simulate(given: Given) -> None:
     """Simulate a shop."""
-    with output.shop_from(context.params) as shop, output.simulating(context.params) as options:
+    with output.shop_from(given) as shop, output.simulating(given) as options:
         result = qnet.simulate(shop, **options)
-    output.deliver(result, context.params)
+    output.deliver(result, given)
 
 
-@app.command()
-def analyze(
-    context: typer.Context,
-    file: flags.File,
-    method: Annotated[
-        str | None, flag("The analytic method. By default qna, or another where the shop needs it.", "NAME")
-    ] = None,
-    option: Annotated[
-        list[str] | None, flag("An option of the method; may be repeated.", "KEY=VALUE")
-    ] = None,
-    format: flags.FormatFlag = Format.table,
-    table: flags.RowsFlag = None,
-    out: flags.Export = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
-    decimal: flags.Decimal = None,
-) -> None:
+_METHOD = (
+    flag("method", "NAME", "The analytic method. By default qna, or another where the shop needs it."),
+    flag("option", "KEY=VALUE", "An option of the method; may be repeated.", list[str]),
+)
+
+
+@command(FILE, *_METHOD, FORMAT, TABLE, EXPORT, *READING)
+def analyze(given: Given) -> None:
     """Analyze a shop by formula, without simulating."""
-    with output.shop_from(context.params) as shop:
-        result = qnet.analyze(shop, method, **_method_options(option or []))
-    output.deliver(result, context.params)
+    with output.shop_from(given) as shop:
+        result = qnet.analyze(shop, given["method"], **_method_options(given["option"] or []))
+    output.deliver(result, given)
 
 
 def _method_options(pairs: list[str]) -> dict[str, Any]:
@@ -119,143 +79,87 @@ def _method_options(pairs: list[str]) -> dict[str, Any]:
     return options
 
 
-@app.command()
-def size(
-    context: typer.Context,
-    file: flags.File,
-    data: Annotated[
-        list[str] | None,
-        flag("Observed times, or the --samples of qnet fit; may be repeated.", "[NAME=]FILE[:COLUMN]"),
-    ] = None,
-    server_cost: Annotated[str | None, flag("What a server costs, in units of total wait.", "COST")] = None,
-    flow_time: Annotated[str | None, flag("The longest mean flow time allowed.", "TIME")] = None,
-    stations: Annotated[
-        str | None, flag("The stations that may change, with commas between.", "NAMES")
-    ] = None,
-    method: Annotated[
-        str | None, flag("The analytic method that screens; by default spectral.", "NAME")
-    ] = None,
-    bootstraps: Annotated[str | None, flag("Resamples of the data; by default 100.", "N")] = None,
-    family: Annotated[
-        str | None, flag("The law to fit: gamma (the default), best, and others.", "NAME")
-    ] = None,
-    designs: Annotated[str | None, flag("The most designs to simulate; by default 20.", "N")] = None,
-    jobs: flags.Jobs = None,
-    precision: flags.Precision = None,
-    warmup: flags.Warmup = None,
-    seed: flags.Seed = None,
-    engine: flags.Engine = "auto",
-    replications: flags.Replications = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
-    format: flags.FormatFlag = Format.table,
-    out: flags.Export = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
-    decimal: flags.Decimal = None,
-) -> None:
+_DATA_HELP = "Observed times, or the --samples of qnet fit; may be repeated."
+_DATA = flag("data", "[NAME=]FILE[:COLUMN]", _DATA_HELP, list[str])
+_SIZING = (
+    flag("server_cost", "COST", "What a server costs, in units of total wait."),
+    flag("flow_time", "TIME", "The longest mean flow time allowed."),
+    flag("stations", "NAMES", "The stations that may change, with commas between."),
+    flag("method", "NAME", "The analytic method that screens; by default spectral."),
+    flag("bootstraps", "N", "Resamples of the data; by default 100."),
+    flag("family", "NAME", "The law to fit: gamma (the default), best, and others."),
+    flag("designs", "N", "The most designs to simulate; by default 20."),
+)
+
+
+@command(FILE, _DATA, *_SIZING, flags.JOBS, *flags.RUN, FORMAT, EXPORT, *READING)
+def size(given: Given) -> None:
     """Find the server counts of least cost, or the fewest that meet a flow-time target."""
     from qnet._cli.data import read_data, reading_flags
 
-    own = ("server_cost", "flow_time", "method", "bootstraps", "family", "designs")
-    for_shop, for_data = reading_flags(file, context.params) if data else ({}, {})
-    with (
-        output.shop_from({**context.params, **for_shop}) as shop,
-        output.simulating(context.params) as options,
-    ):
-        options |= {name: context.params[name] for name in own if context.params[name] is not None}
-        free = None if stations is None else [name.strip() for name in stations.split(",")]
-        result = qnet.robust.size(
-            shop, read_data(shop, data, for_data) if data else None, stations=free, **options
-        )
-    output.deliver(result, context.params)
+    own = {p.name: given[p.name] for p in _SIZING if given[p.name] is not None}
+    if "stations" in own:
+        own["stations"] = [name.strip() for name in own["stations"].split(",")]
+    for_shop, for_data = reading_flags(given["file"], given) if given["data"] else ({}, {})
+    with output.shop_from({**given, **for_shop}) as shop:
+        data = read_data(shop, given["data"], for_data) if given["data"] else None
+        with output.simulating(given) as options:
+            result = qnet.robust.size(shop, data, **own, **options)
+    output.deliver(result, given)
 
 
-@app.command()
-def bounds(
-    context: typer.Context,
-    file: flags.File,
-    station: Annotated[str | None, flag("Which station, if the shop has several.", "NAME")] = None,
-    format: flags.FormatFlag = Format.table,
-    out: flags.Export = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
-    decimal: flags.Decimal = None,
-) -> None:
+@command(FILE, flag("station", "NAME", "Which station, if the shop has several."), FORMAT, EXPORT, *READING)
+def bounds(given: Given) -> None:
     """Show bounds on the wait at a station that only outside arrivals feed."""
-    with output.shop_from(context.params) as shop:
-        result = qnet.bounds.for_station(shop, station)
-    output.deliver(result, context.params)
+    with output.shop_from(given) as shop:
+        result = qnet.bounds.for_station(shop, given["station"])
+    output.deliver(result, given)
 
 
-@app.command()
-def check(
-    context: typer.Context,
-    file: flags.File,
-    format: flags.FormatFlag = Format.table,
-    out: flags.Export = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
-    decimal: flags.Decimal = None,
-) -> None:
+@command(FILE, FORMAT, EXPORT, *READING)
+def check(given: Given) -> None:
     """Check a shop file, and show each station's load."""
-    with output.shop_from(context.params) as shop:
+    with output.shop_from(given) as shop:
         result = qnet.check(shop)
-    output.deliver(result, context.params)
+    output.deliver(result, given)
 
 
-app.command()(fit)
+command(*fit.FLAGS)(fit.fit)
+
+_PAGE = flags.output_flag("Where to write it; by default beside the shop, as .html.").replace(name="page")
 
 
-@app.command()
-def report(
-    context: typer.Context,
-    file: flags.File,
-    page: Annotated[
-        Path | None, flags.output_flag("Where to write it; by default beside the shop, as .html.")
-    ] = None,
-    methods: flags.Methods = None,
-    jobs: flags.JobsByVisits = None,
-    until: flags.Until = None,
-    precision: flags.Precision = None,
-    warmup: flags.Warmup = None,
-    seed: flags.Seed = None,
-    engine: flags.Engine = "auto",
-    replications: flags.Replications = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
-    max_wip: flags.MaxWip = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
-    decimal: flags.Decimal = None,
-) -> None:
+@command(FILE, _PAGE, flags.METHODS, flags.JOBS_BY_VISITS, flags.UNTIL, *flags.RUN, flags.MAX_WIP, *READING)
+def report(given: Given) -> None:
     """Write one page of HTML with the findings in words, the shop's graph and the comparison."""
-    with output.shop_from(context.params) as shop, output.simulating(context.params) as options:
-        page = page or file.with_suffix(".html")
-        result = qnet.report(shop, page, title=shop.name or file.stem, methods=methods or None, **options)
+    from qnet._report.report import make_report
+
+    with output.shop_from(given) as shop, output.simulating(given) as options:
+        page, title = given["page"] or given["file"].with_suffix(".html"), shop.name or given["file"].stem
+        result = make_report(shop, page, title, given["methods"] or None, options, given["plugin"] or ())
     print(result)
-    print(f"\nThe report is in {page}", file=sys.stderr)
+    output.say(f"\nThe report is in {page}")
 
 
-@app.command()
-def example(
-    name: Annotated[str | None, typer.Argument(help="Leave it out to list the names.")] = None,
-    out: Annotated[Path | None, flags.output_flag("Write it here, in the format of the suffix.")] = None,
-) -> None:
+@command(
+    flags.argument("name", "Leave it out to list the names.", str, None),
+    flags.output_flag("Write it here, in the format of the suffix."),
+)
+def example(given: Given) -> None:
     """Print a bundled shop, to save and edit. route_sheet is a template for a spreadsheet."""
-    with output.reporting():
-        if out is None:
-            typer.echo(example_text(name)[0] if name else "\n".join([*example_names(), ""]), nl=False)
-        elif name is None:
-            raise qnet.ShopError(f"say which example to write: {', '.join(example_names())}")
-        elif out.exists():  # it may be the modeler's own by now
-            raise qnet.ShopError(f"{out} exists already; choose another name, or remove it")
-        else:
-            write_example(name, out)
+    name, out = given["name"], given["out"]
+    if out is None:
+        typer.echo(example_text(name)[0] if name else "\n".join([*example_names(), ""]), nl=False)
+    elif name is None:
+        raise qnet.ShopError(f"say which example to write: {', '.join(example_names())}")
+    elif out.exists():  # it may be the modeler's own by now
+        raise qnet.ShopError(f"{out} exists already; choose another name, or remove it")
+    else:
+        write_example(name, out)
 
 
-@app.command()
-def schema() -> None:
+@command()
+def schema(given: Given) -> None:
     """Print the JSON Schema of shop files, which gives editors completion."""
     print(json.dumps(qnet.json_schema(), indent=2))
 

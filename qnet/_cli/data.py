@@ -5,15 +5,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from qnet._cli.flags import Given
 from qnet._errors import ShopError, listing, quote
 from qnet._fitting.logs.samples import read_samples
 from qnet._formats.io import SHEETS
 from qnet._tables.times_column import read_times
 
-Flags = Mapping[str, Any]
 
-
-def reading_flags(shop_file: Path, flags: Flags) -> tuple[Flags, Flags]:
+def reading_flags(shop_file: Path, flags: Given) -> tuple[Given, Given]:
     """Those that the shop's file must do without, and those for the data. Each gets what it can use."""
     suffix = shop_file.suffix.lower()
     is_workbook = suffix.startswith(".xls")
@@ -22,7 +21,7 @@ def reading_flags(shop_file: Path, flags: Flags) -> tuple[Flags, Flags]:
     return dict.fromkeys(withheld), for_data
 
 
-def read_data(shop: Any, flags: list[str], reading: Flags) -> dict[str, Any]:
+def read_data(shop: Any, flags: list[str], reading: Given) -> dict[str, Any]:
     """Each flag is [NAME=]FILE[:COLUMN]. A file of samples, or a shop with one stream, needs no NAME."""
     data: dict[str, Any] = {}
     for flag in flags:
@@ -33,7 +32,7 @@ def read_data(shop: Any, flags: list[str], reading: Flags) -> dict[str, Any]:
     return data
 
 
-def _observed(streams: list[Any], flag: str, reading: Flags) -> Mapping[str, Any]:
+def _observed(streams: list[Any], flag: str, reading: Given) -> Mapping[str, Any]:
     name, _, source = ("", "", flag) if "=" not in flag or os.path.exists(flag) else flag.partition("=")
     if (samples := read_samples(source, **reading)) is not None:
         if name and name not in samples:

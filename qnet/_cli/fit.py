@@ -1,100 +1,67 @@
 """The `fit` command."""
 
-import sys
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 import qnet
 from qnet._cli import flags, output
-from qnet._cli.flags import READING, Format, flag
+from qnet._cli.flags import Given, flag, reading_flag
+from qnet._errors import naming
 
-_COLUMNS = "Columns, where their names are not recognised"
-_MODEL = "The model"
+_column = partial(flag, rich_help_panel="Columns, where their names are not recognised")
+_model = partial(flag, rich_help_panel="The model")
+
+FLAGS = (
+    flags.argument("log", "An event log: CSV, XLSX or XES."),
+    flags.output_flag("Write the fitted shop here: shop.yaml."),
+    flag("samples", "FILE", "Write the observed times here, for qnet size --data.", Path),
+    _column("case", "COLUMN", "Which job a row is about."),
+    _column("station", "COLUMN", "Where it was served; by default the activity."),
+    _column("activity", "COLUMN", "What was done."),
+    _column("start", "COLUMN", "When service began."),
+    _column("end", "COLUMN", "When it ended."),
+    _column("arrival", "COLUMN", "When the job joined the queue."),
+    _column("job", "COLUMN", 'The job type; "" to infer types from the routes.'),
+    _model("servers", "STATION=N", "A count that you know; may be repeated.", list[str]),
+    _model("repeats", "RULE", "Successive rows of one operation: merge them, or keep them as rework."),
+    _model("working_hours", "HOURS", 'Count only this time: "Mon-Fri 6-22".'),
+    _model("time_unit", "UNIT", "The shop's unit; by default hours."),
+    reading_flag("dayfirst", "", "How to read 01/02/2024.", bool, "--dayfirst/--monthfirst"),
+    reading_flag("date_format", "FORMAT", "A strptime pattern, or excel, unix, unix_ms or number."),
+    reading_flag("timezone", "ZONE", "Of times that name none: Europe/Berlin."),
+    *flags.READING,
+    reading_flag(
+        "skip_bad_rows", "", "Leave out rows with unreadable or reversed times.", bool, "--skip-bad-rows"
+    ),
+    flags.JOBS_BY_VISITS,
+    flags.SEED,
+    flags.FORMAT,
+    flags.TABLE,
+)
 
 
-def _column(help: str) -> Any:
-    return flag(help, "COLUMN", panel=_COLUMNS)
-
-
-def fit(
-    context: typer.Context,
-    log: Annotated[Path, typer.Argument(help="An event log: CSV, XLSX or XES.", show_default=False)],
-    out: Annotated[Path | None, flags.output_flag("Write the fitted shop here: shop.yaml.")] = None,
-    samples: Annotated[
-        Path | None, flag("Write the observed times here, for qnet size --data.", "FILE")
-    ] = None,
-    case: Annotated[str | None, _column("Which job a row is about.")] = None,
-    station: Annotated[str | None, _column("Where it was served; by default the activity.")] = None,
-    activity: Annotated[str | None, _column("What was done.")] = None,
-    start: Annotated[str | None, _column("When service began.")] = None,
-    end: Annotated[str | None, _column("When it ended.")] = None,
-    arrival: Annotated[str | None, _column("When the job joined the queue.")] = None,
-    job: Annotated[str | None, _column('The job type; "" to infer types from the routes.')] = None,
-    servers: Annotated[
-        list[str] | None, flag("A count that you know; may be repeated.", "STATION=N", panel=_MODEL)
-    ] = None,
-    repeats: Annotated[
-        str | None,
-        flag("Successive rows of one operation: merge them, or keep them as rework.", "RULE", panel=_MODEL),
-    ] = None,
-    working_hours: Annotated[
-        str | None, flag('Count only this time: "Mon-Fri 6-22".', "HOURS", panel=_MODEL)
-    ] = None,
-    time_unit: Annotated[str | None, flag("The shop's unit; by default hours.", "UNIT", panel=_MODEL)] = None,
-    dayfirst: Annotated[
-        bool | None,
-        typer.Option(
-            "--dayfirst/--monthfirst",
-            help="How to read 01/02/2024.",
-            show_default=False,
-            rich_help_panel=READING,
-        ),
-    ] = None,
-    date_format: Annotated[
-        str | None, flag("A strptime pattern, or excel, unix, unix_ms or number.", "FORMAT", panel=READING)
-    ] = None,
-    timezone: Annotated[
-        str | None, flag("Of times that name none: Europe/Berlin.", "ZONE", panel=READING)
-    ] = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
-    decimal: flags.Decimal = None,
-    skip_bad_rows: Annotated[
-        bool,
-        typer.Option(
-            "--skip-bad-rows",
-            help="Leave out rows with unreadable or reversed times.",
-            rich_help_panel=READING,
-        ),
-    ] = False,
-    jobs: flags.JobsByVisits = None,
-    seed: flags.Seed = None,
-    format: flags.FormatFlag = Format.table,
-    table: flags.RowsFlag = None,
-) -> None:
+def fit(given: Given) -> None:
     """Infer a shop from an event log, and say how well it explains the log."""
-    own = ("log", "out", "samples", "servers", "format", "table")
-    keywords = {name: value for name, value in context.params.items() if name not in own}
-    with output.reporting():
-        from qnet._errors import naming
-        from qnet._fitting.logs.samples import checked_suffix
-        from qnet._formats.io import shop_suffix
+    from qnet._fitting.logs.samples import checked_suffix
+    from qnet._formats.io import shop_suffix
 
-        output.check_outputs(log, out, samples)
-        for path, check in ((out, shop_suffix), (samples, checked_suffix)):
-            if path is not None:
-                with naming(path):
-                    check(path)
-        result = qnet.fit(log, servers=_counts(servers or []), **keywords)
-        printed = output.rendered(result, format, table)
-        if out is not None:
-            result.save(out)
-        if samples is not None:
-            result.save_data(samples)
-    output.show(result, format, printed)
-    print(f"\nThe shop is in {out}" if out else "\nTo keep the shop, give -o shop.yaml", file=sys.stderr)
+    own = ("log", "out", "samples", "servers", "format", "table", "plugin")
+    keywords = {name: value for name, value in given.items() if name not in own and value is not None}
+    out, samples = given["out"], given["samples"]
+    output.check_outputs(given["log"], out, samples)
+    for path, check in ((out, shop_suffix), (samples, checked_suffix)):
+        if path is not None:
+            with naming(path):
+                check(path)
+    result = qnet.fit(given["log"], servers=_counts(given["servers"] or []), **keywords)
+    printed = output.rendered(result, given["format"], given["table"])
+    if out is not None:
+        result.save(out)
+    if samples is not None:
+        result.save_data(samples)
+    output.show(result, given["format"], printed)
+    output.say(f"\nThe shop is in {out}" if out else "\nTo keep the shop, give -o shop.yaml")
 
 
 def _counts(pairs: list[str]) -> dict[str, Any]:

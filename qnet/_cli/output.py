@@ -6,18 +6,19 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import typer
 
-from qnet._errors import ShopError, ShopWarning
+from qnet._cli.flags import READING, Given
+from qnet._disk import check_writable
+from qnet._errors import ShopError, ShopWarning, naming
 
 BAD_INPUT, INTERRUPTED = 2, 130
 _QUIET_SECONDS = 0.5  # a run shorter than this shows no bar
-_READING_FLAGS = ("encoding", "sheet", "decimal")
 
 
 def tolerate_any_encoding() -> None:
@@ -27,29 +28,26 @@ def tolerate_any_encoding() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
+def say(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
 @contextmanager
 def reporting() -> Iterator[None]:
-    failure = None
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ShopWarning)
+    with warnings.catch_warnings(action="always", category=ShopWarning):
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
             yield
         except ShopError as error:
-            failure = f"error: {error}", BAD_INPUT
+            say(f"error: {error}")
+            raise typer.Exit(BAD_INPUT) from None
         except KeyboardInterrupt:
-            failure = "interrupted", INTERRUPTED
-    for warning in caught:
-        print(f"warning: {warning.message}", file=sys.stderr)
-    if failure:
-        print(failure[0], file=sys.stderr)
-        raise typer.Exit(failure[1])
+            say("interrupted")
+            raise typer.Exit(INTERRUPTED) from None
 
 
 def check_outputs(source: Path, *outputs: Path | None) -> None:
     """Before any work is done: no output may replace the input or another output."""
-    from qnet._disk import check_writable
-    from qnet._errors import naming
-
     taken = [source]
     for path in filter(None, outputs):
         with naming(path):
@@ -66,34 +64,36 @@ def check_outputs(source: Path, *outputs: Path | None) -> None:
 
 
 @contextmanager
-def shop_from(flags: Mapping[str, Any]) -> Iterator[Any]:
-    with reporting():
-        from qnet._errors import naming
-        from qnet._formats.io import opened
+def shop_from(given: Given) -> Iterator[Any]:
+    from qnet._formats.io import opened
 
-        check_outputs(flags["file"], flags.get("out"), flags.get("trace"))
-        if flags.get("out") is not None:
-            from qnet._results.export import checked_suffix
+    check_outputs(given["file"], given.get("out"), given.get("trace"))
+    if given.get("out") is not None:
+        from qnet._results.export import checked_suffix
 
-            with naming(flags["out"]):
-                checked_suffix(flags["out"])
-        if flags.get("table") == "windows" and flags.get("window") is None:
-            raise ShopError("--table windows needs a simulation with --window WIDTH")
-        with opened(flags["file"], **{name: flags[name] for name in _READING_FLAGS}) as shop:
-            yield shop
+        with naming(given["out"]):
+            checked_suffix(given["out"])
+    if given.get("table") == "windows" and given.get("window") is None:
+        raise ShopError("--table windows needs a simulation with --window WIDTH")
+    with opened(given["file"], **{p.name: given[p.name] for p in READING}) as shop:
+        yield shop
 
 
 @contextmanager
-def simulating(flags: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+def simulating(given: Given) -> Iterator[dict[str, Any]]:
     """The keywords for `simulate`."""
     from qnet._cli.cluster import connected
     from qnet._simulation.options import RUN_FLAGS
 
-    options = {flag: flags[flag] for flag in RUN_FLAGS if flags.get(flag) is not None}
-    options["trace"] = flags.get("trace") is not None
-    if options["trace"] and Path(flags["trace"]).suffix.lower() != ".csv":
+    options = {flag: given[flag] for flag in RUN_FLAGS if given.get(flag) is not None}
+    options["trace"] = given.get("trace") is not None
+    if options["trace"] and Path(given["trace"]).suffix.lower() != ".csv":
         raise ShopError("--trace writes CSV, so give it a file name that ends in .csv")
-    cluster = nullcontext() if flags.get("scheduler") is None else connected(flags["scheduler"])
+    cluster = (
+        nullcontext()
+        if given.get("scheduler") is None
+        else connected(given["scheduler"], given["plugin"] or ())
+    )
     with cluster as client, _progress_bar() as progress:
         yield options | progress | ({} if client is None else {"executor": client})
 
@@ -122,15 +122,14 @@ def _progress_bar() -> Iterator[dict[str, Any]]:
             bar.stop()
 
 
-def deliver(result: Any, flags: Mapping[str, Any]) -> None:
+def deliver(result: Any, given: Given) -> None:
     """Print the result, and write the files that were asked for."""
-    with reporting():
-        table = flags.get("table")
-        show(result, flags["format"], rendered(result, flags["format"], table))
-        if flags.get("trace") is not None:
-            result.export(flags["trace"], "trace")
-        if flags.get("out") is not None:
-            result.export(flags["out"], table)
+    table = given.get("table")
+    show(result, given["format"], rendered(result, given["format"], table))
+    if given.get("trace") is not None:
+        result.export(given["trace"], "trace")
+    if given.get("out") is not None:
+        result.export(given["out"], table)
 
 
 def rendered(result: Any, format: str, table: str | None) -> str:
@@ -150,7 +149,7 @@ def show(result: Any, format: str, text: str) -> None:
         sys.stdout.write(text)
         # CSV has no room for the seed, nor for what the figures rest on.
         for line in (*result._sheet().heading, *getattr(result, "findings", ()), *result.notes):
-            print(line, file=sys.stderr)
+            say(line)
     elif sys.stdout.isatty():
         from rich.console import Console
 

@@ -2,7 +2,7 @@
 
 import platform
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from importlib import import_module
 from typing import Any
@@ -27,9 +27,16 @@ _MOST_SHARES = 10
 _LONGEST_SHOP = 200_000  # characters
 
 
-def page(study: Study, findings: Mapping[str, str], title: str, methods: Methods) -> str:
+def page(
+    study: Study, findings: Mapping[str, str], title: str, methods: Methods, plugins: Sequence[str]
+) -> str:
     body = "\n".join(
-        [f"<h1>{escape(title)}</h1>", *_opening(study, findings), *_evidence(study), *_rerun(study, methods)]
+        [
+            f"<h1>{escape(title)}</h1>",
+            *_opening(study, findings),
+            *_evidence(study),
+            *_rerun(study, methods, plugins),
+        ]
     )
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -101,13 +108,14 @@ def _shares(run: SimulationResult) -> Iterator[str]:
     yield "</div>"
 
 
-def _rerun(study: Study, methods: Methods) -> Iterator[str]:
+def _rerun(study: Study, methods: Methods, plugins: Sequence[str]) -> Iterator[str]:
     options: dict[str, Any] = {
         flag: study.options[flag] for flag in _FLAGS if study.options.get(flag, "auto") != "auto"
     }
     if methods is not None:
         options["methods"] = ",".join(chosen_methods(methods))
     flags = [word for flag, value in options.items() for word in (f"--{flag.replace('_', '-')}", str(value))]
+    flags += [word for plugin in plugins for word in ("--plugin", plugin)]
     versions = [f"qnet {_version.VERSION}", f"Python {platform.python_version()}"]
     versions += [f"{name} {import_module(name).__version__}" for name in _LIBRARIES]
     yield "<h2>To run this again</h2>"

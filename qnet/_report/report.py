@@ -1,6 +1,7 @@
 """`qnet.report`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -57,13 +58,25 @@ def report(
     bottleneck, and with one more where the queue is longest if that is elsewhere. A shop that cannot be run
     raises the error that `compare` would, and an existing file is kept.
     """
-    optional("matplotlib.figure", "plot", "the report")
     check_keywords(simulate_options, report)
+    return make_report(shop, path, title, methods, simulate_options)
+
+
+def make_report(
+    shop: Any,
+    path: str | os.PathLike[str] | None,
+    title: str | None,
+    methods: Methods,
+    simulate_options: dict[str, Any],
+    plugins: Sequence[str] = (),
+) -> Report:
+    """`plugins` are for the command that the page quotes."""
+    optional("matplotlib.figure", "plot", "the report")
     if path is not None:
         _check_path(path)
     done = study(shop, methods, simulate_options)
     found = findings(done)
-    html = page(done, found, title or done.network.name or "Shop report", methods)
+    html = page(done, found, title or done.network.name or "Shop report", methods, plugins)
     result = Report(html, found, done.comparison, done.options["seed"])
     if path is not None:
         result.save(path)
