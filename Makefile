@@ -3,8 +3,10 @@ BIN := .venv/bin
 CYTHON := $(wildcard qnet/*.pyx qnet/*.pxd qnet/_fast/*.pxd)
 ENGINE := setup.py $(CYTHON) $(wildcard qnet/_fast/*.h)
 ENGINE_TESTS := real_shops_agree shortcut engines_agree paces sampler blocking
+# Without cached bytecode, each worker and each subprocess would compile pandas and scipy again.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 tests qnet
 
-.PHONY: run build test sanitize lint bench clean
+.PHONY: run build test test-slow test-all sanitize lint bench clean
 
 run: build
 	$(BIN)/qnet compare models/law_job_shop.yaml --jobs 1000000 --warmup 500000 --seed 1
@@ -12,7 +14,13 @@ run: build
 build: .venv/built
 
 test: .venv/tools build
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 tests qnet
+	QNET_EXAMPLES=$${QNET_EXAMPLES:-10} $(PYTEST) -m "not slow"
+
+# The long tests, and the property tests again with more examples.
+test-slow: .venv/tools build
+	QNET_EXAMPLES=$${QNET_EXAMPLES:-100} $(PYTEST) -m "slow or hypothesis"
+
+test-all: test test-slow
 
 # The engine's tests on a checked build (see setup.py). This needs GCC on Linux.
 sanitize: .venv/tools

@@ -1,8 +1,10 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from shops import SHARED
 
 settings.register_profile(
     "seeded",
@@ -26,6 +28,44 @@ def pytest_sessionstart(session):
         for module in (_fastfloor, _fastrandom, _fastsim):
             if b"__asan_report" not in Path(module.__file__).read_bytes():
                 pytest.exit(f"{module.__file__} was built without the address sanitizer", 1)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("slow_after_first"):
+            if (item.path, item.originalname) in seen:
+                item.add_marker("slow")
+            seen.add((item.path, item.originalname))
+
+
+def pytest_collection_finish():
+    # What is imported by now lives to the end, and searching it for garbage again and again is slow.
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture
+def public_data():
+    """Finds a file or folder of other people's data, or skips the test. Their terms keep them out of here."""
+
+    def find(name, variable):
+        if variable in os.environ:
+            return Path(os.environ[variable])
+        if not (SHARED / "data").exists():
+            pytest.skip(f"needs ../shared/data/{name}, or its path in {variable}")
+        return SHARED / "data" / name
+
+    return find
+
+
+@pytest.fixture
+def traces():
+    """For each example's trace, or None. Engines that only fail alike, or do nothing, have shown nothing."""
+    found = []
+    yield found
+    assert sum(trace is not None and len(trace) > 0 for trace in found) > len(found) / 2
 
 
 @pytest.fixture(params=["fast", "simpy"])

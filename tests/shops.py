@@ -10,6 +10,7 @@ import qnet
 from qnet import dist
 
 ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
 
 
 def queue(interarrival, service, servers=1):

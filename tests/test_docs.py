@@ -3,6 +3,7 @@
 import doctest
 import re
 import shlex
+from decimal import Decimal
 
 import pytest
 from shops import ROOT
@@ -12,17 +13,33 @@ import qnet
 from qnet._cli.commands import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SLOW_PAGES = ("event-logs.md", "reports.md", "robust.md", "staffing.md")
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FIGURE = re.compile(r"([-+]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
-def shape(output):
-    """A seed's figures differ between platforms, so simulated output is compared without them.
+def words(output):
+    return FIGURE.sub(r" \1 ", re.sub("─+", "─", output)).split()
 
-    Nor may the order count: the figures rank the methods, and place the bottleneck's mark. They also decide
-    the verdict on a fit.
-    """
-    output = re.sub(r"^The (model|log) .*: a job waits .*", "verdict", output, flags=re.MULTILINE)
-    return sorted(re.sub(r"[-+]?\d[\d,.]*(e-\d+)?|─+", "#", output).split())
+
+def agrees(printed, documented):
+    """Another platform's arithmetic differs in the last bits, which can tip a figure's last digit by one."""
+    if "." not in documented or not (FIGURE.fullmatch(printed) and FIGURE.fullmatch(documented)):
+        return printed == documented
+    one, other = (Decimal(figure.replace(",", "")) for figure in (printed, documented))
+    return abs(one - other) <= Decimal(1).scaleb(other.as_tuple().exponent)
+
+
+def says_the_same(printed, documented):
+    one, other = words(printed), words(documented)
+    return len(one) == len(other) and all(map(agrees, one, other))
+
+
+def test_only_the_last_digit_of_a_fraction_may_differ_and_only_by_one():
+    page = "7,812 jobs wait 0.1599, +1.1%"
+    assert says_the_same("7,812 jobs  wait 0.1600, +1.0%", page)
+    for old, new in [("812", "813"), ("1599", "1601"), ("+", "-"), ("wait", "take"), ("%", "% more")]:
+        assert not says_the_same(page.replace(old, new), page)
 
 
 def run_commands(block, folder):
@@ -32,15 +49,17 @@ def run_commands(block, folder):
         assert done.exit_code == (2 if expected.startswith("error") else 0)
         if target:
             (folder / target).write_text(done.stdout, "utf-8")
-        elif "--seed" in arguments:
-            assert shape(done.output) == shape(expected)
         else:
-            assert done.output.split() == expected.split()
+            assert says_the_same(done.output, expected), f"qnet {command} now prints:\n{done.output}"
 
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if re.search("```(console|pycon|yaml)", page.read_text("utf-8"))],
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES))
+        for page in PAGES
+        if re.search("```(console|pycon|yaml)", page.read_text("utf-8"))
+    ],
     ids=lambda p: p.name,
 )
 def test_the_examples_on_a_page_work(page, tmp_path, monkeypatch):

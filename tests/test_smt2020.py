@@ -1,7 +1,5 @@
-import os
 import runpy
 import sys
-from pathlib import Path
 
 import pytest
 from shops import ROOT
@@ -84,14 +82,30 @@ def test_a_fault_is_named_with_its_file_and_line(tmp_path, old, new, words):
 def test_the_scenario_prints_each_family_and_what_it_leaves_out(tmp_path, monkeypatch, capsys):
     text = printed(written(tmp_path), tmp_path / "plot.png", monkeypatch, capsys)
     assert "4 tool families with 6 tools" in text
-    assert all(f"\n{start}" in text for start in ("Oven ", "Gauge ", "Hot ", "rqna ", "- setups"))
+    assert all(f"\n{start}" in text for start in ("rqna ", "- setups"))
+    rows = {line.split()[0]: line.split()[1:] for line in text.splitlines() if line}
+    lots = (1 / 4 + 1 / 26.4) / 60  # a minute; one in twenty goes back to the printer
+    for family, servers, minutes in [("Bath", 1, 60), ("Printer", 2, 200 / 0.95), ("Gauge", 1, 45 / 0.95)]:
+        assert [float(f) for f in rows[family][:2]] == pytest.approx(
+            [servers, lots * minutes / servers], abs=0.015
+        )
+    assert (602 + 60 + 10 + 200) / 1440 < float(rows["Hot"][0]) < float(rows["Lot"][0]) < 1.5
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.skipif("QNET_SMT2020" not in os.environ, reason="set QNET_SMT2020 to the folder of the HVLM fab")
-def test_the_high_volume_fab_keeps_up_with_its_releases():
-    shop = read_fab(Path(os.environ["QNET_SMT2020"]))
-    assert (len(shop), len(shop.route("Lot_3")) + len(shop.route("Lot_4"))) == (106, 926)
+def test_the_high_volume_fab_has_its_published_size(public_data):
+    shop = read_fab(public_data("smt2020_hvlm", "QNET_SMT2020"))
+    assert (len(shop), len(shop.route("Lot_3")), len(shop.route("Lot_4"))) == (106, 583, 343)
+    assert sum(servers for _, servers in shop.nodes(data="servers")) == 1443
+
+
+@pytest.mark.slow
+def test_the_high_volume_fab_keeps_up_with_its_releases(public_data):
+    shop = read_fab(public_data("smt2020_hvlm", "QNET_SMT2020"))
     run, analysis = qnet.simulate(shop, jobs=12_000, warmup=8000, seed=1), qnet.analyze(shop)
     assert run.total["throughput"] == pytest.approx(analysis.total["throughput"], rel=0.03)
-    assert (run.jobs["flow_time"][list(REFERENCE)] / 1440).to_dict() == pytest.approx(REFERENCE, rel=0.15)
+    days = run.jobs["flow_time"] / 1440
+    for lot, published in REFERENCE.items():
+        # Ordinary lots are too quick, by what the model leaves out.
+        low, high = (0.98, 1.02) if lot.startswith("Hot") else (0.87, 0.97)
+        assert low < days[lot] / published < high, lot

@@ -44,6 +44,7 @@ def stretched(law, factor):
 @each_variant
 @few
 @given(shop=random_shops(routers=False), factor=st.sampled_from([1 / 3600, 60, 7e5]))
+@pytest.mark.slow_after_first
 def test_waits_are_valid_and_scale_with_the_time_unit(method, options, shop, factor):
     if method == "rq":  # only a power of two leaves the ties in its simulation as they were
         factor = 2.0 ** round(math.log2(factor))
@@ -64,6 +65,7 @@ def test_waits_are_valid_and_scale_with_the_time_unit(method, options, shop, fac
 @each_variant
 @few
 @given(shop=random_shops(routers=False), random=st.randoms())
+@pytest.mark.slow
 def test_waits_do_not_depend_on_the_order_or_names_of_stations(method, options, shop, random):
     shop, twin = lightened(shop), qnet.Shop()
     names = dict(zip(shop, random.sample(["z", "a", 3, ("cell", 1)], len(shop)), strict=True))
@@ -100,6 +102,7 @@ def test_every_method_refuses_routers_and_overload(method):
 
 
 @pytest.mark.parametrize("name", ["job_shop_02", "line_04", "network_03"])
+@pytest.mark.slow
 def test_all_methods_run_on_shops_of_each_kind(name):
     shop = qnet.load(ROOT / "benchmarks" / "shops" / f"{name}.yaml")
     comparison = qnet.compare(shop, {"all": {}, "rq": {"jobs": 5000}}, jobs=5000, seed=1)

@@ -34,6 +34,7 @@ def laws(mean):
 
 
 @pytest.mark.parametrize("index", range(len(laws(1))))
+@pytest.mark.slow_after_first
 def test_the_gi_gi_1_solver_agrees_with_mg1_and_gi_m_1(index):
     service, gaps = laws(0.6)[index], laws(1)[index]
     assert gi_gi_1(dist.Exponential(1), service) == pytest.approx(service.moment(2) / 0.8, rel=1e-4)
@@ -43,6 +44,7 @@ def test_the_gi_gi_1_solver_agrees_with_mg1_and_gi_m_1(index):
 @pytest.mark.parametrize(
     "service", [dist.Deterministic(0.001), dist.Pareto(shape=2.1, mean=0.5), dist.Gamma(0.99, 2)]
 )
+@pytest.mark.slow_after_first
 def test_the_solver_holds_in_light_and_heavy_traffic_and_with_a_heavy_tail(service):
     wait = service.moment(2) / (2 * (1 - service.mean))
     assert gi_gi_1(dist.Exponential(1), service) == pytest.approx(wait, rel=1e-4)
@@ -91,6 +93,7 @@ def with_rework():
         with_rework(),
     ],
 )
+@pytest.mark.slow_after_first
 def test_exact_waits_agree_with_simulation(shop):
     exact, simulated = qnet.analyze(shop, "exact"), qnet.simulate(shop, jobs=2_000_000, seed=1)
     assert exact.label == "exact"
@@ -134,6 +137,7 @@ def test_the_bounds_bracket_the_exact_wait(gaps, service):
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(0.999, 0.1), (0.999, 0.01), (0.99, 0.01), (0.9, 0.1)])
+@pytest.mark.slow
 def test_regular_times_in_heavy_traffic_give_spitzers_sum_for_a_normal_walk(mean, sd):
     steps = np.arange(1, 400_000)
     drift = (1 - mean) * np.sqrt(steps) / sd

@@ -117,6 +117,7 @@ def test_an_expansion_that_is_too_large_is_refused(method):
         qnet.analyze(line(dist.Exponential(1), [dist.Exponential(0.5)] * 40), method)
 
 
+@pytest.mark.slow
 def test_rq_takes_recorded_times_or_a_known_dispersion():
     gaps = dist.Hyperexponential(1, 8)
     shop = queue(dist.Exponential(1), dist.Exponential(0.6))

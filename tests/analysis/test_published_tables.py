@@ -23,6 +23,7 @@ def test_table_1(utilization):
     ("r", "method", "tolerance"),
     [(0.5, "qna", 0.01), (0.5, "qnet", 0.02), (0.5, "sbd", 0.02), *((r, "rqna", 0.01) for r in PUBLISHED)],
 )
+@pytest.mark.slow_after_first
 def test_tables_2_and_3_by_formula(r, method, tolerance):
     waits, published = list(qnet.analyze(line(r), method).stations["wait"]), PUBLISHED[r][method]
     assert waits[:8] == pytest.approx(published[:8], abs=tolerance)
@@ -30,6 +31,7 @@ def test_tables_2_and_3_by_formula(r, method, tolerance):
 
 
 @pytest.mark.parametrize("r", PUBLISHED)
+@pytest.mark.slow_after_first
 def test_tables_2_and_3_by_simulation(r):
     stations = qnet.simulate(line(r), jobs=2_000_000, seed=1).stations
     published = np.array(PUBLISHED[r]["simulation"])
@@ -39,6 +41,7 @@ def test_tables_2_and_3_by_simulation(r):
 
 
 @pytest.mark.parametrize(("r", "jobs"), [(0.5, 1_200_000), (0.9, 300_000), (0.1, 300_000)])
+@pytest.mark.slow
 def test_tables_2_and_3_by_robust_queueing(r, jobs):
     # Over seeds, with 400,000 jobs, a wait has a standard deviation of 1%, and of 5% at the bottleneck.
     waits, published = list(bottleneck_line.waits(line(r), "rq", jobs)), PUBLISHED[r]["rq"]
@@ -48,6 +51,7 @@ def test_tables_2_and_3_by_robust_queueing(r, jobs):
 
 
 @pytest.mark.parametrize("method", ["exact", "rqna", "qnet", "sbd"])
+@pytest.mark.slow_after_first
 def test_the_poisson_row_is_exact(method):
     result = qnet.analyze(line(1), method)
     assert list(result.stations["wait"]) == pytest.approx([0.9] * 8 + [8.1])

@@ -70,6 +70,7 @@ def columns(table):
 
 
 @pytest.mark.parametrize("name", EXACT_SHOPS)
+@pytest.mark.slow_after_first
 def test_every_figure_labelled_exact_is_what_simulation_finds(name):
     analysis, run = qnet.analyze(EXACT_SHOPS[name]), qnet.simulate(EXACT_SHOPS[name], jobs=100_000, seed=1)
     assert set(analysis.labels["stations"]["wait"]) == {"exact"}

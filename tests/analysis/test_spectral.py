@@ -1,4 +1,7 @@
-"""test_every_method.py also tries it in other time units and station orders, on small shops."""
+"""Each tolerance is just above the method's error, so that a loss of accuracy fails.
+
+test_every_method.py also tries it in other time units and station orders, on small shops.
+"""
 
 import importlib
 import math
@@ -82,29 +85,35 @@ def gi_m_1_wait(transform, mean):
 )
 def test_one_server_with_renewal_arrivals_is_exact(gaps, transform, load):
     found, truth = spectral(queue(gaps, dist.Exponential(load))).iloc[0], gi_m_1_wait(transform, load)
-    assert found["wait"] == pytest.approx(truth, rel=1e-3)
-    assert found["uncorrected_wait"] == pytest.approx(truth, rel=0.06)
+    assert found["wait"] == pytest.approx(truth, rel=4e-4 if isinstance(gaps, dist.Discrete) else 2e-5)
+    at_half_load = 0.055 if isinstance(gaps, dist.Deterministic) else 0.01
+    uncorrected = {0.5: at_half_load, 0.9: 0.003, 0.9995: 2e-5}[load]
+    assert found["uncorrected_wait"] == pytest.approx(truth, rel=uncorrected)
 
 
 def test_so_it_is_with_general_service():
     # The wait goes up by 1 with chance 0.3 and otherwise down by 1, so it is geometric.
     shop = queue(2, dist.Discrete([1, 3], [0.7, 0.3]))
-    assert qnet.analyze(shop, "spectral").wait == pytest.approx(0.3 / 0.4, rel=1e-3)
+    assert qnet.analyze(shop, "spectral").wait == pytest.approx(0.3 / 0.4, rel=1e-6)
     pollaczek = spectral(queue(dist.Exponential(1), dist.Lognormal(0.8, 4))).iloc[0]
     assert [pollaczek["wait"], pollaczek["uncorrected_wait"]] == pytest.approx([8, 8])
 
 
+@pytest.mark.slow
 def test_so_it_is_with_regular_times_at_a_very_heavy_load():
     # Siegmund's corrected diffusion for a Gaussian random walk, whose error is of the order of the drift.
     found = qnet.analyze(queue(1, dist.Normal(0.9993, sd=0.1)), "spectral").wait
-    assert found == pytest.approx(0.1**2 / (2 * 0.0007) - 0.5826 * 0.1, rel=1e-3)
+    assert found == pytest.approx(0.1**2 / (2 * 0.0007) - 0.5826 * 0.1, rel=5e-5)
 
 
 def test_every_station_of_the_bottleneck_line():
     simulated = [3.3561, 2.3195, 1.9605, 1.7648, 1.637, 1.5556, 1.4925, 1.4406, 28.983]
-    assert list(spectral(qnet.example("bottleneck_line"))["wait"]) == pytest.approx(simulated, rel=0.1)
+    *line_waits, bottleneck = spectral(qnet.example("bottleneck_line"))["wait"]
+    assert line_waits == pytest.approx(simulated[:-1], rel=0.014)
+    assert bottleneck == pytest.approx(simulated[-1], rel=0.022)
 
 
+@pytest.mark.slow
 def test_its_error_on_the_shops_of_an_independent_simulator():
     folder = ROOT / "benchmarks" / "shops"
     reference = pd.read_csv(folder / "reference.csv").query("station != 'total'").set_index("station")
@@ -113,17 +122,18 @@ def test_its_error_on_the_shops_of_an_independent_simulator():
         for name, rows in reference.groupby("shop")
     ]
     assert len(errors) == 36
-    assert np.mean(errors) < 0.03
-    assert max(errors) < 0.15
+    assert np.mean(errors) < 0.015
+    assert max(errors) < 0.035
 
 
+@pytest.mark.slow
 def test_its_error_and_bands_on_random_shops_that_it_was_not_fitted_to(benchmark):
     truth = benchmark("truth").truth("fresh").query("shop < 80").set_index("station")
     make = benchmark("random_shops").random_shop
     shops = [spectral(make(number)).assign(truth=rows["wait"]) for number, rows in truth.groupby("shop")]
-    assert np.mean([error(shop["wait"], shop["truth"]) for shop in shops]) < 0.05
+    assert np.mean([error(shop["wait"], shop["truth"]) for shop in shops]) < 0.021
     banded = pd.concat(shops).query("wait_low < wait_high")
-    assert 0.85 < banded["truth"].between(banded["wait_low"], banded["wait_high"]).mean() < 0.95
+    assert 0.89 < banded["truth"].between(banded["wait_low"], banded["wait_high"]).mean() < 0.95
 
 
 def modulated_queue_wait(rates, generator, mean):
@@ -149,7 +159,7 @@ def test_markov_modulated_arrivals(rates, generator):
     shop.add_job("call", [("desk", dist.Exponential(0.75))])
     shop.add_arrivals("calls", mmpp={"rates": rates, "generator": generator}, job="call")
     found = spectral(shop).iloc[0]
-    assert found["wait"] == pytest.approx(modulated_queue_wait(rates, generator, 0.75), rel=0.04)
+    assert found["wait"] == pytest.approx(modulated_queue_wait(rates, generator, 0.75), rel=0.007)
     assert found["label"] == "approximate"
 
 
@@ -195,6 +205,7 @@ def test_waits_and_bands_are_valid_on_extreme_shops(stations, gaps, again):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow_after_first
 def test_a_tangled_shop_in_another_unit_and_order(seed):
     def tangled(unit, order):
         rng, shop = random.Random(seed), qnet.Shop()
@@ -241,12 +252,15 @@ def failing_line(**settings):
     return shop
 
 
-@pytest.mark.parametrize("clock", ["busy", "calendar"])
-def test_failures_count_and_widen_the_band_from_there_on(clock):
+# Simulated over 20 million jobs, to within 1.1%.
+@pytest.mark.parametrize(
+    ("clock", "simulated", "last_error"),
+    [("busy", [0.2958, 2.326, 2.730], 0.01), ("calendar", [0.2958, 2.990, 3.077], 0.125)],
+)
+def test_failures_count_and_widen_the_band_from_there_on(clock, simulated, last_error):
     failures = {"uptime": dist.Exponential(20), "repair": dist.Exponential(4), "clock": clock}
-    shop = failing_line(failures=failures)
-    found, simulated = spectral(shop), qnet.simulate(shop, jobs=300_000, seed=1).stations["wait"]
-    assert list(found["wait"]) == pytest.approx(list(simulated), rel=0.06 if clock == "busy" else 0.2)
+    found = spectral(failing_line(failures=failures))
+    assert list(abs(found["wait"] / simulated - 1) < [0.001, 0.02, last_error]) == [True] * 3
     assert list(found["wait_high"] / found["wait"]) == pytest.approx(
         list(np.exp(found["log_error"])), rel=0.01
     )

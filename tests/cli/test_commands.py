@@ -138,6 +138,7 @@ def test_a_method_takes_options_and_bounds_have_a_command_of_their_own(shop, tmp
     assert rows[0] == {"bound": "lower", "wait": pytest.approx(0.15), "label": "lower bound", "proven": True}
 
 
+@pytest.mark.slow
 def test_size_reads_observed_times_and_gives_what_python_does(shop, tmp_path):
     gaps = qnet.dist.Exponential(0.25).sample(np.random.default_rng(1), 300)
     pd.DataFrame({"gap": gaps, "work": gaps[::-1]}).to_csv(tmp_path / "t.csv", sep=";", decimal=",")

@@ -28,6 +28,7 @@ def run(command, status=0):
     return done
 
 
+@pytest.mark.slow
 def test_from_a_template_to_a_log_to_a_shop_to_a_size():
     run("example route_sheet -o routes.xlsx")
     run("simulate routes.xlsx --jobs 1000 --seed 1 --trace log.csv -o result.xlsx")

@@ -13,6 +13,7 @@ def limited(shop, station, buffer):
 
 
 @pytest.mark.parametrize(("load", "buffer"), [(0.8, 4), (1, 2), (1.5, 9)])
+@pytest.mark.slow_after_first
 def test_mm1k_matches_its_formula(engine, load, buffer):
     shares = load ** np.arange(buffer + 2.0)
     shares /= shares.sum()

@@ -41,6 +41,7 @@ qnet.simulate(shop, jobs=1e11, {}, progress=lambda _: print(next(say, ""), end="
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 @pytest.mark.parametrize("options", ["engine='fast'", "engine='simpy'", "replications=4, workers=2"])
+@pytest.mark.slow
 def test_ctrl_c_stops_a_run_that_would_take_hours(options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", ENDLESS.format(options)], **pipes) as run:

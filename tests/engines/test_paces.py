@@ -71,6 +71,7 @@ SHOPS = {
 
 
 @pytest.mark.parametrize("name", SHOPS)
+@pytest.mark.slow_after_first
 def test_long_runs(name):
     shop, pace = SHOPS[name]
     assert choose_pace(compile_shop(shop)) == pace

@@ -15,18 +15,26 @@ SEEDS = st.integers(0, 2**40)
 
 
 def outcome(shop, **options):
+    """A random shop may deadlock, or be too slow to warm up. Any other error is a fault."""
     try:
         return qnet.simulate(shop, trace=True, **options)
-    except qnet.ShopError as error:
+    except DeadlockError as error:
         return error
+    except qnet.ShopError as error:
+        if options.get("warmup") and "before the warm-up" in str(error):
+            return error
+        raise
 
 
-def assert_engines_agree(shop, **options):
+def assert_engines_agree(traces, shop, **options):
     fast, slow = (outcome(shop, engine=engine, **options) for engine in ("fast", "simpy"))
     if isinstance(fast, Exception) or isinstance(slow, Exception):
         assert (type(fast), str(fast)) == (type(slow), str(slow))
         event(type(fast).__name__)
+        traces.append(None)
         return None
+    assert (fast.engine, slow.engine) == ("fast", "simpy")
+    traces.append(fast.trace)
     assert_frame_equal(fast.trace, slow.trace, check_exact=True)
     for count in ("warmup", "arrived", "finished", "lost", "warnings"):
         assert getattr(fast, count) == getattr(slow, count), count
@@ -40,8 +48,8 @@ def assert_engines_agree(shop, **options):
 
 
 @given(SEEDS, st.sampled_from([15, 60, 120.5]))
-def test_runs_by_the_clock_agree_and_their_shares_add_up(seed, until):
-    result = assert_engines_agree(real_shop(seed), seed=seed, until=until, window=7.5)
+def test_runs_by_the_clock_agree_and_their_shares_add_up(traces, seed, until):
+    result = assert_engines_agree(traces, real_shop(seed), seed=seed, until=until, window=7.5)
     if result and "idle" in result.stations:
         shares = result.stations[["working", "setup", "down", "blocked", "idle"]]
         assert (shares >= 0).all(axis=None)
@@ -49,8 +57,8 @@ def test_runs_by_the_clock_agree_and_their_shares_add_up(seed, until):
 
 
 @given(SEEDS, st.sampled_from([None, 0, 17]))
-def test_runs_by_job_count_agree(seed, warmup):
-    assert_engines_agree(real_shop(seed), seed=seed, jobs=150, until=400, warmup=warmup)
+def test_runs_by_job_count_agree(traces, seed, warmup):
+    assert_engines_agree(traces, real_shop(seed), seed=seed, jobs=150, until=400, warmup=warmup)
 
 
 @given(SEEDS)
@@ -90,8 +98,8 @@ def draining(shop):
 
 
 @given(SEEDS)
-def test_littles_law_holds_exactly_once_the_shop_has_drained(seed):
-    result = assert_engines_agree(draining(real_shop(seed)), seed=seed)
+def test_littles_law_holds_exactly_once_the_shop_has_drained(traces, seed):
+    result = assert_engines_agree(traces, draining(real_shop(seed)), seed=seed)
     assume(result and result.finished and result.arrived == result.finished + result.lost)
     stations = result.stations[result.stations["throughput"] > 0]
     for level, time in [("queue_length", "wait"), ("wip", "flow_time")]:
@@ -103,18 +111,20 @@ def test_littles_law_holds_exactly_once_the_shop_has_drained(seed):
 
 
 @given(random_shops(buffers=True), SEEDS)
-def test_the_two_compiled_loops_take_one_path_through_a_plain_shop(shop, seed):
+def test_the_two_compiled_loops_take_one_path_through_a_plain_shop(traces, shop, seed):
     without_queues, with_queues = (outcome(shop, seed=seed, until=60, warmup=0, window=w) for w in (None, 20))
+    traces.append(with_queues.trace)
     assert_frame_equal(without_queues.trace, with_queues.trace, check_exact=True)
     assert_frame_equal(without_queues.stations, with_queues.stations, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("suffix", ["yaml", "json", "graphml"])
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow_after_first
 def test_a_saved_shop_takes_the_same_path(tmp_path, suffix, seed):
     shop = real_shop(seed)
     qnet.save(shop, tmp_path / f"shop.{suffix}")
     before, after = (outcome(s, seed=1, until=30) for s in (shop, qnet.load(tmp_path / f"shop.{suffix}")))
     assert str(before) == str(after)
-    if not isinstance(before, Exception):
-        assert_frame_equal(before.trace, after.trace, check_exact=True)
+    assert len(before.trace) > 0
+    assert_frame_equal(before.trace, after.trace, check_exact=True)

@@ -55,6 +55,7 @@ def assert_counts(found, total, chances):
 
 
 @pytest.mark.parametrize(("law", "survival"), LAWS, ids=lambda value: getattr(value, "family", ""))
+@pytest.mark.slow_after_first
 def test_the_body_and_both_tails_follow_the_law(law, survival):
     levels = np.sort(survival(drawn(law, 400_000)))
     assert stats.kstest(levels, "uniform").pvalue > RARE

@@ -31,9 +31,10 @@ def outcome(shop, **options):
 
 
 @given(st.integers(0, 2**40))
-def test_the_shortcut_changes_nothing(seed):
+def test_the_shortcut_changes_nothing(traces, seed):
     shop = simplified(real_shop(seed))
     fast, slow = (outcome(shop, engine=engine, seed=seed) for engine in ("fast", "simpy"))
+    traces.append(getattr(fast, "trace", None))
     if isinstance(fast, str) or isinstance(slow, str):
         assert fast == slow
         assert "deadlock" in fast or "no job can move" in fast

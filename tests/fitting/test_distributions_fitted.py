@@ -25,6 +25,7 @@ def sample(law=LAWS[0], size=500, seed=1):
 
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.family)
+@pytest.mark.slow_after_first
 def test_the_true_family_ranks_first_and_fits(law):
     with warnings.catch_warnings(action="error"):
         fit = robust.fit(sample(law, 5000))
@@ -72,6 +73,7 @@ def test_data_that_belie_the_model_are_warned_of(times, words):
 
 
 @pytest.mark.parametrize("family", ["gamma", "best", "empirical"])
+@pytest.mark.slow_after_first
 def test_bootstrap_fits_spread_as_the_mean_of_the_data_does(family):
     times = sample()
     fits = robust.bootstrap(times, 200, family=family, seed=1)

@@ -108,6 +108,7 @@ def test_names_are_never_read_as_mathematics():
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow_after_first
 def test_real_shops_can_be_drawn(seed, ax):
     shop = real_shop(seed)
     result = qnet.simulate(shop, until=60, seed=1, trace=True)

@@ -67,6 +67,7 @@ def test_a_shop_that_is_far_from_its_log_opens_with_a_caution():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow_after_first
 def test_a_real_shop_gets_findings_with_no_gaps(seed):
     shop = real_shop(seed)
     words = found(shop, until=100)

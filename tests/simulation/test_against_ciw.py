@@ -126,12 +126,14 @@ def test_blocked_jobs_move_at_the_same_times(engine):
 
 
 @pytest.mark.parametrize("preempt", [None, "resume", "restart"])
+@pytest.mark.slow_after_first
 def test_jobs_with_priorities_finish_at_the_same_times(preempt, engine):
     records = same_paths(ranked(preempt), RANKED, 0.3, engine)
     assert ("interrupted service" in set(records["record_type"])) == bool(preempt)
 
 
 @pytest.mark.parametrize("at_end", ["finish", "pause"])
+@pytest.mark.slow_after_first
 def test_jobs_in_shifts_finish_at_the_same_times(at_end, engine):
     # Ciw brings a new crew at every change, so the two agree job by job only with a break between shifts.
     # It breaks ties at random, so "b" has a server for each of two jobs that started with the shift.
@@ -141,10 +143,12 @@ def test_jobs_in_shifts_finish_at_the_same_times(at_end, engine):
     assert overtime.any() == (at_end == "finish")
 
 
+@pytest.mark.slow
 def test_a_blocked_network_with_random_times_has_the_same_flow_times():
     same_flow_time(BLOCKED, MERGING, 0.3)
 
 
+@pytest.mark.slow
 def test_preemption_with_new_service_times_has_the_same_flow_times():
     same_flow_time(ranked("resample"), RANKED, 0.15)
 

@@ -18,6 +18,7 @@ def run(shop, engine, seed=1):
 
 
 @pytest.mark.parametrize("servers", [1, 3, 8])
+@pytest.mark.slow_after_first
 def test_mmm_matches_erlang(engine, servers):
     rate = 0.75 * servers
     wait = mmm_wait(rate, 1, servers)
@@ -38,11 +39,13 @@ def test_mmm_matches_erlang(engine, servers):
     [dist.Deterministic(0.7), dist.Uniform(0, 1.4), dist.Lognormal(0.7, 1.5), dist.Hyperexponential(0.7, 3)],
     ids=repr,
 )
+@pytest.mark.slow_after_first
 def test_mg1_matches_pollaczek_khinchine(engine, service):
     result = run(queue(dist.Exponential(1), service), engine)
     assert_row(result.total, wait=0.49 * (1 + service.scv) / 0.6)
 
 
+@pytest.mark.slow_after_first
 def test_a_jackson_network_matches_its_product_form(engine):
     graph, waits = jackson()
     stations = run(graph, engine).stations
@@ -51,16 +54,19 @@ def test_a_jackson_network_matches_its_product_form(engine):
 
 
 @pytest.mark.parametrize("servers", [math.inf, 10**9])
+@pytest.mark.slow_after_first
 def test_a_pure_delay_holds_its_load_and_makes_nobody_wait(engine, servers):
     result = run(queue(dist.Exponential(rate=10), dist.Lognormal(3, 1), servers), engine)
     assert result.wait == result.wait_ci == 0
     assert_row(result.stations.loc["s1"], wip=30, flow_time=3)
 
 
+@pytest.mark.slow_after_first
 def test_least_work_makes_two_queues_one(engine):
     assert_row(run(fork("least_work"), engine).total, wait=mmm_wait(1.5, 1, 2))
 
 
+@pytest.mark.slow_after_first
 def test_round_robin_gives_each_machine_erlang_arrivals(engine):
     # E2/M/1: the root below 1 of x = (λ / (λ + 1 − x))², at λ = 1.5.
     root = 2 - math.sqrt(7) / 2
@@ -68,6 +74,7 @@ def test_round_robin_gives_each_machine_erlang_arrivals(engine):
 
 
 @pytest.mark.parametrize("name", ["law_job_shop", "law_job_shop_bursty", "bottleneck_line"])
+@pytest.mark.slow_after_first
 def test_waits_match_an_independent_simulator(engine, name):
     shop = qnet.load(HERE / f"{name}.yaml") if name.endswith("bursty") else qnet.example(name)
     result = run(shop, engine)

@@ -113,6 +113,7 @@ class Counting(ThreadPoolExecutor):
 
 
 @pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.slow_after_first
 def test_threads_give_what_one_gives(study):
     with Counting(2) as threads:
         assert study(workers=3) == study(executor=threads) == alone(study)
@@ -120,6 +121,7 @@ def test_threads_give_what_one_gives(study):
 
 
 @pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.slow
 def test_processes_and_a_cluster_give_what_one_thread_gives(study, processes, client):
     assert study(executor=processes) == study(executor=client) == alone(study)
 
@@ -134,6 +136,7 @@ def test_processes_and_a_cluster_give_what_one_thread_gives(study, processes, cl
     ],
     ids=["replications", "sweep", "selection", "bootstrap"],
 )
+@pytest.mark.slow_after_first
 def test_two_workers_are_in_two_runs_at_once(study):
     both, met = threading.Barrier(2, timeout=120), set()
 
@@ -148,6 +151,7 @@ def test_two_workers_are_in_two_runs_at_once(study):
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="sends SIGKILL")
+@pytest.mark.slow
 def test_a_worker_that_is_killed_midway_changes_nothing(client, tmp_path):
     caller, victim = os.getpid(), tmp_path / "victim"
 
@@ -167,6 +171,7 @@ def test_a_worker_that_is_killed_midway_changes_nothing(client, tmp_path):
     assert before - set(client.run(os.getpid).values()) == {int(victim.read_text())}
 
 
+@pytest.mark.slow
 def test_an_error_comes_back_whole_and_is_that_of_the_first_run_to_have_one(processes, client):
     route = [("a", E(1)), ("b", E(1), {"a": 0.5, "exit": 0.5})]
     shop, errors = closed({"A": 6}, {"A": route}, a={"buffer": 2}, b={"buffer": 1}), set()
@@ -177,11 +182,13 @@ def test_an_error_comes_back_whole_and_is_that_of_the_first_run_to_have_one(proc
     assert len(errors) == 1
 
 
+@pytest.mark.slow
 def test_a_router_that_cannot_be_pickled_is_named_as_the_cause(processes):
     with pytest.raises(qnet.ShopError, match=r"cannot be sent to another process.*top level of a module"):
         qnet.simulate(fork(lambda job, state: "mill", rate=0.5), replications=2, executor=processes)
 
 
+@pytest.mark.slow
 def test_a_worker_with_another_release_is_refused(processes, client, monkeypatch):
     monkeypatch.setattr(qnet, "__version__", "0.0.0")
     monkeypatch.setattr("qnet._version.VERSION", "0.0.0")
@@ -234,6 +241,7 @@ def shop_file(tmp_path):
     ],
     ids=lambda command: command[0],
 )
+@pytest.mark.slow
 def test_each_command_that_simulates_runs_on_a_scheduler(command, shop_file, client):
     def tasks_done():
         return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
@@ -245,6 +253,7 @@ def test_each_command_that_simulates_runs_on_a_scheduler(command, shop_file, cli
     assert "--format" not in command or json.loads(away.stdout)["seed"] == 1
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_an_error_without_a_traceback(shop_file, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)

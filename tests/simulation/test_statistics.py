@@ -15,6 +15,7 @@ from qnet._simulation.warmup import mser
 MM1 = queue(dist.Exponential(1), dist.Exponential(0.8))
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_mg1_wait_for_nearly_all_seeds():
     shop = queue(dist.Exponential(1), dist.Lognormal(0.8, 2))
     runs = [qnet.simulate(shop, jobs=100_000, seed=seed) for seed in range(200)]
@@ -80,6 +81,7 @@ def test_the_reported_warmup_repeats_the_run():
 
 
 @pytest.mark.parametrize("options", [{}, {"warmup": 100}, {"replications": 12}])
+@pytest.mark.slow_after_first
 def test_precision_runs_until_the_total_wait_is_known(options):
     with warnings.catch_warnings(action="error"):
         result = qnet.simulate(MM1, precision=0.01, seed=1, **options)

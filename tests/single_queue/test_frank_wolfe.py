@@ -47,6 +47,7 @@ def test_two_point_service_has_worse_arrivals_than_that(paths):
         (dist.Exponential(1), WORK, 4, {"over": "service", "high": 5}, 0.2950),
     ],
 )
+@pytest.mark.slow_after_first
 def test_extreme_waits_keep_the_moments(gaps, work, n, options, wait):
     found = robust.extremal(gaps, work, n, **options)
     assert found.wait == pytest.approx(wait, abs=3e-4)

@@ -48,6 +48,7 @@ def test_renewal_streams_match_their_closed_forms(law, expected):
     ],
     ids=repr,
 )
+@pytest.mark.slow
 def test_the_estimate_from_times_agrees_with_the_renewal_curve(law):
     windows = np.array([0.1, 10**-0.5, 10**0.5, 31.6])
     records = [np.cumsum(law.sample(np.random.default_rng(seed), 100_001)) for seed in range(12)]

@@ -41,6 +41,7 @@ def test_mm1_matches_spitzers_sum_in_closed_form(load):
     )
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_matches_sampling():
     gaps, work, rng = dist.Gamma(1, 4), dist.Lognormal(0.7, 6), np.random.default_rng(1)
     waits = np.zeros(400_000)

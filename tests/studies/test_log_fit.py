@@ -1,5 +1,4 @@
 import math
-import os
 
 import numpy as np
 import pandas as pd
@@ -151,8 +150,8 @@ def test_an_operation_split_over_rows_is_one_visit():
     assert fit.stations.loc["saw", ["servers", "visits"]].tolist() == [1, 20]
 
 
-@pytest.mark.skipif("QNET_PRODUCTION_LOG" not in os.environ, reason="needs the path of Levy's production log")
-def test_a_real_log_fits_as_it_is():
-    fit = qnet.fit(os.environ["QNET_PRODUCTION_LOG"], jobs=2000, seed=1)
+@pytest.mark.slow
+def test_a_real_log_fits_as_it_is(public_data):
+    fit = qnet.fit(public_data("production_log.csv", "QNET_PRODUCTION_LOG"), jobs=2000, seed=1)
     assert (fit.rows, fit.total["jobs"], fit.agrees) == (4953, 225, False)
     assert "Read this first" in qnet.report(fit.shop, jobs=2000, seed=1, methods="qna").findings

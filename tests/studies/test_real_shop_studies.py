@@ -60,6 +60,7 @@ def plant(s=None, terms=None, step=None, stream=None, **top):
         ("wip_limit", 3, {"wip_limit": 3}),
     ],
 )
+@pytest.mark.slow_after_first
 def test_a_path_gives_the_shop_that_was_built_by_hand(path, value, by_hand):
     base, options = plant(), {"until": 200, "seed": 1}
     before = qnet.simulate(base, **options).total

@@ -50,6 +50,7 @@ def test_a_score_counts_failures(name):
 
 
 @pytest.mark.parametrize("shop", [failing(1.7), with_setups(1.7)], ids=["failures", "setups"])
+@pytest.mark.slow_after_first
 def test_sizing_counts_the_time_lost(shop):
     assert robust.size(shop, server_cost=1000, jobs=5000, seed=1).servers == {"s1": 3}
     sizing = robust.size(shop, flow_time=2.6, jobs=20_000, seed=1)
@@ -60,6 +61,7 @@ def test_sizing_counts_the_time_lost(shop):
     assert qnet.simulate(sizing.shop, jobs=20_000, seed=1).flow_time > 2.5
 
 
+@pytest.mark.slow
 def test_fits_that_only_failures_overload_count_as_unstable():
     gaps = np.random.default_rng(1).exponential(1, 100)
     shop = failing(0.7 * gaps.mean())

@@ -20,6 +20,7 @@ def select(candidates=TILLS, data=None, **options):
     )
 
 
+@pytest.mark.slow
 def test_each_candidate_is_simulated_under_the_fit_that_scores_worst():
     chosen = select(server_cost=2.5)
     fits = robust.bootstrap(GAPS, 30, seed=1).fits
@@ -33,6 +34,7 @@ def test_each_candidate_is_simulated_under_the_fit_that_scores_worst():
     assert TILLS[2].graph["arrivals"]["orders"]["interarrival"].mean == 9
 
 
+@pytest.mark.slow
 def test_every_score_can_choose():
     scores = [
         "kingman",
@@ -69,6 +71,7 @@ def test_the_li_goldberg_score_worked_out_by_hand():
     )
 
 
+@pytest.mark.slow
 def test_unstable_fits_are_reported_and_can_count():
     data = {"orders": GAPS / GAPS.mean() * 1.02}
     share = np.mean([law.mean <= 1 for law in robust.bootstrap(data["orders"], 30, seed=1).fits])

@@ -24,6 +24,7 @@ def found(sizing):
 
 @pytest.mark.parametrize("cost", [0.05, 0.5, 2, {"s1": 0.1, "s2": 5, "s3": 1}])
 @pytest.mark.parametrize("method", ["qna", "kingman"])
+@pytest.mark.slow_after_first
 def test_it_finds_the_exact_least_cost_even_from_a_poor_screen(cost, method):
     costs = list(cost.values()) if isinstance(cost, dict) else [cost] * 3
     sizing = robust.size(TANDEM, server_cost=cost, method=method, seed=1)
@@ -35,6 +36,7 @@ def test_it_finds_the_exact_least_cost_even_from_a_poor_screen(cost, method):
 
 
 @pytest.mark.parametrize("allowed_wait", [0.5, 1.5, 3.5, 8])
+@pytest.mark.slow_after_first
 def test_it_finds_the_fewest_servers_that_meet_a_target(allowed_wait):
     sizing = robust.size(TANDEM, flow_time=11.9 + allowed_wait, jobs=200_000, seed=1)
     assert WAITS[found(sizing)] <= allowed_wait
@@ -44,6 +46,7 @@ def test_it_finds_the_fewest_servers_that_meet_a_target(allowed_wait):
     assert qnet.check(sizing.shop).stations["servers"].to_dict() == sizing.servers
 
 
+@pytest.mark.slow
 def test_simulation_overrules_a_screen_that_is_wrong():
     # QNA sees a wait of 8.9 at the bottleneck, not worth a server at 12; the truth is 29.
     sizing = robust.size(qnet.example("bottleneck_line"), server_cost=12, seed=1)
@@ -67,6 +70,7 @@ def test_only_the_named_stations_change():
     assert list(sizing.stations["servers"] > sizing.stations["servers_now"]) == [False] * 4 + [True]
 
 
+@pytest.mark.slow
 def test_a_search_that_is_cut_short_says_so():
     with pytest.warns(qnet.ShopWarning, match="stopped at 1 designs"):
         robust.size(qnet.example("bottleneck_line"), server_cost=12, designs=1, seed=1)

@@ -10,6 +10,7 @@ from qnet import dist, robust
 GAPS = np.random.default_rng(1).exponential(1, 500)
 
 
+@pytest.mark.slow
 def test_the_split_matches_the_formula_applied_to_each_fit():
     shop, options = queue(9, dist.Exponential(0.6)), {"family": "exponential", "seed": 1}
     result = robust.input_uncertainty(shop, {"orders": GAPS}, bootstraps=79, jobs=50_000, **options)
