@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-CYTHON := $(wildcard qnet/*.pyx qnet/*.pxd qnet/_fast/*.pxd)
-ENGINE := setup.py $(CYTHON) $(wildcard qnet/_fast/*.h)
-ENGINE_TESTS := real_shops_agree shortcut engines_agree paces sampler blocking
+CYTHON := $(wildcard qnet/*.pyx qnet/_fast/*/*.pyx qnet/_fast/*/*.pxd)
+ENGINE := setup.py $(CYTHON) $(wildcard qnet/_fast/*/*.h)
+ENGINE_TESTS := real_shops_agree shortcut engines_agree fcfs_paths sampler blocking
 
 .PHONY: run build test sanitize lint bench clean
 
@@ -38,7 +38,7 @@ bench: .venv/peers build
 	$(BIN)/python benchmarks/fit_speed.py
 
 clean:
-	rm -rf .venv build dist *.egg-info qnet/*.so
+	rm -rf .venv build dist *.egg-info qnet/*.so qnet/_fast/*/*.so
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("qnet needs Python 3.11 or later: make PYTHON=python3.12")'

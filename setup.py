@@ -1,7 +1,7 @@
 """Builds the compiled engine.
 
 QNET_CHECKED=1 builds it for testing: with bounds checks, the address sanitizer, a trap on undefined
-behaviour, and only the plain C that any compiler takes. `make sanitize` runs that build.
+behaviour, and only the portable C that any compiler takes. `make sanitize` runs that build.
 """
 
 import os
@@ -15,6 +15,9 @@ CHECKED = os.environ.get("QNET_CHECKED") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fsanitize-undefined-trap-on-error"]
 # GCC's usual limits leave a visit in a dozen calls. Clang ignores these.
 INLINING = ["--param=max-inline-insns-single=400", "--param=inline-unit-growth=200"]
+# The slowest to compile come first, so that two processes finish together.
+MODULES = ["_fast.general.loop", "_fast.fcfs.loop", "_fast.core.sampler", "_fast.core.loop", "_fastsim"]
+PARTS = glob("qnet/_fast/*/*.pxd") + glob("qnet/_fast/*/*.h")
 
 
 class BuildEngine(build_ext):
@@ -27,7 +30,7 @@ class BuildEngine(build_ext):
             # A fused multiply-add rounds differently from Python, and the two engines must agree to the bit.
             ext.extra_compile_args += ["-ffp-contract=off", "-fno-wrapv"]
             if CHECKED:
-                ext.extra_compile_args += ["-O1", "-g1", "-DQNET_PLAIN_C", *SANITIZERS]
+                ext.extra_compile_args += ["-O1", "-g1", "-DQNET_PORTABLE", *SANITIZERS]
                 ext.extra_link_args += SANITIZERS
             else:
                 ext.extra_compile_args += ["-O3", "-g0", *INLINING]
@@ -47,9 +50,9 @@ setup(
     ext_modules=cythonize(
         [
             Extension(
-                f"qnet.{name}", [f"qnet/{name}.pyx"], include_dirs=["qnet"], depends=glob("qnet/_fast/*.*")
+                f"qnet.{name}", [f"qnet/{name.replace('.', '/')}.pyx"], include_dirs=["qnet"], depends=PARTS
             )
-            for name in ("_fastfloor", "_fastsim", "_fastrandom")
+            for name in MODULES
         ],
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={

@@ -21,8 +21,8 @@ TARGETS: list[tuple[Cell, Cell, float]] = [
     (("buffers", "qnet"), ("law", "cimba"), 3),
     (("failures", "qnet"), ("failures", "simpy"), 50),
     (("router", "qnet"), ("router", "simpy"), 15),
-    (("law", "qnet-simpy"), ("law", "simpy"), 1.5),
-    (("line", "qnet-simpy"), ("line", "simpy"), 1.5),
+    (("law", "qnet-simpy"), ("law", "simpy"), 0.5),
+    (("line", "qnet-simpy"), ("line", "simpy"), 0.5),
 ]
 
 

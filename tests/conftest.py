@@ -1,3 +1,4 @@
+import inspect
 import os
 from pathlib import Path
 
@@ -21,9 +22,9 @@ def pytest_addoption(parser):
 
 def pytest_sessionstart(session):
     if session.config.getoption("--checked-engine"):
-        from qnet import _fastfloor, _fastrandom, _fastsim
+        from qnet._fastsim import FcfsLoop, GeneralLoop, Sampler
 
-        for module in (_fastfloor, _fastrandom, _fastsim):
+        for module in map(inspect.getmodule, (FcfsLoop, GeneralLoop, Sampler)):
             if b"__asan_report" not in Path(module.__file__).read_bytes():
                 pytest.exit(f"{module.__file__} was built without the address sanitizer", 1)
 

@@ -76,7 +76,7 @@ class Shop:
         return any(step.alternative is not None for job in self.jobs for step in job.route)
 
     @property
-    def is_plain(self) -> bool:
+    def is_fcfs(self) -> bool:
         return not (self.has_priorities or self.has_buffers or self.has_router or self.failures)
 
     def jobs_for(self, visits: float) -> int:

@@ -82,12 +82,12 @@ def model_classes(real: bool, lognormal: bool) -> tuple[type, type, type]:
 def build(shop: Shop, visits: float, seed: int) -> Run:
     if shop.has_router:
         raise CannotRun("cannot call a Python router")
-    Queue, Floor, Server = model_classes(not shop.is_plain, is_lognormal(shop))
+    Queue, Floor, Server = model_classes(not shop.is_fcfs, is_lognormal(shop))
     floor, queues, servers = Floor(), [], []
     for station in shop.stations:
         queues.append(queue := Queue())
         queue.room = station.buffer or UNLIMITED
-        queue.jobs = (cb.Store if shop.is_plain else cb.PriorityStore)(capacity=queue.room)
+        queue.jobs = (cb.Store if shop.is_fcfs else cb.PriorityStore)(capacity=queue.room)
         for _ in range(station.servers):
             servers.append(server := Server())
             server.floor, server.queue = floor, queue

@@ -1,4 +1,4 @@
-"""The plain shops on cimba's bare events, with queues written by hand.
+"""The first-come first-served shops on cimba's bare events, with queues written by hand.
 
 This leaves cimba little but its calendar and its compiler. It is faster than processes and Stores, so it is
 shown too.
@@ -90,7 +90,7 @@ class Server(cb.Model):
 
 
 def build(shop: Shop, visits: float, seed: int) -> Run:
-    if not shop.is_plain:
+    if not shop.is_fcfs:
         raise CannotRun("not modeled")
     floor, queues, servers = Floor(), [], []
     for station in shop.stations:

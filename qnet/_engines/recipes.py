@@ -6,7 +6,7 @@ from typing import NamedTuple
 from qnet import dist
 from qnet.dist._discrete import Chooser
 
-# As in qnet/_fastrandom.pyx.
+# As in qnet/_fast/core/sampler.pyx.
 Kind = IntEnum("Kind", "CONSTANT UNIFORM EXPONENTIAL GAMMA LOGNORMAL CHOICE HYPEREXPONENTIAL", start=0)
 
 # Above this a gamma time can round to 0, which NumPy's blocks of interarrival times are checked for.

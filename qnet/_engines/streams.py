@@ -18,7 +18,7 @@ from qnet.dist import Distribution, Exponential
 from qnet.dist._discrete import Chooser
 
 if TYPE_CHECKING:
-    from qnet._fastrandom import Sampler
+    from qnet._fastsim import Sampler
 
 # Blocks start small so that a large shop starts quickly. The sizes are part of what a seed means.
 _FIRST_BLOCK, _LARGEST_BLOCK = 64, 4096
@@ -161,7 +161,7 @@ class Streams:
 def _compiled_sampler() -> "type[Sampler] | None":
     """The SimPy engine must run where nothing was compiled."""
     try:
-        from qnet._fastrandom import Sampler
+        from qnet._fastsim import Sampler
     except ImportError:
         return None
     return Sampler

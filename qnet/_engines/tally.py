@@ -9,7 +9,7 @@ import numpy as np
 from qnet._network.network import Network
 from qnet._types import Floats, Ints
 
-# The last axis of `visits`, `exits`, `promises` and `period`. qnet/_fast/sums.pxd has the same layout.
+# The last axis of `visits`, `exits`, `promises` and `period`. qnet/_fast/core/sums.pxd has the same layout.
 COUNT, WAIT, WAIT_SQUARED, DELAYED, SERVICE, LOST = range(6)
 FLOW_TIME, FLOW_TIME_SQUARED = 2, 3
 ON_TIME, LATENESS, TARDINESS, BACKLOG_WAIT = range(4)

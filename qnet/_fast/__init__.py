@@ -1,1 +1,1 @@
-"""Data structures of the compiled engine, one a file, inlined into qnet/_fastsim.pyx."""
+"""The parts of the compiled engine. Python code reaches them through qnet._fastsim."""

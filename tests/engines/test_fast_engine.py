@@ -3,18 +3,26 @@ import subprocess
 import sys
 
 import pytest
-from shops import fork, queue
+from shops import fork
 
 import qnet
 from qnet._shop import policies
 
 
-@pytest.mark.parametrize("choice", ["auto", "fast"])
-def test_a_missing_extension_is_an_error_and_not_a_slow_run(monkeypatch, choice):
-    monkeypatch.setitem(sys.modules, "qnet._fastsim", None)
+UNBUILT = """
+import sys, pytest, qnet
+sys.modules[{!r}] = None
+shop = qnet.example("law_job_shop")
+for choice in ("auto", "fast"):
     with pytest.raises(qnet.EngineMissingError, match='engine="simpy"'):
-        qnet.simulate(queue(2, 1), engine=choice)
-    assert qnet.simulate(queue(2, 1), jobs=5, engine="simpy").engine == "simpy"
+        qnet.simulate(shop, engine=choice)
+print(qnet.simulate(shop, jobs=5, engine="simpy").engine)
+"""
+
+
+@pytest.mark.parametrize("missing", ["qnet._fastsim", "qnet._fast.core.sampler"])
+def test_a_missing_extension_is_an_error_and_the_simpy_engine_still_runs(missing):
+    assert subprocess.check_output([sys.executable, "-c", UNBUILT.format(missing)], text=True) == "simpy\n"
 
 
 @pytest.mark.parametrize("policy", ["shortest_queue", "least_work", "round_robin"])

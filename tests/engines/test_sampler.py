@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from qnet import _fastrandom, dist
+from qnet import _fastsim, dist
 from qnet._engines.recipes import Kind, recipe_for
 from qnet.dist._discrete import Chooser
 
@@ -38,7 +38,7 @@ LAWS = [
 
 
 def blocks(law, sizes, key=KEY):
-    sampler = _fastrandom.Sampler(*recipe_for(law), key)
+    sampler = _fastsim.Sampler(*recipe_for(law), key)
     for size in sizes:
         block = np.empty(size)
         sampler.draw_into(block)
@@ -93,7 +93,7 @@ def test_choices_follow_their_probabilities(count):
     )
 
 
-def test_neighbours_lanes_and_streams_are_uncorrelated():
+def test_neighbouring_values_and_streams_are_uncorrelated():
     size = 400_000
     first, second = (drawn(dist.Uniform(0, 1), size, key) for key in (KEY, KEY[::-1]))
     others = [second, *(np.roll(first, lag) for lag in range(1, 9))]
@@ -103,7 +103,7 @@ def test_neighbours_lanes_and_streams_are_uncorrelated():
 def test_the_compiled_exp_is_exact_to_thirteen_digits():
     def times(mu, sigma):
         block = np.empty(20_000)
-        _fastrandom.Sampler(Kind.LOGNORMAL, (mu, sigma), KEY).draw_into(block)
+        _fastsim.Sampler(Kind.LOGNORMAL, (mu, sigma), KEY).draw_into(block)
         return block
 
     # A power of two scales the exponent without rounding.
@@ -117,10 +117,10 @@ def test_the_compiled_exp_is_exact_to_thirteen_digits():
 def test_neither_block_sizes_nor_vector_instructions_change_a_value(law):
     whole = drawn(law, 5000)
     try:
-        assert not _fastrandom.use_vectors(False)
+        assert not _fastsim.use_vectors(False)
         assert np.array_equal(np.concatenate(list(blocks(law, [4, 16, 980, 4000]))), whole)
     finally:
-        _fastrandom.use_vectors(True)
+        _fastsim.use_vectors(True)
 
 
 def test_a_subclass_keeps_its_own_sampling():

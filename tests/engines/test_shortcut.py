@@ -1,13 +1,16 @@
-"""Shops in which most services end by the compiled floor's shortcut, against the SimPy engine."""
+"""Shops in which most services end by the general loop's shortcut, against the SimPy engine."""
+
+import re
 
 import pytest
-from hypothesis import given
+from hypothesis import given, reject
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 from real_shops import real_shop
 
 import qnet
 from qnet import dist
+from qnet._errors import DeadlockError
 
 
 def simplified(shop):
@@ -23,21 +26,16 @@ def simplified(shop):
     return shop
 
 
-def outcome(shop, **options):
-    try:
-        return qnet.simulate(shop, until=150, trace=True, **options)
-    except qnet.ShopError as error:
-        return str(error)
-
-
 @given(st.integers(0, 2**40))
 def test_the_shortcut_changes_nothing(seed):
-    shop = simplified(real_shop(seed))
-    fast, slow = (outcome(shop, engine=engine, seed=seed) for engine in ("fast", "simpy"))
-    if isinstance(fast, str) or isinstance(slow, str):
-        assert fast == slow
-        assert "deadlock" in fast or "no job can move" in fast
-        return
+    shop, options = simplified(real_shop(seed)), {"until": 150, "trace": True, "seed": seed}
+    try:
+        slow = qnet.simulate(shop, engine="simpy", **options)
+    except DeadlockError as error:
+        with pytest.raises(DeadlockError, match=re.escape(str(error))):
+            qnet.simulate(shop, engine="fast", **options)
+        reject()  # it has no trace to compare, so it does not count as an example
+    fast = qnet.simulate(shop, engine="fast", **options)
     assert_frame_equal(fast.trace, slow.trace, check_exact=True)
     assert_frame_equal(fast.stations, slow.stations, rtol=1e-5, atol=1e-6)
 

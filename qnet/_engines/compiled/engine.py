@@ -17,7 +17,7 @@ from qnet._engines.deadlock import Watch
 from qnet._engines.engine import Setup, share_done
 from qnet._engines.flow_times import Bins
 from qnet._engines.options import check_trace_size
-from qnet._engines.plan import FloorPlan, needs_queues
+from qnet._engines.plan import needs_queues
 from qnet._engines.routers import Routers
 from qnet._engines.streams import Streams
 from qnet._engines.tally import Tally
@@ -28,10 +28,9 @@ from qnet._shop import policies
 from qnet._types import Floats, Ints
 
 if TYPE_CHECKING:
-    from qnet._fastfloor import FloorLoop
-    from qnet._fastsim import EventLoop
+    from qnet._fastsim import FcfsLoop, GeneralLoop
 
-# Each has a twin in qnet/_fast/.
+# Each has a twin in qnet/_fast/core/.
 RULES = ("fixed", "random", policies.shortest_queue, policies.least_work, policies.round_robin, "python")
 Stop = IntEnum(
     "Stop", "GOING DONE TIME_UP STALLED SLICE_ENDS WINDOW_ENDS TRACE_FULL CROWDED CIRCLING SPINNING", start=0
@@ -49,7 +48,6 @@ TakeVisits = Callable[[Floats], None]
 class Plan:
     """What a compiled loop needs besides the Network."""
 
-    floor: FloorPlan | None
     rule: Ints
     first_choice: Ints
     calls_python: bool
@@ -73,16 +71,16 @@ class Slice(NamedTuple):
 
 def fast_engine(setup: Setup, take_visits: TakeVisits | None = None) -> "FastEngine":
     """`take_visits` is handed the trace a block at a time, which is otherwise kept for `visits`."""
-    from qnet._engines.compiled.fcfs import PlainEngine
-    from qnet._engines.compiled.general import FloorEngine
+    from qnet._engines.compiled.fcfs import FcfsEngine
+    from qnet._engines.compiled.general import GeneralEngine
 
     has_queues = needs_queues(setup.network) or setup.options.window
-    return (FloorEngine if has_queues else PlainEngine)(setup, take_visits)
+    return (GeneralEngine if has_queues else FcfsEngine)(setup, take_visits)
 
 
-def compiled(name: str) -> ModuleType:
+def compiled() -> ModuleType:
     try:
-        return import_module(f"qnet.{name}")
+        return import_module("qnet._fastsim")
     except ImportError as error:
         raise EngineMissingError(
             f"the fast engine is not built for this Python ({error}). With a C compiler at hand, "
@@ -91,7 +89,8 @@ def compiled(name: str) -> ModuleType:
 
 
 class FastEngine(ABC):
-    _loop: "EventLoop | FloorLoop"
+    _loop: "FcfsLoop | GeneralLoop"
+    _budget: int  # events between returns to Python
 
     def __init__(self, setup: Setup, take_visits: TakeVisits | None, plan: Plan, period_size: int) -> None:
         self._setup, self._network, self._plan, self._period_size = setup, setup.network, plan, period_size
@@ -103,7 +102,8 @@ class FastEngine(ABC):
         self._take_visits = take_visits or self._trace.append
         # Jobs of a given warm-up add to sums that nobody reads.
         self._current = self._unread = self._new_slice(plan.bins.empty(), setup.slices.offset)
-        self._loop.open_slice(*self._current)
+        self._loop.open_slices([self._unread])
+        self._loop.slices_opened()
         if setup.slices.from_time_zero:
             self._next_slice()
 
@@ -114,7 +114,7 @@ class FastEngine(ABC):
     def _with_periods(self, periods: Floats, is_open: bool, **cohorts: Floats) -> Tally: ...
 
     def windows(self, width: float) -> WindowSums:
-        raise NotImplementedError("windows are kept only by the loop with real queues")
+        raise NotImplementedError("windows are kept only by the loop with queues")
 
     def run(self, last_job: int) -> bool:
         loop, until = self._loop, self._setup.options.until
@@ -128,8 +128,8 @@ class FastEngine(ABC):
 
     def _advance(self) -> int:
         """For about a twentieth of a second."""
-        stop = self._loop.advance(1 << (18 if self._plan.calls_python else 19 if self._plan.floor else 21))
-        self._note_opened(self._loop.slices_opened())
+        stop = self._loop.advance(1 << 18 if self._plan.calls_python else self._budget)
+        self._note_opened()
         return stop
 
     def _attend(self, stop: int, last_job: int) -> None:
@@ -201,23 +201,21 @@ class FastEngine(ABC):
         for index in range(first, first + (1 if self._setup.options.window else _SLICES_AHEAD)):
             histogram = self._plan.bins.empty() if slices.is_cut(index) else histogram
             self._ahead.append(self._new_slice(histogram, min(slices.first_job(index + 1), _NEVER)))
-        self._loop.open_slice(*self._ahead[0])
-        self._note_opened([self._loop.now])
-        self._loop.plan_slices(list(self._ahead))
+        self._loop.open_slices(self._ahead)
+        self._note_opened()
 
-    def _note_opened(self, starts: list[float]) -> None:
-        for start in starts:
+    def _note_opened(self) -> None:
+        for start in self._loop.slices_opened():
             self._current = self._ahead.popleft()
             self._slices.append(self._current)
             self._starts.append(start)
 
 
-def make_plan(setup: Setup, floor: FloorPlan | None) -> Plan:
+def make_plan(setup: Setup) -> Plan:
     network, options = setup.network, setup.options
     rule = _rules(network)
     has_rules = any(callable(rules.discipline) for rules in network.rules)
     return Plan(
-        floor=floor,
         rule=rule,
         first_choice=np.searchsorted(network.decided_moves, network.first_move[:-1]).astype(np.int64),
         calls_python=has_rules or RULES.index("python") in rule,

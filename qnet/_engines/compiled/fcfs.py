@@ -1,29 +1,45 @@
-"""Runs the loop in which a visit is one event."""
+"""Runs the loop for first-come first-served shops, in which a visit is one event."""
 
+from enum import IntEnum
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qnet._engines import deadlock
 from qnet._engines.compiled.engine import FastEngine, TakeVisits, compiled, make_plan
-from qnet._engines.compiled.pace import choose_pace
 from qnet._engines.engine import Setup
 from qnet._engines.plan import State
-from qnet._engines.tally import FINISHED, Tally
+from qnet._engines.tally import FINISHED, WAITING, Tally
+from qnet._network.network import LEAVES, Network
 from qnet._types import Floats
 
 if TYPE_CHECKING:
-    from qnet._fastsim import EventLoop
+    from qnet._fastsim import FcfsLoop
+
+# All give the same run. qnet/_fast/fcfs/loop.pyx has a twin.
+Path = IntEnum("Path", "EVENT_BY_EVENT VISIT_BY_VISIT JOB_BY_JOB", start=0)
 
 
-class PlainEngine(FastEngine):
+def choose_path(network: Network) -> Path:
+    if network.decisions or np.isfinite(network.room).any():
+        return Path.EVENT_BY_EVENT
+    # Jobs reach every station in order of id if no two flows merge, and none overtakes on its way.
+    goes_on = network.move_target != LEAVES
+    flows_into = np.append(network.move_target[goes_on], np.unique(network.entry_operation))
+    merges = np.bincount(network.station[flows_into]).max() > 1
+    overtakes = np.any(network.servers[network.station[network.move_origin[goes_on]]] != 1)
+    return Path.VISIT_BY_VISIT if merges or overtakes else Path.JOB_BY_JOB
+
+
+class FcfsEngine(FastEngine):
     """A period holds three sums for each operation, and then the jobs that left, by type."""
 
-    _loop: "EventLoop"
+    _loop: "FcfsLoop"
+    _budget = 1 << 21
 
     def __init__(self, setup: Setup, take_visits: TakeVisits | None) -> None:
-        plan = make_plan(setup, None)
-        self._loop = compiled("_fastsim").EventLoop(setup.network, plan, choose_pace(setup.network))
+        plan = make_plan(setup)
+        self._loop = compiled().FcfsLoop(setup.network, plan, choose_path(setup.network))
         super().__init__(setup, take_visits, plan, 3 * setup.network.operations + len(setup.network.jobs))
 
     def _in_hand(self) -> Floats:
@@ -31,13 +47,9 @@ class PlainEngine(FastEngine):
         self._loop.visits_in_hand(so_far)
         return so_far
 
-    def _time_in_hand(self) -> Floats:
-        so_far = self._in_hand()
-        so_far[:, FINISHED] = 0
-        return so_far
-
     def _census(self) -> Floats:
-        operations = np.repeat(np.arange(self._network.operations), self._in_hand()[:, 0].astype(np.int64))
+        present = self._in_hand()[:, FINISHED].astype(np.int64)
+        operations = np.repeat(np.arange(self._network.operations), present)
         jobs = np.zeros((len(operations), 6))
         jobs[:, deadlock.STATE], jobs[:, deadlock.OPERATION] = State.SERVING, operations
         return jobs
@@ -46,7 +58,7 @@ class PlainEngine(FastEngine):
         operations = self._network.operations
         period = periods[:, : 3 * operations].reshape(len(periods), operations, 3)
         if is_open:
-            period[-1] += self._time_in_hand()
+            period[-1, :, WAITING:] += self._in_hand()[:, WAITING:]
         nothing = np.zeros((len(periods), 0, 0))
         return Tally(
             period=period,

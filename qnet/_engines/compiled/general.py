@@ -1,4 +1,4 @@
-"""Runs the loop with real queues."""
+"""Runs the loop for any shop, with queues and servers."""
 
 from typing import TYPE_CHECKING
 
@@ -13,20 +13,21 @@ from qnet._engines.windows import WindowSums, check_window_count, station_areas
 from qnet._types import Floats
 
 if TYPE_CHECKING:
-    from qnet._fastfloor import FloorLoop
+    from qnet._fastsim import GeneralLoop
 
 _READINGS_KEPT = 256  # before they are summed by station
 
 
-class FloorEngine(FastEngine):
+class GeneralEngine(FastEngine):
     """A period holds the visits finished by operation, the jobs that left by type, and then the meters."""
 
-    _loop: "FloorLoop"
+    _loop: "GeneralLoop"
+    _budget = 1 << 19
 
     def __init__(self, setup: Setup, take_visits: TakeVisits | None) -> None:
         network = setup.network
-        plan = make_plan(setup, plan_floor(network, setup.streams))
-        self._loop = compiled("_fastfloor").FloorLoop(network, plan)
+        plan = make_plan(setup)
+        self._loop = compiled().GeneralLoop(network, plan, plan_floor(network, setup.streams))
         self._meters = tally.meter_count(network)
         self._window, self._width = 0, setup.options.window
         self._counts = np.zeros((16, len(network.stations), 6))

@@ -1,0 +1,84 @@
+"""Whether each path of the compiled engine earns its place, by being a third faster than the next."""
+
+import argparse
+import time
+from dataclasses import replace
+from unittest.mock import patch
+
+from peers import report
+from peers.shops import SHOPS
+from peers.with_qnet import model
+
+import qnet
+from qnet._engines.compiled import engine, fcfs, general
+from qnet._engines.plan import plan_floor
+
+LEAST_GAIN = 1.33
+
+
+def without_shortcut(network, streams):
+    return replace(plan_floor(network, streams), shortcuts=[False] * network.operations)
+
+
+def with_heaps_only(network, streams):
+    """Only for stations that go by priority: a first-come first-served queue is always a list."""
+    plan = without_shortcut(network, streams)
+    return replace(plan, stations=[replace(station, rings=0) for station in plan.stations])
+
+
+# What to patch so that a shop takes each path.
+PATHS = {
+    "job by job": (fcfs, "choose_path", lambda _: fcfs.Path.JOB_BY_JOB),
+    "visit by visit": (fcfs, "choose_path", lambda _: fcfs.Path.VISIT_BY_VISIT),
+    "event by event": (fcfs, "choose_path", lambda _: fcfs.Path.EVENT_BY_EVENT),
+    "general": (engine, "needs_queues", lambda _: True),
+    "general, no shortcut": (general, "plan_floor", without_shortcut),
+    "general, heaps only": (general, "plan_floor", with_heaps_only),
+}
+
+
+def loss_system() -> qnet.Shop:
+    shop = qnet.Shop(name="M/M/3/8, which loses jobs")
+    shop.add_station("desk", 3, buffer=5, when_full="reject")
+    shop.add_job("call", [("desk", qnet.dist.Exponential(mean=2.7))])
+    shop.add_arrivals("calls", qnet.dist.Exponential(mean=1))
+    return shop
+
+
+def comparisons() -> list[tuple[qnet.Shop, int, list[str]]]:
+    """A shop, the jobs in a run, a path, and those that it is compared with."""
+    line, law, large, buffers = (model(SHOPS[name]) for name in ("line", "law", "large", "buffers"))
+    return [
+        (line, 2_000_000, ["job by job", "visit by visit"]),
+        (law, 2_000_000, ["visit by visit", "event by event"]),
+        (large, 200_000, ["visit by visit", "event by event"]),
+        (loss_system(), 3_000_000, ["event by event", "general"]),
+        (buffers, 1_000_000, ["general", "general, heaps only", "general, no shortcut"]),
+    ]
+
+
+def rate(shop: qnet.Shop, jobs: int, path: str) -> float:
+    """Million visits per CPU second."""
+    with patch.object(*PATHS[path]):
+        start = time.process_time()
+        visits = qnet.simulate(shop, jobs=jobs, warmup=0, seed=1).visits
+        return visits / (time.process_time() - start) / 1e6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=5)
+    rounds, rows = parser.parse_args().rounds, []
+    for shop, jobs, paths in comparisons():
+        rates: dict[str, list[float]] = {path: [] for path in paths}
+        for number in range(rounds):
+            for path in paths[:: 1 if number % 2 else -1]:
+                rates[path].append(rate(shop, jobs, path))
+        for other in paths[1:]:
+            gains = report.ratios(rates[paths[0]], rates[other])
+            rows.append(report.target(f"{shop.name}: {paths[0]} / {other}", gains, LEAST_GAIN))
+    report.print_table("Visits per CPU second, on one path over another", report.TARGET_COLUMNS, rows)
+
+
+if __name__ == "__main__":
+    main()

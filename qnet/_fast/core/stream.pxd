@@ -1,0 +1,76 @@
+# Random numbers, read from blocks. qnet/_engines/streams.py keeps alive whatever makes them.
+
+from cpython.ref cimport PyObject
+from libc.stdint cimport int32_t
+from libc.stdlib cimport free
+
+from qnet._fast.core.hints cimport out_of_line, rarely
+from qnet._fast.core.memory cimport readable, zeroed
+from qnet._fast.core.sampler cimport Sampler
+
+
+cdef struct Stream:
+    const double* next  # the value to be drawn next
+    const double* end   # of the block
+    PyObject* sampler   # if it has a compiled one
+    double* block       # which that sampler refills
+    PyObject* maker     # the run's `Streams`
+    int32_t index       # among them
+    int32_t size        # of `block`
+
+
+cdef inline Stream* open_streams(streams) except NULL:
+    """The caller closes them, and keeps `streams` alive until then."""
+    cdef int32_t index, count = len(streams)
+    cdef int32_t size = 256 if count < 200 else 64 if count < 1000 else 32  # so that the blocks stay in cache
+    cdef Stream* opened = <Stream*>zeroed(count + 1, sizeof(Stream))
+    for index in range(count):
+        opened[index].maker, opened[index].index, opened[index].size = <PyObject*>streams, index, size
+    return opened
+
+
+cdef inline void close_streams(Stream* streams) noexcept:
+    cdef Stream* stream = streams
+    while stream != NULL and stream.maker != NULL:
+        free(stream.block)
+        stream += 1
+    free(streams)
+
+
+cdef inline int _ask_python(Stream* stream) except -1 with gil:
+    maker = <object>stream.maker
+    sampler = maker.sampler(stream.index) if stream.next == NULL else None
+    if sampler is None:
+        block = maker.next_block(stream.index)
+        stream.next = readable(block)
+        stream.end = stream.next + <Py_ssize_t>len(block)
+    else:
+        stream.block = <double*>zeroed(stream.size, sizeof(double))
+        stream.sampler = <PyObject*>sampler
+    return 0
+
+
+cdef inline int _refill(void* subject) except -1 nogil:
+    cdef Stream* stream = <Stream*>subject
+    if stream.sampler == NULL:
+        _ask_python(stream)
+    if stream.sampler != NULL:
+        (<Sampler>stream.sampler).fill(stream.block, stream.size)
+        stream.next, stream.end = stream.block, stream.block + stream.size
+    return 0
+
+
+cdef inline int refill(Stream* stream) except -1 nogil:
+    return out_of_line(_refill, stream)
+
+
+cdef inline Stream* stream_at(Stream* streams, Py_ssize_t index) noexcept nogil:
+    """NULL for the plan's NO_STREAM."""
+    return streams + index if index >= 0 else NULL
+
+
+cdef inline double draw(Stream* stream) except -1 nogil:
+    if rarely(stream.next == stream.end):
+        refill(stream)
+    stream.next += 1
+    return (stream.next - 1)[0]

@@ -1,0 +1,1 @@
+"""The loop for first-come first-served shops, which keeps no queues."""

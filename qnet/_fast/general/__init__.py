@@ -1,0 +1,1 @@
+"""The loop for any shop, with queues and servers."""

@@ -1,0 +1,29 @@
+# Asking the modeler's own dispatch rule, in Python.
+
+from qnet._fast.core.heap cimport owner_at
+from qnet._fast.core.loop cimport Loop
+from qnet._fast.general.job cimport Job
+from qnet._fast.general.pool cimport Pool
+from qnet._fast.general.queue cimport Queue
+
+
+cdef inline Job* ask_rule(Loop loop, Queue* queue, Pool* pool, int least) except NULL with gil:
+    """It is shown, in order of arrival, the jobs of the groups that have at least `least`."""
+    cdef Job* job
+    cdef int group, position
+    ready, rows = [], []
+    for group in range(queue.group_count):
+        if queue.groups[group].size >= least:
+            for position in range(1, queue.groups[group].size + 1):
+                job = <Job*>owner_at(queue.groups + group, position)
+                ready.append((job.number, <size_t>job))
+    ready.sort()
+    for _, address in ready:
+        job = <Job*><size_t>address
+        order, step, attributes = job.order, job.operation.route.operation, loop.take_attributes(job.order)
+        rows.append((order.id, step, order.entered, job.arrival, job.service, order.due, attributes))
+    families = [pool.free[position].family for position in range(pool.free_count)]
+    chosen = loop.routers.dispatch(loop, pool.index, rows, families)
+    for (_, address), row in zip(ready, rows):
+        loop.keep_attributes((<Job*><size_t>address).order, row[6])
+    return <Job*><size_t>ready[chosen][1]

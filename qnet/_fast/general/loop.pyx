@@ -1,0 +1,227 @@
+"""The loop for any shop, with queues and servers. It gives the SimPy engine's trace."""
+
+cimport cython
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport free
+
+from qnet._fast.core cimport loop as stops
+from qnet._fast.core.heap cimport Entry, Handle
+from qnet._fast.core.hints cimport from_bits, rarely
+from qnet._fast.core.loop cimport Load, Loop, Slice
+from qnet._fast.core.memory cimport writable, zeroed
+from qnet._fast.core.order cimport Order
+from qnet._fast.core.store cimport close_store, slot_at
+from qnet._fast.core.stream cimport stream_at
+from qnet._fast.core.sums cimport WindowSums
+from qnet._fast.general cimport clock as kinds, event_list, moves, station as stations
+from qnet._fast.general.clock cimport METERS, Clock, Meter
+from qnet._fast.general.job cimport BLOCKED, Job
+from qnet._fast.general.operation cimport Operation, open_operation
+from qnet._fast.general.pool cimport Server, fail_or_mend
+from qnet._fast.general.sharing cimport end_sharing
+from qnet._fast.general.shifts cimport change_shift
+from qnet._fast.general.shop cimport JobType, Shop, station_of
+from qnet._fast.general.shortcut cimport pass_on
+from qnet._fast.general.source cimport Source, open_source
+from qnet._fast.general.station cimport Station
+
+
+@cython.final
+cdef class GeneralLoop(Loop):
+    cdef:
+        Shop shop
+        Source* sources
+        Meter* meters  # those of each operation, and then those of each station's pool
+        Py_ssize_t meter_count
+        double window_ends, read_at  # when the window ends, and when the meters were last read
+
+    def __cinit__(self, network, plan, settings):
+        cdef Shop* shop = &self.shop
+        cdef Py_ssize_t index
+        self.time, self.window_ends = &shop.clock.now, INFINITY
+        shop.loop, shop.trace, shop.bins = <void*>self, &self.trace, self.bins
+        shop.orders.slot_size, shop.jobs.slot_size = sizeof(Order), sizeof(Job)
+        shop.wip_limit, shop.initial_jobs = network.wip_limit, settings.initial_jobs
+        shop.most_replacements, shop.replaced_at = plan.most_replacements, -1
+        shop.stations = <Station*>zeroed(len(network.stations), sizeof(Station))
+        shop.station_count, shop.choice_count = len(network.stations), len(network.decided_moves)
+        shop.operation_count, shop.type_count = network.operations, len(network.jobs)
+        shop.operations = <Operation*>zeroed(shop.operation_count, sizeof(Operation))
+        shop.types = <JobType*>zeroed(shop.type_count, sizeof(JobType))
+        self.meter_count = METERS * (shop.operation_count + shop.station_count)
+        self.meters = <Meter*>zeroed(self.meter_count, sizeof(Meter))
+        self.sources = <Source*>zeroed(len(network.sources), sizeof(Source))
+        event_list.add_places(&shop.clock.events)
+        for index in range(shop.operation_count):
+            operation = shop.operations + index
+            operation.route, operation.meters = self.routes[index], self.meters + METERS * index
+            operation.has_shortcut = settings.shortcuts[index]
+            open_operation(operation, settings.operations[index], self.streams, shop.operation_count)
+        for index in range(shop.station_count):
+            station = shop.stations + index
+            station.pool.index = <int32_t>index
+            station.pool.meters = self.meters + METERS * (shop.operation_count + index)
+            stations.open_station(&shop.clock, station, settings.stations[index], shop.operations, self)
+        for index in range(shop.type_count):
+            shop.types[index].due = stream_at(self.streams, settings.due[index])
+        for index in range(len(network.sources)):
+            source = self.sources + index
+            open_source(&shop.clock, source, <int>index, network, settings, self)
+            if source.owed:
+                shop.types[self.routes[source.entries[0]].job_type].replacing = source
+
+    def __dealloc__(self):
+        cdef Py_ssize_t index
+        for index in range(self.shop.station_count):
+            stations.close_station(&self.shop.stations[index])
+        free(self.sources)
+        free(self.meters)
+        free(self.shop.stations)
+        free(self.shop.operations)
+        free(self.shop.types)
+        free(self.shop.clock.choices.entries)
+        close_store(&self.shop.orders)
+        close_store(&self.shop.jobs)
+        event_list.close_events(&self.shop.clock.events)
+
+    @property
+    def arrived(self):
+        return self.shop.arrived
+
+    def open_window(self, counts, int32_t window, double ends):
+        self.shop.windows, self.shop.window, self.window_ends = <WindowSums*>writable(counts), window, ends
+
+    def read_meters(self, into):
+        """Add each level's integral since the last reading."""
+        self.add_areas(writable(into))
+
+    def set_goal(self, int64_t last_job, double until):
+        """Be DONE when job `last_job` has arrived and all before it have left."""
+        cdef Py_ssize_t index
+        self.shop.last_job, self.until = last_job, until
+        self.shop.outstanding = max(last_job + 1 - self.shop.arrived, 0)
+        for index in range(self.shop.jobs.slots):
+            job = <Job*>slot_at(&self.shop.jobs, index)
+            self.shop.outstanding += job.order != NULL and job.order.id < last_job
+
+    def census(self):
+        """As qnet/_engines/deadlock.py reads it."""
+        import numpy
+        jobs = numpy.empty((self.shop.present, 6))
+        cdef double* row = writable(jobs)
+        cdef Py_ssize_t index
+        for index in range(self.shop.jobs.slots):
+            job = <Job*>slot_at(&self.shop.jobs, index)
+            if job.order == NULL:
+                continue
+            row[0], row[1], row[4], row[5] = job.order.id, <int>job.state, -1, job.since
+            row[2] = row[3] = job.operation.route.operation
+            if job.state >= BLOCKED:
+                row[3] = job.operation.route.targets[job.move]
+                if not station_of(&self.shop, job.operation).shares:
+                    row[4] = job.server
+            row += 6
+        return jobs
+
+    cdef Load load_at(self, Py_ssize_t index) noexcept nogil:
+        return stations.load_of(self.shop.stations + index)
+
+    cdef double work_at(self, Py_ssize_t index) noexcept nogil:
+        return stations.work_of(self.shop.stations + index, self.shop.clock.now)
+
+    cdef void add_areas(self, double* areas) noexcept nogil:
+        cdef Clock* clock = &self.shop.clock
+        cdef Py_ssize_t index
+        for index in range(self.meter_count):
+            areas[index] += self.meters[index].area + self.meters[index].level * clock.since_reading
+            self.meters[index].area = 0
+        self.read_at, clock.since_reading = clock.now, 0
+
+    cdef void use(self, Slice* opening) noexcept nogil:
+        cdef Shop* shop = &self.shop
+        if shop.finished != NULL:
+            self.add_areas(shop.finished + shop.operation_count + shop.type_count)
+        shop.cohort, shop.flow_times, shop.finished = opening.cohort, opening.flow_times, opening.period
+
+    cdef int run(self, int64_t budget) except -1 nogil:
+        cdef int stop = stops.GOING
+        while budget > 0 and stop == stops.GOING:
+            stop = self.step()
+            budget -= 1
+        return stop
+
+    cdef inline void set_clock(self, double now) noexcept nogil:
+        self.shop.clock.now, self.shop.clock.since_reading = now, now - self.read_at
+
+    cdef bint is_stalled(self) noexcept nogil:
+        cdef Py_ssize_t index
+        for index in range(self.shop.station_count):
+            if stations.can_go_on(&self.shop.stations[index]):
+                return False
+        return True
+
+    cdef inline int step(self) except -1 nogil:
+        cdef Shop* shop = &self.shop
+        cdef Clock* clock = &shop.clock
+        cdef Handle* timer
+        cdef Entry first
+        if shop.outstanding == 0:
+            return stops.DONE
+        while clock.choices.size:
+            timer = event_list.due_at(&clock.events, clock.now)
+            if timer != NULL and timer.kind != kinds.PATIENCE:
+                break
+            stations.choose(clock, self)
+        if rarely(clock.events.size == clock.idle_timers) and not clock.choices.size:
+            if self.until == INFINITY and self.is_stalled():
+                return stops.STALLED
+        event_list.take_first(&clock.events, &first)
+        timer = <Handle*>first.item
+        cdef int stop = self.stop_before(timer, from_bits(first.key))
+        if rarely(stop != stops.GOING):
+            if timer != NULL:
+                event_list.start_timer(&clock.events, timer, from_bits(first.key), first.turn)
+            return stop
+        self.fire(timer)
+        return stops.TRACE_FULL if self.trace.size == self.trace.room and not shop.stop else shop.stop
+
+    cdef inline int stop_before(self, Handle* timer, double time) noexcept nogil:
+        if rarely(time >= self.window_ends) and self.window_ends <= self.until:
+            self.set_clock(self.window_ends)
+            return stops.WINDOW_ENDS if self.window_ends < INFINITY else stops.STALLED
+        if rarely(time > self.until):
+            self.set_clock(self.until)
+            return stops.TIME_UP
+        self.set_clock(time)
+        if timer.kind == kinds.ARRIVAL:
+            if rarely(self.shop.arrived == self.next_slice) and not self.turn_slice():
+                return stops.SLICE_ENDS
+            if self.shop.present >= self.max_wip:
+                return stops.CROWDED
+        return stops.GOING
+
+    cdef inline int fire(self, Handle* timer) except -1 nogil:
+        cdef Shop* shop = &self.shop
+        cdef Station* station = <Station*>timer.owner
+        cdef Server* server = <Server*>timer.owner
+        cdef Job* job
+        if timer.kind == kinds.FINISH:
+            return 0 if pass_on(shop, server) else moves.end_task(shop, server)
+        if timer.kind == kinds.ARRIVAL:
+            return moves.admit(shop, <Source*>timer.owner)
+        if timer.kind == kinds.MOVE:
+            return moves.move(shop, <Job*>timer.owner)
+        if timer.kind == kinds.PATIENCE:
+            return moves.give_up(shop, <Job*>timer.owner)
+        if timer.kind == kinds.SHARED_FINISH:
+            job = end_sharing(&shop.clock, &station.sharing)
+            stations.settle(&shop.clock, station)
+            return moves.finish(shop, job)
+        if timer.kind == kinds.SHIFT:
+            shop.clock.idle_timers -= 1
+            change_shift(&shop.clock, &station.shifts, &station.pool)
+        else:
+            station = shop.stations + server.pool.index
+            fail_or_mend(&shop.clock, server)
+        return stations.settle(&shop.clock, station)

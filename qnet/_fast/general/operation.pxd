@@ -1,0 +1,37 @@
+# A step of a job type's route.
+
+from libc.stdint cimport int32_t
+
+from qnet._fast.core.route cimport Route
+from qnet._fast.core.stream cimport Stream, stream_at
+from qnet._fast.general.clock cimport Meter
+
+
+cdef struct Operation:
+    Route route
+    Meter* meters
+    Stream* service
+    Stream* routing    # read only if the route is random
+    Stream* travel     # to its station; NULL if it takes no time
+    Stream* patience   # NULL if its jobs never give up
+    Stream* resample   # a new service time after preemption
+    int32_t group      # in its station's queue: jobs of one group may share a batch
+    int32_t level      # of its priority, among those in that queue
+    int32_t rank       # of its priority, among those in the shop
+    int32_t family     # for setups: its job type, numbered within the station
+    bint holds_server  # until its job has moved, as the next station may be full
+    bint has_shortcut  # see shortcut.pxd
+    double sharers     # under processor sharing: its jobs
+    double served      # of those, as last metered: the servers' worth that they get
+    double lagging     # and the rest
+
+
+cdef inline int open_operation(Operation* operation, plan, Stream* streams, Py_ssize_t operations) except -1:
+    """Its route is set already."""
+    operation.service = streams + operation.route.operation
+    operation.routing = operation.service + operations
+    operation.travel, operation.patience = stream_at(streams, plan.travel), stream_at(streams, plan.patience)
+    operation.resample = stream_at(streams, plan.resample)
+    operation.group, operation.level, operation.rank = plan.lane, plan.ring, plan.rank
+    operation.family, operation.holds_server = plan.family, plan.holds_server
+    return 0

@@ -1,0 +1,120 @@
+# Waiting jobs, in the order of a discipline. They are in a heap for each group that may share a batch.
+# Where only priority and arrival count, they are in a linked list for each priority, which is quicker.
+
+from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdlib cimport free
+
+from qnet._fast.core.heap cimport Heap, owner_at, precedes, push, remove
+from qnet._fast.core.hints cimport bits_of, lowest_bit
+from qnet._fast.core.memory cimport zeroed
+from qnet._fast.core.stream cimport Stream, draw, stream_at
+from qnet._fast.general.clock cimport QUEUED, Clock, change
+from qnet._fast.general.job cimport Job, Link
+
+
+# As in qnet/_engines/plan.py.
+cdef enum Discipline:
+    FIFO, LIFO, LOTTERY, PRIORITY, SPT, EDD, SHARING, RULE
+
+cdef struct Queue:
+    Link* levels       # the heads of the circular lists, most urgent first; NULL if it uses heaps
+    uint64_t filled    # a bit for each list that has a job
+    double work        # the service time that its jobs still need
+    uint64_t arrivals  # so far
+    int32_t size       # jobs
+    Discipline discipline
+    Heap* groups
+    int32_t group_count
+    Stream* lottery    # uniform numbers, if the order is random
+
+
+cdef inline int open_queue(Queue* queue, plan, Stream* streams) except -1:
+    cdef int level
+    queue.discipline, queue.lottery = <Discipline><int>plan.order, stream_at(streams, plan.lottery)
+    queue.groups = <Heap*>zeroed(plan.lanes, sizeof(Heap))
+    queue.group_count = plan.lanes
+    if plan.rings:
+        queue.levels = <Link*>zeroed(plan.rings, sizeof(Link))
+    for level in range(<int>plan.rings):
+        queue.levels[level] = Link(&queue.levels[level], &queue.levels[level])
+    return 0
+
+
+cdef inline void close_queue(Queue* queue) noexcept:
+    cdef int group
+    for group in range(queue.group_count):
+        free(queue.groups[group].entries)
+    free(queue.groups)
+    free(queue.levels)
+
+
+cdef inline void give_ticket(Queue* queue, Job* job) noexcept nogil:
+    queue.arrivals += 1
+    job.key, job.number = job.operation.rank if queue.discipline == PRIORITY else 0, queue.arrivals
+    if queue.discipline == SPT:
+        job.key = bits_of(job.service)
+    elif queue.discipline == EDD:
+        job.key = bits_of(job.order.due)
+    elif queue.discipline == LIFO:
+        job.key = (<uint64_t>1 << 62) - job.number
+    elif queue.discipline == LOTTERY:
+        job.number = 0
+
+
+cdef inline int enqueue(Clock* clock, Queue* queue, Job* job) except -1 nogil:
+    queue.size += 1
+    queue.work += job.remaining
+    change(clock, job.operation.meters + <int>QUEUED, 1)
+    if queue.levels == NULL:
+        return push(queue.groups + job.operation.group, &job.ticket, job.key, job.number)
+    cdef Link* head = queue.levels + job.operation.level
+    job.link.before, job.link.after, job.ticket.position = head.before, head, 1
+    head.before.after = &job.link
+    head.before = &job.link
+    queue.filled |= <uint64_t>1 << job.operation.level
+    return 0
+
+
+cdef inline void dequeue(Clock* clock, Queue* queue, Job* job) noexcept nogil:
+    cdef Link link = job.link
+    if queue.levels == NULL:
+        remove(queue.groups + job.operation.group, &job.ticket)
+    else:
+        link.before.after, link.after.before, job.ticket.position = link.after, link.before, 0
+        queue.filled ^= <uint64_t>(link.before == link.after) << job.operation.level
+    queue.size -= 1
+    queue.work = (queue.work - job.remaining) * (queue.size != 0)
+    change(clock, job.operation.meters + <int>QUEUED, -1)
+
+
+cdef inline Job* first_listed(Queue* queue) noexcept nogil:
+    return <Job*>queue.levels[lowest_bit(queue.filled)].after
+
+
+cdef inline int64_t ready_jobs(Heap* groups, int32_t count, int32_t least) noexcept nogil:
+    cdef int64_t jobs = 0
+    cdef int32_t group
+    for group in range(count):
+        if groups[group].size >= least:
+            jobs += groups[group].size
+    return jobs
+
+
+cdef inline Job* first_of(Queue* queue, Heap* groups, int32_t count, int32_t least) except NULL nogil:
+    """Among those of its groups with at least `least` jobs, of which there must be one."""
+    cdef Heap* best = NULL
+    cdef int64_t position = 0
+    cdef int32_t group
+    if queue.lottery != NULL:
+        position = <int64_t>(draw(queue.lottery) * ready_jobs(groups, count, least))
+    for group in range(count):
+        if groups[group].size < least:
+            continue
+        if queue.lottery == NULL:
+            if best == NULL or precedes(&groups[group].entries[1], &best.entries[1]):
+                best = &groups[group]
+        elif position < groups[group].size:
+            return <Job*>owner_at(groups + group, 1 + position)
+        else:
+            position -= groups[group].size
+    return <Job*>owner_at(best, 1)

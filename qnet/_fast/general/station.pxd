@@ -1,0 +1,304 @@
+# A station gives the jobs in its queue to the servers in its pool, and free places to blocked jobs.
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport free
+
+from qnet._fast.core.bookings cimport Bookings, book, open_bookings, work_per_server
+from qnet._fast.core.heap cimport add, drop_first
+from qnet._fast.core.hints cimport rarely
+from qnet._fast.core.loop cimport Load, Loop
+from qnet._fast.core.memory cimport integers
+from qnet._fast.core.stream cimport Stream, draw, stream_at
+from qnet._fast.general cimport job as jobs, pool as pools, queue as queues, sharing
+from qnet._fast.general.clock cimport HELD, MOVE, Clock, cancel, change, is_calm, set_timer
+from qnet._fast.general.dispatch_rule cimport ask_rule
+from qnet._fast.general.job cimport Job, Line
+from qnet._fast.general.operation cimport Operation
+from qnet._fast.general.pool cimport Pool, Server, free_servers, has_free, update
+from qnet._fast.general.queue cimport Queue, first_of, ready_jobs
+from qnet._fast.general.shifts cimport Shifts, most_on_duty, open_shifts
+
+
+# As in qnet/_engines/plan.py.
+cdef enum Preempt:
+    NEVER, RESUME, RESTART, RESAMPLE
+
+cdef struct Station:
+    Queue queue
+    Pool pool
+    Line blocked           # the jobs that wait elsewhere for a place here
+    int32_t held           # jobs on its servers
+    int32_t reserved       # places kept for jobs on their way
+    int32_t sure_room      # how many may wait or be on their way, whatever its servers do
+    int32_t least          # jobs in a batch
+    int32_t most           # jobs in a batch
+    Preempt preempt
+    bint blocks            # whether a job that finds it full waits upstream, or else is lost
+    bint shares            # whether its discipline is processor sharing
+    bint chooses           # whether it starts work only when all else at an instant has happened
+    bint will_choose       # at this instant
+    bint is_booked         # whether it keeps `bookings`
+    double buffer          # waiting places
+    Stream* setup          # for any change of family
+    const int64_t* setups  # or else numbers in `streams`, by the family before and after
+    int32_t families       # rows of `setups`
+    Stream* streams        # the run's
+    Shifts shifts
+    sharing.Sharing sharing
+    Bookings bookings      # gives routers the same `work`, to the bit, as the other loop does
+
+
+cdef inline int open_station(Clock* clock, Station* station, plan, Operation* steps, Loop loop) except -1:
+    queues.open_queue(&station.queue, plan, loop.streams)
+    pools.open_pool(clock, &station.pool, plan, loop.streams)
+    station.shares = station.queue.discipline == queues.SHARING
+    station.buffer, station.blocks = plan.buffer, plan.blocks
+    station.sure_room = 0 if station.shares else <int>min(station.buffer, 1e9)
+    station.least, station.most = plan.batch.min, plan.batch.max
+    station.chooses, station.preempt = plan.chooses, <Preempt><int>plan.preempt
+    station.streams, station.setup = loop.streams, stream_at(loop.streams, plan.setup)
+    station.families, station.setups = len(plan.setups), integers(plan.setups, loop.kept)
+    station.pool.sets_up = station.setup != NULL or station.families > 0
+    station.is_booked = plan.is_predictable and loop.plan.is_watched
+    open_bookings(&station.bookings, station.pool.size, INFINITY)
+    sharing.open_sharing(&station.sharing, steps, plan.operations, loop.kept)
+    station.sharing.timer.owner = station
+    station.shifts.timer.owner = station
+    if plan.shifts is not None:
+        open_shifts(clock, &station.shifts, &station.pool, plan.shifts, loop.kept)
+    return 0
+
+
+cdef inline void close_station(Station* station) noexcept:
+    queues.close_queue(&station.queue)
+    pools.close_pool(&station.pool)
+    free(station.sharing.jobs.entries)
+    free(station.bookings.many_free_at.entries)
+
+
+cdef inline Load load_of(Station* station) noexcept nogil:
+    cdef int32_t unserved = station.sharing.jobs.size - station.pool.shared  # 0 unless it shares
+    return Load(station.held - unserved, station.queue.size + unserved, free_servers(&station.pool))
+
+
+cdef inline double work_of(Station* station, double now) noexcept nogil:
+    """Per server."""
+    cdef double work = station.queue.work
+    cdef Server* server
+    cdef int32_t number
+    if station.is_booked:
+        return work_per_server(&station.bookings, now)
+    if station.shares:
+        return sharing.work_left(&station.sharing, now) / station.pool.size
+    for number in range(station.pool.made):
+        server = station.pool.servers[number]
+        if server.task == pools.WORKING:
+            work += server.end - now if server.timer.position else server.remaining
+        elif server.task == pools.SETTING_UP:
+            work += server.jobs.remaining
+    return work / station.pool.size
+
+
+cdef inline double _places(Station* station) noexcept nogil:
+    """How many more jobs may come: the buffer, and as many as the free servers can take."""
+    cdef Pool* pool = &station.pool
+    if station.shares:
+        return station.buffer + pool.free_count + pool.shared - station.held - station.reserved
+    return station.buffer + free_servers(pool) * station.most - station.queue.size - station.reserved
+
+
+cdef inline bint has_room(Station* station) noexcept nogil:
+    return not rarely(station.queue.size + station.reserved >= station.sure_room) or _places(station) > 0
+
+
+cdef inline void keep_place(Station* station, Job* job) noexcept nogil:
+    station.reserved += 1
+    job.has_place = True
+
+
+cdef inline void _load(Clock* clock, Station* station, Server* server, Job* job) noexcept nogil:
+    if job.ticket.position:
+        queues.dequeue(clock, &station.queue, job)
+    job.server, job.mate = server.number, NULL
+    job.wait += clock.now - job.since
+    if job.state == jobs.WAITING:
+        job.start = clock.now
+        if job.timer.position:  # its patience
+            cancel(clock, &job.timer)
+    job.state = jobs.SERVING
+    station.held += 1
+    change(clock, job.operation.meters + <int>HELD, 1)
+
+
+cdef inline int _set_up(Station* station, Server* server, int32_t family) except -1 nogil:
+    cdef Stream* times = NULL
+    if server.family != family and server.family >= 0:
+        times = station.setup
+        if station.families:
+            times = stream_at(station.streams, station.setups[server.family * station.families + family])
+    if times == NULL:
+        server.family = family
+    else:
+        server.task, server.remaining = pools.SETTING_UP, draw(times)
+    return 0
+
+
+cdef inline int _start(Clock* clock, Station* station, Job* first) except -1 nogil:
+    """Give a free server this job, and as many of its group as a batch holds."""
+    cdef Server* server = pools.take_server(&station.pool, first.operation.family)
+    cdef Job* last = first
+    cdef Job* mate
+    cdef int32_t size = 1, group = first.operation.group
+    _load(clock, station, server, first)
+    while rarely(size < station.most) and station.queue.groups[group].size:
+        mate = first_of(&station.queue, station.queue.groups + group, 1, 1)
+        _load(clock, station, server, mate)
+        last.mate = mate
+        last = mate
+        size += 1
+    server.jobs, server.task, server.remaining = first, pools.WORKING, first.remaining
+    if not rarely(station.pool.sets_up):
+        return pools.set_to_work(clock, &station.pool, server)
+    _set_up(station, server, first.operation.family)
+    return update(clock, server)
+
+
+cdef inline int hand_over(Clock* clock, Station* station, Server* server, Job* job) except -1 nogil:
+    """As `vacate` and then `_start`, at a station with neither batches, setups nor shifts."""
+    if station.pool.ages_when_busy:
+        pools.age(clock, server, False)
+    _load(clock, station, server, job)
+    server.jobs, server.remaining = job, job.remaining
+    return pools.set_to_work(clock, &station.pool, server)
+
+
+cdef inline int _start_in_order(Clock* clock, Station* station) except -1 nogil:
+    while station.queue.size and has_free(&station.pool):
+        _start(clock, station, queues.first_listed(&station.queue))
+    return 0
+
+
+cdef inline int _offer(Clock* clock, Station* station) except -1 nogil:
+    if not station.chooses:
+        _start_in_order(clock, station)
+    elif not station.will_choose and (station.preempt != NEVER or has_free(&station.pool)):
+        station.will_choose = True
+        add(&clock.choices, station, station.pool.index, 0)
+    return 0
+
+
+cdef inline int _let_in(Clock* clock, Station* station) except -1 nogil:
+    cdef Job* job
+    while station.blocked.first != NULL and has_room(station):
+        job = jobs.next_in(&station.blocked)
+        keep_place(station, job)
+        job.state = jobs.FREED if job.state == jobs.BLOCKED else jobs.LET_IN
+        set_timer(clock, &job.timer, clock.now, MOVE, job.order.id)
+    return 0
+
+
+cdef inline int settle(Clock* clock, Station* station) except -1 nogil:
+    """After any change: start what can start, and let in what has room."""
+    if rarely(station.shares):
+        sharing.share_out(clock, &station.sharing, &station.pool)
+    elif station.queue.size:
+        _offer(clock, station)
+    return _let_in(clock, station)
+
+
+cdef inline int join(Clock* clock, Station* station, Job* job) except -1 nogil:
+    if rarely(station.shares):
+        station.held += 1
+        sharing.start_sharing(clock, &station.sharing, job)
+        return settle(clock, station)
+    if station.is_booked:
+        book(&station.bookings, clock.now, job.service)
+    job.state, job.since = jobs.WAITING, clock.now
+    queues.give_ticket(&station.queue, job)
+    # A choice need not be put off if it would be the next thing to happen, and there is only this job.
+    if has_free(&station.pool) and (not station.chooses or (station.queue.levels != NULL and is_calm(clock))):
+        return _start(clock, station, job)
+    queues.enqueue(clock, &station.queue, job)
+    return _offer(clock, station) if station.chooses else 0
+
+
+cdef inline int release(Clock* clock, Station* station, Job* job) except -1 nogil:
+    station.held -= 1
+    if station.shares:
+        return _let_in(clock, station)
+    cdef Server* server = station.pool.servers[job.server]
+    cdef Job** link = &server.jobs
+    while link[0] != job:
+        link = &link[0].mate
+    link[0] = job.mate
+    if server.jobs != NULL:
+        return 0
+    pools.vacate(clock, &station.pool, server)
+    return settle(clock, station)
+
+
+cdef inline int _preempt(Clock* clock, Station* station) except -1 nogil:
+    """Free the server of the least urgent job, the last to have come, if a more urgent one waits."""
+    cdef Server* server = NULL
+    cdef Server* other
+    cdef Job* job = NULL
+    cdef int32_t number
+    for number in range(station.pool.made):
+        other = station.pool.servers[number]
+        if other.timer.position and other.on_duty and not other.is_down:
+            if job == NULL or job.key < other.jobs.key + (job.number < other.jobs.number):
+                server, job = other, other.jobs
+    if job == NULL or job.key <= station.queue.groups.entries[1].key:
+        return False
+    pools.halt(clock, server)
+    if server.task == pools.WORKING:
+        if station.preempt == RESAMPLE:
+            job.service = draw(job.operation.resample)
+        job.remaining = server.remaining if station.preempt == RESUME else job.service
+    server.jobs, server.task = NULL, pools.EMPTY
+    update(clock, server)
+    station.held -= 1
+    job.state, job.since = jobs.DISPLACED, clock.now
+    change(clock, job.operation.meters + <int>HELD, -1)
+    queues.enqueue(clock, &station.queue, job)
+    return True
+
+
+cdef inline int choose(Clock* clock, Loop loop) except -1 nogil:
+    """At the first station, in the shop's order, that has put off a choice."""
+    cdef Station* station = <Station*>clock.choices.entries[1].item
+    cdef Queue* queue = &station.queue
+    drop_first(&clock.choices)
+    station.will_choose = False
+    if queue.levels != NULL:
+        return _start_in_order(clock, station)
+    while queue.size:
+        if not has_free(&station.pool) and not (station.preempt != NEVER and _preempt(clock, station)):
+            break
+        if station.least > 1 and not ready_jobs(queue.groups, queue.group_count, station.least):
+            break
+        if queue.discipline == queues.RULE:
+            _start(clock, station, ask_rule(loop, queue, &station.pool, station.least))
+        else:
+            _start(clock, station, first_of(queue, queue.groups, queue.group_count, station.least))
+    return 0
+
+
+cdef inline bint can_go_on(Station* station) noexcept nogil:
+    """Whether a shift or a repair to come will let some job here go on."""
+    cdef Queue* queue = &station.queue
+    cdef double most = most_on_duty(&station.shifts, &station.pool)
+    cdef bint expects = station.blocked.first != NULL, has_work
+    cdef int32_t number
+    if station.sharing.jobs.size:
+        return most > 0
+    if station.shares:
+        return expects and station.buffer + most > station.held + station.reserved
+    has_work = queue.filled != 0 or ready_jobs(queue.groups, queue.group_count, station.least) > 0
+    for number in range(station.pool.made):
+        if station.pool.servers[number].task == pools.HOLDING:
+            most -= 1
+        elif station.pool.servers[number].task != pools.EMPTY:
+            has_work = True
+    return most > 0 and (has_work or (expects and not has_free(&station.pool)))

@@ -1,9 +1,0 @@
-from collections.abc import Sequence
-
-from qnet._types import Floats
-
-def use_vectors(wanted: bool) -> bool: ...
-
-class Sampler:
-    def __init__(self, kind: int, numbers: Sequence[float], key: bytes, adds_up: bool = False) -> None: ...
-    def draw_into(self, block: Floats) -> None: ...
