@@ -1,7 +1,6 @@
 /* Vectorised loops over a block. Every path rounds alike, so the processor never changes a run.
    A lane is one of the four numbers in a vector. */
 
-#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -63,25 +62,14 @@ static inline QNET_INLINE void powers_loop(double *values, ptrdiff_t count, doub
     }
 }
 
-/* Turns words into scaled points across a ziggurat's 512 layers, as `across` in variates.pxd does. It returns
-   how many it turned, stopping short of one that is not inside the layer above. */
-static ptrdiff_t
-points_loop(double *words, ptrdiff_t size, const double *width, double sides, double scale) {
-    uint64_t exponent, word, bits;
-    memcpy(&exponent, &sides, 8);
-    for (ptrdiff_t index = 0; index < size; index++) {
-        double point;
-        memcpy(&word, words + index, 8);
-        bits = word >> 12 | exponent;
-        memcpy(&point, &bits, 8);
-        point = (point - (2 * sides - 1)) * width[word % 512];
-        if (fabs(point) >= width[word % 512 + 1]) return index;
-        words[index] = scale * point;
-    }
-    return size;
+/* Without vectors, the caller turns every word into a variate itself. */
+static ptrdiff_t no_points(double *words, ptrdiff_t size, const double *width, double sides, double scale) {
+    return 0;
 }
 
 #if QNET_CHOOSES_VECTORS
+/* Turns words into scaled points across a ziggurat's 512 layers, as `across` in variates.pxd does. It returns
+   how many it turned, stopping short of four with one that is not inside the layer above. */
 __attribute__((target("avx2")))
 static ptrdiff_t avx2_points(double *words, ptrdiff_t size, const double *width, double sides, double scale) {
     ptrdiff_t index = 0;
@@ -115,12 +103,12 @@ static void avx2_powers(double *values, ptrdiff_t count, double offset, double s
 #endif
 
 static void (*random_words)(uint64_t *, double *, ptrdiff_t) = words_loop;
-static ptrdiff_t (*points_inside)(double *, ptrdiff_t, const double *, double, double) = points_loop;
+static ptrdiff_t (*points_inside)(double *, ptrdiff_t, const double *, double, double) = no_points;
 static void (*powers_of_two)(double *, ptrdiff_t, double, double) = powers_loop;
 
 /* Returns whether the processor's wider vectors are now in use. */
 static int choose_vectors(int wanted) {
-    random_words = words_loop, points_inside = points_loop, powers_of_two = powers_loop;
+    random_words = words_loop, points_inside = no_points, powers_of_two = powers_loop;
 #if QNET_CHOOSES_VECTORS
     if (wanted && __builtin_cpu_supports("avx2")) {
         random_words = avx2_words, points_inside = avx2_points, powers_of_two = avx2_powers;

@@ -11,11 +11,14 @@ from qnet._fast.core.bookings cimport hold_server, start_at
 from qnet._fast.core.heap cimport Heap, add, drop_first
 from qnet._fast.core.hints cimport bits_of, either, prefetch, rarely
 from qnet._fast.core.memory cimport resize
-from qnet._fast.core.stream cimport draw
+from qnet._fast.core.stream cimport draw, refill
 from qnet._fast.core.tournament cimport Tournament, build_tree, make_places, replace, set_leaf
-from qnet._fast.fcfs.shop cimport Operation, Shop, draw_target
+from qnet._fast.fcfs.shop cimport Operation, Shop, target_of
 from qnet._fast.fcfs.stretch cimport Progress, Stretch, count_any_visit, count_usual_visit, id_of, make_visit
 
+
+cdef enum:
+    CACHED = 256  # places; with more, jobs and operations are worth fetching early
 
 cdef struct Holder:
     Progress* job
@@ -72,8 +75,8 @@ cdef inline int64_t run_untied(Shop* shop, Stretch* stretch, Visits* visits, int
     cdef int unusual = stretch.unusual
     cdef Progress* job
     cdef Operation* operation
-    cdef Operation* target = NULL
-    cdef double service, start, end, horizon = stretch.horizon
+    cdef Operation* target
+    cdef double start, end, horizon = stretch.horizon
     while events:
         comes = bits_of(waiting.time)
         if rarely(due <= first | low):
@@ -89,16 +92,21 @@ cdef inline int64_t run_untied(Shop* shop, Stretch* stretch, Visits* visits, int
                 break
             job = holders[first & low].job
             holders[first & low].job = in_hand
-            holders[first & low].operation = in_hand.next
-            prefetch(holders[second & low].job)
-            prefetch(holders[second & low].operation)
-            prefetch(<char*><size_t>(<size_t>holders[second & low].operation + 64))
+            if low >= CACHED:
+                holders[first & low].operation = in_hand.next
+                prefetch(holders[second & low].job)
+                prefetch(holders[second & low].operation)
+                prefetch(<char*><size_t>(<size_t>holders[second & low].operation + 64))
             first = second
         operation, in_hand = job.next, job
-        service = draw(&operation.service)
-        draw_target(operation, &target)
+        target = operation.following
+        if operation.routing != NULL:
+            target = target_of(operation, <int>draw(operation.routing))
+        if rarely(operation.service.next == operation.service.end):
+            refill(&operation.service)
         start = start_at(operation.station, job.time)
-        end, goes_on = start + service, -<uint64_t>(target != NULL)
+        end, goes_on = start + operation.service.next[0], -<uint64_t>(target != NULL)
+        operation.service.next += 1
         hold_server(operation.station, start, end)
         if rarely(end >= horizon or job.age >= unusual):
             count_any_visit(shop, stretch, job, target, start, end)

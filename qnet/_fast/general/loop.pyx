@@ -56,6 +56,7 @@ cdef class GeneralLoop(Loop):
         for index in range(shop.operation_count):
             operation = shop.operations + index
             operation.route, operation.meters = self.routes[index], self.meters + METERS * index
+            operation.station = shop.stations + operation.route.station
             operation.has_shortcut = settings.shortcuts[index]
             open_operation(operation, settings.operations[index], self.streams, shop.operation_count)
         for index in range(shop.station_count):
@@ -119,7 +120,7 @@ cdef class GeneralLoop(Loop):
             row[2] = row[3] = job.operation.route.operation
             if job.state >= BLOCKED:
                 row[3] = job.operation.route.targets[job.move]
-                if not station_of(&self.shop, job.operation).shares:
+                if not station_of(job.operation).shares:
                     row[4] = job.server
             row += 6
         return jobs

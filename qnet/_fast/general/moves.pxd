@@ -49,7 +49,7 @@ cdef inline int admit(Shop* shop, Source* source) except -1 nogil:
 
 cdef inline int _enter(Shop* shop, Job* job) except -1 nogil:
     """For a job that is the shop's already, and so waits at the door of a full station."""
-    cdef Station* station = station_of(shop, job.operation)
+    cdef Station* station = station_of(job.operation)
     change(&shop.clock, job.operation.meters + <int>MOVING, 1)
     if not has_room(station):
         job.state, job.since = jobs.AT_DOOR, shop.clock.now
@@ -74,7 +74,7 @@ cdef inline int _set_off(Shop* shop, Job* job) except -1 nogil:
 
 cdef inline int arrive(Shop* shop, Job* job) except -1 nogil:
     cdef Operation* operation = job.operation
-    cdef Station* station = station_of(shop, operation)
+    cdef Station* station = station_of(operation)
     job.arrival, job.wait, job.window = shop.clock.now, 0, shop.window
     job.service = job.remaining = draw(operation.service)
     job.move = <int32_t>draw(operation.routing) if operation.route.rule == RANDOM else 0
@@ -93,7 +93,7 @@ cdef inline int arrive(Shop* shop, Job* job) except -1 nogil:
 
 
 cdef inline int give_up(Shop* shop, Job* job) except -1 nogil:
-    cdef Station* station = station_of(shop, job.operation)
+    cdef Station* station = station_of(job.operation)
     dequeue(&shop.clock, &station.queue, job)
     settle(&shop.clock, station)
     return _lose(shop, job)
@@ -115,7 +115,7 @@ cdef inline int finish(Shop* shop, Job* job) except -1 nogil:
     while job != NULL:
         mate, job.end, job.state = job.mate, shop.clock.now, jobs.FINISHED
         if not job.operation.holds_server:
-            release(&shop.clock, station_of(shop, job.operation), job)
+            release(&shop.clock, station_of(job.operation), job)
         if is_alone and due_at(&shop.clock.events, shop.clock.now) == NULL:
             return _move_on(shop, job)  # no older job can be moving
         set_timer(&shop.clock, &job.timer, shop.clock.now, MOVE, job.order.id)
@@ -136,7 +136,7 @@ cdef inline int move(Shop* shop, Job* job) except -1 nogil:
 
 cdef inline int _move_on(Shop* shop, Job* job) except -1 nogil:
     cdef Route* route = &job.operation.route
-    cdef Station* here = station_of(shop, job.operation)
+    cdef Station* here = station_of(job.operation)
     cdef Station* there
     if route.rule > RANDOM:
         if is_circling(<Loop>shop.loop, route, job.order, shop.present):
@@ -144,7 +144,7 @@ cdef inline int _move_on(Shop* shop, Job* job) except -1 nogil:
             return 0
         job.move = decide(<Loop>shop.loop, route, job.order)
     if job.operation.holds_server and route.targets[job.move] >= 0:
-        there = station_of(shop, shop.operations + route.targets[job.move])
+        there = station_of(shop.operations + route.targets[job.move])
         if there.blocks:
             if there != here and not has_room(there):
                 job.state, job.since = jobs.BLOCKED, shop.clock.now
@@ -158,7 +158,7 @@ cdef inline int _depart(Shop* shop, Job* job) except -1 nogil:
     cdef int64_t target = job.operation.route.targets[job.move]
     count_visit(shop, job)
     if job.operation.holds_server:
-        release(&shop.clock, station_of(shop, job.operation), job)
+        release(&shop.clock, station_of(job.operation), job)
     if target < 0:
         return exit_shop(shop, job)
     job.operation = shop.operations + target

@@ -9,6 +9,7 @@ from qnet._fast.general.clock cimport Meter
 
 cdef struct Operation:
     Route route
+    void* station      # a Station, which is declared later
     Meter* meters
     Stream* service
     Stream* routing    # read only if the route is random

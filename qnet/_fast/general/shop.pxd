@@ -56,8 +56,8 @@ cdef struct Shop:
     int64_t most_replacements
 
 
-cdef inline Station* station_of(Shop* shop, Operation* operation) noexcept nogil:
-    return shop.stations + operation.route.station
+cdef inline Station* station_of(Operation* operation) noexcept nogil:
+    return <Station*>operation.station
 
 
 cdef inline WindowSums* window_of(Shop* shop, int32_t window, Job* job) noexcept nogil:

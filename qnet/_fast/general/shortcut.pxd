@@ -17,14 +17,14 @@ from qnet._fast.general.station cimport Station, hand_over, has_room
 cdef inline bint _can_take(Shop* shop, Operation* target) noexcept nogil:
     if rarely(target.service.next == target.service.end):
         return False
-    return has_room(station_of(shop, target)) and shop.clock.now + target.service.next[0] > shop.clock.now
+    return has_room(station_of(target)) and shop.clock.now + target.service.next[0] > shop.clock.now
 
 
 cdef inline int pass_on(Shop* shop, Server* server) except -1 nogil:
     """Whether it applied."""
     cdef Clock* clock = &shop.clock
     cdef Job* job = server.jobs
-    cdef Station* station = shop.stations + server.pool.index
+    cdef Station* station = station_of(job.operation)
     cdef Job* successor
     cdef bint is_eventful = not is_calm(clock) or server.is_down
     if rarely(is_eventful or station.blocked.first != NULL or not job.operation.has_shortcut):
