@@ -30,6 +30,7 @@ lint: .venv/tools
 
 bench: .venv/peers build
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/paths.py
 	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/scaling.py

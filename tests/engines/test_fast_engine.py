@@ -8,7 +8,6 @@ from shops import fork
 import qnet
 from qnet._shop import policies
 
-
 UNBUILT = """
 import sys, pytest, qnet
 sys.modules[{!r}] = None
