@@ -19,6 +19,7 @@ from qnet._network.network import Network
 from qnet._network.stability import require_stable
 from qnet._results.result import Result
 from qnet._shop.arrivals import Modulated
+from qnet._types import ShopLike
 
 # Each is a file in `methods/` that defines METHOD.
 METHODS = (
@@ -38,7 +39,7 @@ FOR_CLOSED_SHOPS = "mva"
 _BOUNDS = ("bounds", "daley", "lower", "chen_whitt", "li_goldberg", "goldberg")
 
 
-def analyze(shop: Any, method: str | None = None, **options: Any) -> Result:
+def analyze(shop: ShopLike, method: str | None = None, **options: Any) -> Result:
     """Steady-state figures for a Shop or a plain graph, by formula.
 
     `method` is one of spectral (the most accurate), qna, rqna, kingman, whitt_heavy, whitt_general, rq,

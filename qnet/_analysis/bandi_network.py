@@ -19,11 +19,11 @@ from qnet._network.stability import require_stable
 from qnet._results.tables import names
 from qnet._single_queue.bandi_mean import checked_tail
 from qnet._single_queue.bandi_worst_case import Arrivals, Service, closed_form
-from qnet._types import Floats
+from qnet._types import Floats, ShopLike
 
 
 def network_bounds(
-    shop: Any,
+    shop: ShopLike,
     deviations: float = 2,
     *,
     arrivals: Mapping[Hashable, tuple[float, float]] | None = None,

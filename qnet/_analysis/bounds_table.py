@@ -16,6 +16,7 @@ from qnet._network.features import require
 from qnet._results import export
 from qnet._results.sheet import Column, Printable, Sheet, Table, figures
 from qnet._single_queue import bounds
+from qnet._types import DistributionLike, ShopLike
 
 _ONE_SERVER = (
     (bounds.lower, "lower bound", True),
@@ -59,7 +60,7 @@ class Bounds(Printable):
         )
 
 
-def for_queue(interarrival: Any, service: Any, servers: int = 1) -> Bounds:
+def for_queue(interarrival: DistributionLike, service: DistributionLike, servers: int = 1) -> Bounds:
     """Every bound that applies to a GI/GI/m queue."""
     rows = {"li_goldberg": (bounds.li_goldberg(interarrival, service, servers), "upper bound", True)}
     notes = () if servers == 1 else ("The other bounds are for one server.",)
@@ -70,7 +71,7 @@ def for_queue(interarrival: Any, service: Any, servers: int = 1) -> Bounds:
     return Bounds(table, notes=notes)
 
 
-def for_station(shop: Any, station: Hashable | None = None) -> Bounds:
+def for_station(shop: ShopLike, station: Hashable | None = None) -> Bounds:
     """The same for a station that only outside arrivals feed. A shop of one station needs no name."""
     network = compile_shop(shop)
     require(network, CLASSICAL, "a bound")

@@ -17,7 +17,7 @@ from qnet._results import export, tables
 from qnet._results.result import APPROXIMATE, EXACT
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._shop.arrivals import Present
-from qnet._types import Floats
+from qnet._types import Floats, ShopLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,7 +57,7 @@ class Loads(Printable):
         return Sheet(self.name, [heading], self.time_unit, [table], self.notes)
 
 
-def check(shop: Any) -> Loads:
+def check(shop: ShopLike) -> Loads:
     """Raise a ShopError if a shop is invalid or overloaded; otherwise give each station's flow and load.
 
     `utilization` is the share of a station's capacity that its work takes. Downtime and time off duty lower

@@ -1,16 +1,16 @@
 """The dispersion of the arrivals at each station, measured in a run of the compiled engine."""
 
 from collections.abc import Hashable
-from typing import Any
 
 from qnet._engines.compiled.arrival_times import arrival_times
 from qnet._network.compile import compile_shop
 from qnet._network.network import Network
 from qnet._single_queue.dispersion.curve import Dispersion
 from qnet._single_queue.dispersion.measured import FEWEST_TIMES, from_times
+from qnet._types import ShopLike
 
 
-def simulated(shop: Any, *, jobs: int | None = None, seed: int = 0) -> dict[Hashable, Dispersion]:
+def simulated(shop: ShopLike, *, jobs: int | None = None, seed: int = 0) -> dict[Hashable, Dispersion]:
     """The dispersion of the arrivals at each station, measured on the fast engine.
 
     By default the run makes about four million visits. A station with under 200 of them is left out.

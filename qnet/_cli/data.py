@@ -10,6 +10,7 @@ from qnet._errors import ShopError, listing, quote
 from qnet._fitting.logs.samples import read_samples
 from qnet._formats.io import SHEETS
 from qnet._tables.times_column import read_times
+from qnet._types import ShopLike
 
 
 def reading_flags(shop_file: Path, flags: Given) -> tuple[Given, Given]:
@@ -21,7 +22,7 @@ def reading_flags(shop_file: Path, flags: Given) -> tuple[Given, Given]:
     return dict.fromkeys(withheld), for_data
 
 
-def read_data(shop: Any, flags: list[str], reading: Given) -> dict[str, Any]:
+def read_data(shop: ShopLike, flags: list[str], reading: Given) -> dict[str, Any]:
     """Each flag is [NAME=]FILE[:COLUMN]. A file of samples, or a shop with one stream, needs no NAME."""
     data: dict[str, Any] = {}
     for flag in flags:

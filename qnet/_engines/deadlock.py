@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qnet._engines.plan import State, needs_queues
+from qnet._engines.plan import State
 from qnet._errors import DeadlockError, ShopError, quote
 from qnet._network.network import Network
 from qnet._types import Floats
@@ -20,9 +20,8 @@ _Blocked = tuple[float, int, float, int]  # since when, its station, what it hol
 
 
 class Watch:
-    def __init__(self, network: Network, census: Callable[[], Floats]) -> None:
-        self._network, self._census = network, census
-        self._can_strand = needs_queues(network)
+    def __init__(self, network: Network, census: Callable[[], Floats], can_strand: bool = True) -> None:
+        self._network, self._census, self._can_strand = network, census, can_strand
         self._passed_up = 0
         self.remarks: list[str] = []
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from qnet._errors import ShopError
 
-MOST_JOBS = 10**11  # the fast engine keeps a job's id in 39 bits
-MOST_WIP = 16_000_000  # and its slot in 24
+MOST_JOBS = 10**11
+MOST_WIP = 16_000_000
 MOST_TRACE_ROWS = 50_000_000
 
 

@@ -9,6 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from qnet._engines.streams import Streams
+from qnet._network.features import Features, features_at, named
 from qnet._network.network import LEAVES, Network
 from qnet._shop.arrivals import Present
 from qnet._shop.schedule import Schedule
@@ -17,9 +18,14 @@ from qnet._types import Flags
 from qnet.dist import Distribution, Uniform
 
 NO_STREAM = -1
-_MOST_RINGS = 64  # a bit each
+_LOTTERY = Uniform(0, 1)
+_MOST_LEVELS = 64  # a bit each
+# A station with no more than these knows each job's start as it arrives.
+_PREDICTABLE = named("station.buffer step.travel")
+# And one with no more than these can take the shortcut of qnet/_fast/general/shortcut.pxd.
+_STRAIGHT = _PREDICTABLE | named("station.discipline.priority station.failures step.patience")
 
-# qnet/_fast/parts.pxd has a twin of each enum.
+# qnet/_fast/general/ has a twin of each enum.
 Discipline = IntEnum("Discipline", "FIFO LIFO RANDOM PRIORITY SPT EDD PS RULE", start=0)
 Preempt = IntEnum("Preempt", "NEVER RESUME RESTART RESAMPLE", start=0)
 State = IntEnum(
@@ -33,161 +39,149 @@ State = IntEnum(
 class StationPlan:
     rules: Rules
     times: dict[str, int]  # the stream of each setting that is a time
+    setups: list[list[int]]  # the streams of a setup table, by the `family` before and after
+    features: Features  # its own, and those of its steps
     operations: list[int]
     servers: float
     buffer: float
     blocks: bool
-    order: Discipline
+    discipline: Discipline
     preempt: Preempt
     batch: Batch
-    lanes: int  # a queue for each family of jobs that may share a batch
-    rings: int  # or else, if the order is only by priority and arrival, for each priority
+    groups: int  # its queue has one for each set of jobs that may share a batch
+    levels: int  # or else, if it goes only by priority and arrival, a list for each priority
     chooses: bool  # if so, it starts work only when all else at an instant has happened
     tracks_servers: bool  # otherwise they are alike, and are made only when needed
-    is_predictable: bool  # a job's start is known as it arrives
+    is_predictable: bool
     shifts: Schedule | None
     pauses: bool
     ages_when_idle: bool
-    uptime: int
-    repair: int
-    lottery: int
-    setup: int  # for any change of job type
-    setups: list[list[int]]  # or else by the `family` before and after
 
 
 @dataclass(frozen=True)
 class OperationPlan:
     times: dict[str, int]
-    lane: int
-    ring: int
+    group: int
+    level: int
     family: int  # its job type, numbered within the station
-    rank: int  # of its priority
+    rank: int  # of its priority, among those in the shop
     holds_server: bool  # until it has moved, as the next station may be full
-    travel: int
-    patience: int
-    resample: int
 
 
 @dataclass(frozen=True)
-class FloorPlan:
+class ShopPlan:
     stations: list[StationPlan]
     operations: list[OperationPlan]
-    shortcuts: list[bool]  # by operation; see qnet/_fast/shortcut.pxd
+    shortcuts: list[bool]  # by operation
     job_times: list[dict[str, int]]  # by job type
-    due: list[int]  # by job type
     present: list[bool]  # by source: whether its jobs are in the shop from the start
     population: list[int]  # by source
     initial_jobs: int
 
 
-def needs_queues(network: Network) -> bool:
-    """Whether the shop is beyond the loop in which a visit is one event."""
-    return bool(
-        network.splits_time
-        or any(rules.batch or not rules.is_fifo for rules in network.rules)
-        or _holds_server(network).any()
-        or network.due
-        or network.travel
-        or network.patience
-        or network.process
-        or math.isfinite(network.wip_limit)
-        or any(isinstance(pattern, Present) for pattern in network.patterns)
-    )
-
-
-def make_plan(network: Network, streams: Streams) -> FloorPlan:
-    def add(law: Distribution | None, purpose: str, name: object) -> int:
-        return NO_STREAM if law is None else streams.add(law, purpose, name)
-
-    def times(name: object, *parts: object, **others: Distribution | None) -> dict[str, int]:
-        laws = {key: law for part in parts if part for key, law in vars(part).items()} | others
-        return {key: add(law, key, name) for key, law in laws.items() if isinstance(law, Distribution)}
-
+def plan_shop(network: Network, streams: Streams) -> ShopPlan:
     visits: list[list[int]] = [[] for _ in network.stations]
     for operation, station in enumerate(network.station.tolist()):
         visits[station].append(operation)
-    job, holds = network.job.tolist(), _holds_server(network).tolist()
-    rank = np.unique(network.priority, return_inverse=True)[1].tolist()
-    present = [isinstance(pattern, Present) for pattern in network.patterns]
-    stations, operations = [], {}
-    for station, (here, rules) in enumerate(zip(visits, network.rules, strict=True)):
-        # Named by a step, as relabelling a station must keep a seed's path.
-        name = min((ascii(network.stream_name[operation]) for operation in here), default="")
-        families = {kind: number for number, kind in enumerate(dict.fromkeys(job[o] for o in here))}
-        batch, failures = rules.batch or NO_BATCH, rules.failures
-        order = (
-            Discipline.RULE
-            if callable(rules.discipline)
-            else Discipline[(rules.discipline or "fifo").upper()]
-        )
-        ranks = sorted({rank[kind] for kind in families}) if order == Discipline.PRIORITY else []
-        has_rings = order in (Discipline.FIFO, Discipline.PRIORITY) and not (rules.batch or rules.preempt)
-        for position, operation in enumerate(here):
-            step, family = network.stream_name[operation], families[job[operation]]
-            resampled = network.service[operation] if rules.preempt else None
-            drawn = times(step, network.step_rules[operation], resample=resampled)
-            operations[operation] = OperationPlan(
-                times=drawn,
-                lane={"any": 0, "job": family, "step": position}[batch.same],
-                ring=bisect_left(ranks, rank[job[operation]]),
-                family=family,
-                rank=rank[job[operation]],
-                holds_server=holds[operation],
-                travel=drawn.get("travel", NO_STREAM),
-                patience=drawn.get("patience", NO_STREAM),
-                resample=drawn.get("resample", NO_STREAM),
-            )
-        kinds = [str(network.jobs[kind]) for kind in families] if isinstance(rules.setup, Mapping) else []
-        chooses = bool(rules.batch) or order not in (Discipline.FIFO, Discipline.PS)
-        tracks_servers = bool(failures or rules.shifts or rules.setup) or order == Discipline.PS
-        is_disturbed = any(holds[o] or o in network.patience or o in network.process for o in here)
-        drawn = times(name, rules, failures, lottery=Uniform(0, 1) if order == Discipline.RANDOM else None)
-        plan = StationPlan(
-            rules=rules,
-            times=drawn,
-            operations=here,
-            servers=float(network.servers[station]),
-            buffer=math.inf if rules.buffer is None else rules.buffer,
-            blocks=rules.blocks,
-            order=order,
-            preempt=Preempt[(rules.preempt or "never").upper()],
-            batch=batch,
-            lanes=1 + max((operations[operation].lane for operation in here), default=0),
-            rings=max(len(ranks), 1) if has_rings and len(ranks) <= _MOST_RINGS else 0,
-            chooses=chooses,
-            tracks_servers=tracks_servers,
-            is_predictable=not (chooses or tracks_servers or is_disturbed),
-            shifts=rules.shifts.servers if rules.shifts else None,
-            pauses=bool(rules.shifts and rules.shifts.at_end == "pause"),
-            ages_when_idle=bool(failures and failures.clock == "calendar"),
-            uptime=drawn.get("uptime", NO_STREAM),
-            repair=drawn.get("repair", NO_STREAM),
-            lottery=drawn.get("lottery", NO_STREAM),
-            setup=drawn.get("setup", NO_STREAM),
-            setups=[[add(rules.setup_time(a, b), "setup", (name, a, b)) for b in kinds] for a in kinds],
-        )
-        stations.append(plan)
-    job_times = [times(str(name), terms) for name, terms in zip(network.jobs, network.terms, strict=True)]
-    return FloorPlan(
+    ranks, holds = (
+        np.unique(network.priority, return_inverse=True)[1].tolist(),
+        _holds_server(network).tolist(),
+    )
+    stations: list[StationPlan] = []
+    operations: dict[int, OperationPlan] = {}
+    for station, here in enumerate(visits):
+        steps = _plan_steps(network, streams, station, here, ranks, holds)
+        operations.update(zip(here, steps, strict=True))
+        stations.append(_plan_station(network, streams, station, here, steps))
+    return ShopPlan(
         stations=stations,
         operations=[operations[operation] for operation in range(network.operations)],
         shortcuts=_shortcuts(network, stations).tolist(),
-        job_times=job_times,
-        due=[drawn.get("due", NO_STREAM) for drawn in job_times],
-        present=present,
+        job_times=[
+            _times(streams, str(j), terms) for j, terms in zip(network.jobs, network.terms, strict=True)
+        ],
+        present=[isinstance(pattern, Present) for pattern in network.patterns],
         population=[p.count if isinstance(p, Present) and p.replaced else 0 for p in network.patterns],
         initial_jobs=sum(p.count for p in network.patterns if isinstance(p, Present) and not p.replaced),
     )
 
 
-def _shortcuts(network: Network, stations: list[StationPlan]) -> Flags:
-    is_simple = np.array(
-        [
-            plan.rings and not (rules.setup or rules.shifts)
-            for plan, rules in zip(stations, network.rules, strict=True)
+def _times(streams: Streams, name: object, *parts: object, **others: Distribution | None) -> dict[str, int]:
+    laws = {key: law for part in parts if part for key, law in vars(part).items()} | others
+    return {key: streams.add(law, key, name) for key, law in laws.items() if isinstance(law, Distribution)}
+
+
+def _plan_steps(
+    network: Network, streams: Streams, station: int, here: list[int], ranks: list[int], holds: list[bool]
+) -> list[OperationPlan]:
+    rules, jobs = network.rules[station], network.job[here].tolist()
+    families = {job: number for number, job in enumerate(dict.fromkeys(jobs))}
+    levels = sorted({ranks[job] for job in jobs}) if rules.discipline == "priority" else []
+    return [
+        OperationPlan(
+            times=_times(
+                streams,
+                network.stream_name[operation],
+                network.step_rules[operation],
+                resample=network.service[operation] if rules.preempt else None,
+            ),
+            group={"any": 0, "job": families[job], "step": position}[(rules.batch or NO_BATCH).same],
+            level=bisect_left(levels, ranks[job]),
+            family=families[job],
+            rank=ranks[job],
+            holds_server=holds[operation],
+        )
+        for position, (operation, job) in enumerate(zip(here, jobs, strict=True))
+    ]
+
+
+def _plan_station(
+    network: Network, streams: Streams, station: int, here: list[int], steps: list[OperationPlan]
+) -> StationPlan:
+    rules = network.rules[station]
+    failures, used = rules.failures, features_at(network, station, here)
+    discipline = Discipline["RULE" if callable(rules.discipline) else (rules.discipline or "fifo").upper()]
+    # Named by a step, as relabelling a station must keep a seed's path.
+    name = min((ascii(network.stream_name[operation]) for operation in here), default="")
+    families = list(dict.fromkeys(str(network.jobs[job]) for job in network.job[here]))
+    table = families if isinstance(rules.setup, Mapping) else []
+    levels = 1 + max((step.level for step in steps), default=0)
+    has_lists = discipline in (Discipline.FIFO, Discipline.PRIORITY) and not (rules.batch or rules.preempt)
+    return StationPlan(
+        rules=rules,
+        times=_times(
+            streams, name, rules, failures, lottery=_LOTTERY if rules.discipline == "random" else None
+        ),
+        setups=[
+            [
+                _times(streams, (name, a, b), setup=rules.setup_time(a, b)).get("setup", NO_STREAM)
+                for b in table
+            ]
+            for a in table
         ],
-        dtype=bool,
-    )[network.station]
+        features=used,
+        operations=here,
+        servers=float(network.servers[station]),
+        buffer=math.inf if rules.buffer is None else rules.buffer,
+        blocks=rules.blocks,
+        discipline=discipline,
+        preempt=Preempt[(rules.preempt or "never").upper()],
+        batch=rules.batch or NO_BATCH,
+        groups=1 + max((step.group for step in steps), default=0),
+        levels=levels if has_lists and levels <= _MOST_LEVELS else 0,
+        chooses=bool(rules.batch) or discipline not in (Discipline.FIFO, Discipline.PS),
+        tracks_servers=bool(failures or rules.shifts or rules.setup) or discipline == Discipline.PS,
+        is_predictable=used <= _PREDICTABLE and not any(step.holds_server for step in steps),
+        shifts=rules.shifts.servers if rules.shifts else None,
+        pauses=bool(rules.shifts and rules.shifts.at_end == "pause"),
+        ages_when_idle=bool(failures and failures.clock == "calendar"),
+    )
+
+
+def _shortcuts(network: Network, stations: list[StationPlan]) -> Flags:
+    is_simple = np.array([plan.levels > 0 and plan.features <= _STRAIGHT for plan in stations])[
+        network.station
+    ]
     origin, target = network.move_origin, network.move_target
     is_straight = is_simple[target] & ~np.isin(target, list(network.travel))
     is_straight &= network.station[target] != network.station[origin]
@@ -201,6 +195,3 @@ def _holds_server(network: Network) -> Flags:
     blocks = np.array([rules.blocks for rules in network.rules])
     may_be_full = (network.move_target != LEAVES) & blocks[network.station[network.move_target]]
     return np.bincount(network.move_origin, may_be_full, network.operations) > 0
-
-
-plan_floor = make_plan

@@ -205,8 +205,6 @@ class Routers:
 
     def __init__(self, network: Network, streams: Streams) -> None:
         self.network, self.streams = network, streams
-        # For the fast engine, which has no job objects: job id → its attributes, if it has any.
-        self.attributes: dict[int, dict[Any, Any]] = {}
         rules = {index: r.discipline for index, r in enumerate(network.rules) if callable(r.discipline)}
         self.stations = {
             name: StationView(self, index)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from qnet import _checks
@@ -60,7 +61,7 @@ class AmbiguitySet:
     warnings: tuple[str, ...]
 
 
-def fit(times: Any, families: Iterable[str] | str | None = None) -> Fit:
+def fit(times: ArrayLike, families: Iterable[str] | str | None = None) -> Fit:
     """Fit interarrival or service times by maximum likelihood, and rank the families by AIC.
 
     The families are exponential, gamma, lognormal, weibull, normal, uniform, pareto and hyperexponential.
@@ -96,7 +97,7 @@ def _poor_fit(table: pd.DataFrame, family: str, name: str) -> list[str]:
 
 
 def bootstrap(
-    times: Any, bootstraps: int = 100, *, family: str = "gamma", seed: int | None = None
+    times: ArrayLike, bootstraps: int = 100, *, family: str = "gamma", seed: int | None = None
 ) -> AmbiguitySet:
     """Resample the times with replacement, and fit each resample.
 

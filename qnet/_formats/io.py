@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import networkx as nx
 
@@ -17,13 +16,14 @@ from qnet._formats.tree import Document
 from qnet._shop.plain import as_shop
 from qnet._shop.shop import Shop
 from qnet._shop.storage import read_blueprint
+from qnet._types import PathLike, ShopLike
 
 _FORMATS = {".yaml": yaml_text, ".yml": yaml_text, ".json": json_text, ".graphml": graphml}
 SHEETS = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: PathLike,
     *,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -40,7 +40,7 @@ def load(
 
 
 @contextmanager
-def opened(path: str | os.PathLike[str], **reading: str | None) -> Iterator[Shop]:
+def opened(path: PathLike, **reading: str | None) -> Iterator[Shop]:
     """Load a shop, and give a file and line to errors about its parts for as long as the block lasts."""
     with naming(path):
         file = _read(Path(path), **reading)
@@ -75,7 +75,7 @@ def _read(
     return file_format.parse(text)
 
 
-def save(shop: Any, path: str | os.PathLike[str]) -> None:
+def save(shop: ShopLike, path: PathLike) -> None:
     """Write a Shop or a plain graph, in the format of the suffix. If that fails, an existing file is kept.
 
     A route sheet (.csv or .xlsx) holds routes, times, servers and demand; a shop with more is refused.
@@ -85,7 +85,7 @@ def save(shop: Any, path: str | os.PathLike[str]) -> None:
     save_with_comment(shop, path, "")
 
 
-def save_with_comment(shop: Any, path: str | os.PathLike[str], comment: str) -> None:
+def save_with_comment(shop: ShopLike, path: PathLike, comment: str) -> None:
     """Only YAML has a place for the comment."""
     with naming(path):
         suffix, plain = shop_suffix(path), document.to_data(as_shop(shop))
@@ -112,7 +112,7 @@ def _shop(file: Document, folder: Path = Path()) -> Shop:
     return shop
 
 
-def shop_suffix(path: str | os.PathLike[str]) -> str:
+def shop_suffix(path: PathLike) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in (*_FORMATS, *SHEETS):
         raise ShopError(

@@ -75,6 +75,15 @@ def features(network: Network) -> Features:
     return frozenset(feature for feature, *_ in _uses(network))
 
 
+def features_at(network: Network, station: int, operations: list[int]) -> Features:
+    """Those of the settings of a station and of its steps."""
+    parts = [("station", network.rules[station]), *(("step", network.step_rules[o]) for o in operations)]
+    given = [(owner, part) for owner, part in parts if part is not NO_RULES and part is not NO_STEP_RULES]
+    return frozenset(
+        name for owner, part in given for name, _ in features_used(owner, _SETTINGS[owner], part)
+    )
+
+
 def _parts(network: Network) -> Iterator[tuple[str, object, Place]]:
     """Each part of the shop that may have settings."""
     for station, rules in zip(network.stations, network.rules, strict=True):

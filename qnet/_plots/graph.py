@@ -14,6 +14,7 @@ from qnet._plots.flows import flows_of
 from qnet._results.comparison import Comparison
 from qnet._results.result import Result
 from qnet._results.sheet import figures
+from qnet._types import ShopLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +28,7 @@ def height_for(stations: int) -> float:
     return 0.72 * (min(stations, MOST_STATIONS) + 1.9)
 
 
-def shop(shop: Any, result: Result | Comparison | None = None, *, ax: "Axes | None" = None) -> "Axes":
+def shop(shop: ShopLike, result: Result | Comparison | None = None, *, ax: "Axes | None" = None) -> "Axes":
     """The stations with their servers and loads, and the flows between them in jobs per unit of time.
 
     The figures are those of `result`, or else those that the arrivals offer, with a router's jobs split

@@ -25,6 +25,7 @@ from qnet._plots.canvas import (
 from qnet._results.result import SimulationResult
 from qnet._results.sheet import figures
 from qnet._simulation.simulate import simulate
+from qnet._types import ShopLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,7 +62,12 @@ def _unfinished(source: Any) -> str:
 
 
 def warmup(
-    shop: Any, *, jobs: int = 2000, replications: int = 30, seed: int | None = None, ax: "Axes | None" = None
+    shop: ShopLike,
+    *,
+    jobs: int = 2000,
+    replications: int = 30,
+    seed: int | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Welch's plot: the mean flow time of the first jobs into an empty shop, over independent runs.
 

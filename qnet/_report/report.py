@@ -1,6 +1,5 @@
 """`qnet.report`."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -17,6 +16,7 @@ from qnet._report.study import study
 from qnet._results.comparison import Comparison
 from qnet._simulation.simulate import check_keywords
 from qnet._studies.compare import Methods
+from qnet._types import PathLike, ShopLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +28,7 @@ class Report:
     comparison: Comparison
     seed: int
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         """If writing fails, an existing file is kept."""
         _check_path(path)
         with naming(path):
@@ -44,8 +44,8 @@ class Report:
 
 
 def report(
-    shop: Any,
-    path: str | os.PathLike[str] | None = None,
+    shop: ShopLike,
+    path: PathLike | None = None,
     *,
     title: str | None = None,
     methods: Methods = None,
@@ -63,8 +63,8 @@ def report(
 
 
 def make_report(
-    shop: Any,
-    path: str | os.PathLike[str] | None,
+    shop: ShopLike,
+    path: PathLike | None,
     title: str | None,
     methods: Methods,
     simulate_options: dict[str, Any],
@@ -84,7 +84,7 @@ def make_report(
     return result
 
 
-def _check_path(path: str | os.PathLike[str]) -> None:
+def _check_path(path: PathLike) -> None:
     with naming(path):
         if Path(path).suffix.lower() not in (".html", ".htm"):
             raise ShopError("a report is HTML, so give it a file name that ends in .html")

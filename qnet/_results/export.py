@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import pandas as pd
 from qnet._disk import write_atomically
 from qnet._errors import ShopError, naming, quote, unknown
 from qnet._tables.write import flattened, table_bytes
+from qnet._types import PathLike
 
 SUFFIXES = (".csv", ".xlsx", ".json")
 _TABLES = ("stations", "jobs", "steps", "windows", "table", "left_out", "trace")
@@ -60,14 +60,14 @@ def one_table(result: Any, name: str | None) -> pd.DataFrame:
     return result._labelled(wanted) if is_labelled else getattr(result, wanted)
 
 
-def checked_suffix(path: str | os.PathLike[str]) -> str:
+def checked_suffix(path: PathLike) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise ShopError(f"the suffix {quote(suffix)} names no format for results; use .csv, .xlsx or .json")
     return suffix
 
 
-def write(result: Any, path: str | os.PathLike[str], table: str | None) -> None:
+def write(result: Any, path: PathLike, table: str | None) -> None:
     with naming(path):
         suffix, sheet = checked_suffix(path), result._sheet()
         # A trace can have millions of rows, so it is written only when it is asked for.

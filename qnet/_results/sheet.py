@@ -3,11 +3,12 @@
 import html
 import io
 import math
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
+
+from qnet._types import PathLike
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -142,7 +143,7 @@ class Printable(ABC):
     @abstractmethod
     def _sheet(self) -> Sheet: ...
 
-    def export(self, path: str | os.PathLike[str], table: str | None = None) -> None:
+    def export(self, path: PathLike, table: str | None = None) -> None:
         """Write this result to a .csv, .xlsx or .json file. If that fails, an existing file is kept.
 
         XLSX and JSON hold every table, or only `table`. CSV holds one: `table`, or else the first.

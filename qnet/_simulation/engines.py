@@ -1,6 +1,6 @@
 """Choosing an engine."""
 
-from qnet._engines.compiled.engine import SUPPORTS, fast_engine
+from qnet._engines.compiled.loops import SUPPORTS, fast_engine
 from qnet._engines.engine import Engine, Setup
 from qnet._errors import ShopError, unknown
 from qnet._network.features import features, require

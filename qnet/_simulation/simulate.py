@@ -25,12 +25,13 @@ from qnet._simulation.run import (
 )
 from qnet._simulation.run_warnings import starts_dominate
 from qnet._simulation.summary import independent_rows, summarise
+from qnet._types import ShopLike
 
 _FIRST_REPLICATION_LENGTH = 20_000
 
 
 def simulate(
-    shop: Any,
+    shop: ShopLike,
     *,
     jobs: int | None = None,
     until: float | None = None,

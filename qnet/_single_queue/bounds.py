@@ -8,6 +8,7 @@ from scipy.special import betainc
 
 from qnet import _checks
 from qnet._errors import ShopError, UnsupportedError, overloaded_queue
+from qnet._types import DistributionLike
 from qnet.dist import parse
 from qnet.dist._base import find_root
 
@@ -29,7 +30,7 @@ class Queue(NamedTuple):
         return self.utilization**2 * self.service_scv
 
 
-def checked_queue(interarrival: Any, service: Any, servers: Any = 1) -> Queue:
+def checked_queue(interarrival: DistributionLike, service: DistributionLike, servers: Any = 1) -> Queue:
     gaps, work, servers = parse(interarrival), parse(service), _checks.whole(servers, "servers", 1)
     if gaps.mean == 0 or work.mean == 0:
         raise ShopError("the interarrival and service times must both have a positive mean")
@@ -41,19 +42,19 @@ def checked_queue(interarrival: Any, service: Any, servers: Any = 1) -> Queue:
     return Queue(gaps.mean, load / servers, gaps.scv, work.scv)
 
 
-def lower(interarrival: Any, service: Any) -> float:
+def lower(interarrival: DistributionLike, service: DistributionLike) -> float:
     """The tight lower bound."""
     queue = checked_queue(interarrival, service)
     return queue.over_spare(queue.utilization * max((1 + queue.service_scv) * queue.utilization - 1, 0))
 
 
-def kingman(interarrival: Any, service: Any) -> float:
+def kingman(interarrival: DistributionLike, service: DistributionLike) -> float:
     """Kingman's (1962) upper bound. It is not his approximation, which is the method "kingman"."""
     queue = checked_queue(interarrival, service)
     return queue.over_spare(queue.arrival_scv + queue.service_variance)
 
 
-def daley(interarrival: Any, service: Any) -> float:
+def daley(interarrival: DistributionLike, service: DistributionLike) -> float:
     """Daley's (1977) upper bound, the lowest here that is proven."""
     queue = checked_queue(interarrival, service)
     return queue.over_spare(
@@ -61,7 +62,7 @@ def daley(interarrival: Any, service: Any) -> float:
     )
 
 
-def chen_whitt(interarrival: Any, service: Any) -> float:
+def chen_whitt(interarrival: DistributionLike, service: DistributionLike) -> float:
     """Chen and Whitt's (2020) upper bound in closed form. It rests on a conjectured worst case."""
     queue = checked_queue(interarrival, service)
     # The share of arrivals that find the D/M/1 queue of this load empty.
@@ -71,7 +72,7 @@ def chen_whitt(interarrival: Any, service: Any) -> float:
     )
 
 
-def chen_whitt_series(interarrival: Any, service: Any) -> float:
+def chen_whitt_series(interarrival: DistributionLike, service: DistributionLike) -> float:
     """The wait in Chen and Whitt's conjectured worst case, and so the tight upper bound if they are right."""
     queue = checked_queue(interarrival, service)
     count = 60 * (1 + queue.arrival_scv) / (1 - queue.utilization) ** 2 + 200
@@ -87,7 +88,9 @@ def chen_whitt_series(interarrival: Any, service: Any) -> float:
     return queue.gap * float(excess @ np.gradient(jobs)) + queue.over_spare(queue.service_variance)
 
 
-def li_goldberg(interarrival: Any, service: Any, servers: int = 1, epsilon: float = 0.25) -> float:
+def li_goldberg(
+    interarrival: DistributionLike, service: DistributionLike, servers: int = 1, epsilon: float = 0.25
+) -> float:
     """Li and Goldberg's (2025) upper bound for any number of servers. Its constant is above 10²¹.
 
     It uses the service time's moment of order 2 + `epsilon`, for 0 < epsilon ≤ 0.5.

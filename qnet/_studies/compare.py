@@ -21,6 +21,7 @@ from qnet._network.network import Network
 from qnet._results.comparison import Comparison
 from qnet._results.result import SimulationResult
 from qnet._simulation.simulate import check_keywords, simulate
+from qnet._types import ShopLike
 
 DEFAULT_METHODS = ("spectral", "qna", "rqna")
 
@@ -39,7 +40,7 @@ _MEASURED_TIMES = (
 _OTHER_PROCESSES = "The analysis sees the shop's own processes only through the times that were measured."
 
 
-def compare(shop: Any, methods: Methods = None, **simulate_options: Any) -> Comparison:
+def compare(shop: ShopLike, methods: Methods = None, **simulate_options: Any) -> Comparison:
     """Simulate a shop, and put each method's wait beside the simulated one, station by station.
 
     `methods` is a list of names, "all", or a dict from names to their options; by default spectral, qna and

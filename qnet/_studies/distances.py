@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
 from qnet import _checks
 from qnet._checks import checked_seed
 from qnet._errors import ShopError
 from qnet._fitting.observations import observed
-from qnet._types import Floats
+from qnet._types import DistributionLike, Floats
 from qnet.dist import Discrete, Distribution, Empirical, parse
 from qnet.dist._lattice import as_atoms
 
@@ -27,7 +28,7 @@ def _law(given: Any) -> Distribution:
     return Empirical(given) if _is_sample(given) else parse(given)
 
 
-def wasserstein(first: Any, second: Any, order: int = 1) -> float:
+def wasserstein(first: DistributionLike, second: DistributionLike, order: int = 1) -> float:
     """W1 or W2 between two samples or distributions.
 
     >>> wasserstein([1, 2, 3], [2, 3, 4])
@@ -63,7 +64,12 @@ def _kingman(mean: float, sd: float, service: Distribution, servers: int) -> flo
 
 
 def kingman_distance(
-    first: Any, second: Any, service: Any, servers: int = 1, *, signed: bool = False
+    first: DistributionLike,
+    second: DistributionLike,
+    service: DistributionLike,
+    servers: int = 1,
+    *,
+    signed: bool = False,
 ) -> float:
     """The difference in Kingman's wait between two samples or laws of interarrival time.
 
@@ -89,8 +95,8 @@ class WorstCase:
 
 
 def kingman_worst_case(
-    times: Any,
-    service: Any,
+    times: ArrayLike,
+    service: DistributionLike,
     radius: float | None = None,
     *,
     order: int = 2,

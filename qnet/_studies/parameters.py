@@ -15,6 +15,7 @@ from qnet._shop.settings import TIME, Setting, declared
 from qnet._shop.shop import Shop
 from qnet._shop.stations import is_setup_table
 from qnet._shop.storage import ShopRules, step_names
+from qnet._types import ShopLike
 from qnet.dist import Distribution, parse
 from qnet.dist._changes import changed
 
@@ -26,7 +27,7 @@ _OF_A_STEP = {"service": Setting(TIME, ""), **declared(StepRules)}
 _NO_VALUE = object()
 
 
-def editable(shop: Any) -> Shop:
+def editable(shop: ShopLike) -> Shop:
     """A copy that can be changed in place. A plain graph's streams also answer to their nodes' names."""
     return Shop(as_shop(shop)).copy()
 

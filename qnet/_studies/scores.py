@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from qnet._network.features import named, require
 from qnet._network.network import Network
 from qnet._network.stability import capacity, require_stable
 from qnet._network.variants import Variant, side_by_side
-from qnet._types import Floats
+from qnet._types import Floats, ShopLike
 
 GOLDBERG = "li_goldberg"
 _EPSILON = 0.5  # the paper leaves it unstated
@@ -34,7 +33,7 @@ def score_name(given: object, others: Sequence[str] = ()) -> str:
     return word(GOLDBERG if given == "goldberg" else given, "score", [*METHODS, GOLDBERG, *others])
 
 
-def score(shop: Any, name: str) -> float:
+def score(shop: ShopLike, name: str) -> float:
     """What `select` ranks inputs by: a method's total wait, or the "li_goldberg" bound on jobs waiting."""
     network = compile_shop(shop)
     require_stable(network)

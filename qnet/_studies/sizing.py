@@ -30,7 +30,7 @@ from qnet._studies.scores import (
 )
 from qnet._studies.selection import difference_half_width
 from qnet._studies.server_search import Design, Measured, Search
-from qnet._types import Floats
+from qnet._types import Floats, ShopLike
 
 _MOST_EXTRA_SERVERS = 2000
 
@@ -93,7 +93,7 @@ class Sizing(Printable):
 
 
 def size(
-    shop: Any,
+    shop: ShopLike,
     data: Mapping[Any, Any] | None = None,
     *,
     server_cost: float | Mapping[Hashable, float] | None = None,

@@ -17,13 +17,14 @@ from qnet._simulation.simulate import check_keywords
 from qnet._studies.compare import Methods, chosen_methods, compare, slow_defaults
 from qnet._studies.parameters import Path, editable, set_parameter
 from qnet._studies.runs import Runs
+from qnet._types import ShopLike
 
 MOST_POINTS = 100_000
 SIMULATION = "simulation"
 
 
 def sweep(
-    shop: Any,
+    shop: "ShopLike | Callable[..., ShopLike]",
     values: Mapping[Path, Iterable[Any]],
     *,
     methods: Methods = None,

@@ -15,6 +15,7 @@ from qnet._results.sheet import Column, Printable, Sheet, Table, figures
 from qnet._simulation.simulate import check_keywords, simulate
 from qnet._studies.inputs import NOMINAL, Inputs, UncertainShop
 from qnet._studies.runs import Runs
+from qnet._types import ShopLike
 
 _FEWEST_FITS = 39  # the extremes of so many are a 95% interval
 
@@ -59,7 +60,7 @@ class Uncertainty(Printable):
 
 
 def input_uncertainty(
-    shop: Any,
+    shop: ShopLike,
     data: Mapping[Any, Any],
     *,
     bootstraps: int = 100,

@@ -6,7 +6,7 @@ import numpy as np
 
 from qnet import _checks
 from qnet._checks import checked_seed
-from qnet._engines.compiled.engine import fast_engine
+from qnet._engines.compiled.loops import fast_engine
 from qnet._engines.engine import Setup
 from qnet._engines.options import MOST_JOBS, Options
 from qnet._engines.slices import plan_slices

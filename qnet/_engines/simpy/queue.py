@@ -23,23 +23,23 @@ _KEYS: dict[Discipline, Callable[[Job, int], float]] = {
 
 
 class Queue:
-    """A sorted list, or lane, for each set of jobs that may share a batch. Random order is not sorted."""
+    """A sorted list, or group, for each set of jobs that may share a batch. Random order is not sorted."""
 
     def __init__(self, plan: StationPlan, lottery: Iterator[float] | None, rule: Any) -> None:
-        self._key, self._lottery, self._rule = _KEYS.get(plan.order), lottery, rule
+        self._key, self._lottery, self._rule = _KEYS.get(plan.discipline), lottery, rule
         self._least = plan.batch.min
         self._arrivals = 0
-        self.lanes: list[list[Ticket]] = [[] for _ in range(plan.lanes)]
+        self.groups: list[list[Ticket]] = [[] for _ in range(plan.groups)]
         self.length = 0
         self.work = 0.0
 
     @property
     def head(self) -> Job:
-        """Of a queue with one lane."""
-        return self.lanes[0][0][2]
+        """Of a queue with one group."""
+        return self.groups[0][0][2]
 
     def jobs(self) -> list[Job]:
-        return [job for *_, job in sorted(ticket for lane in self.lanes for ticket in lane)]
+        return [job for *_, job in sorted(ticket for group in self.groups for ticket in group)]
 
     def join(self, job: Job) -> None:
         self._arrivals += 1
@@ -47,40 +47,40 @@ class Queue:
         self.rejoin(job)
 
     def rejoin(self, job: Job) -> None:
-        lane = self.lanes[job._operation.plan.lane]
+        group = self.groups[job._operation.plan.group]
         if self._key:
-            insort(lane, job._ticket)
+            insort(group, job._ticket)
         else:
-            lane.append(job._ticket)
+            group.append(job._ticket)
         self.length += 1
         self.work += job._remaining
 
     def remove(self, job: Job) -> None:
-        lane = self.lanes[job._operation.plan.lane]
+        group = self.groups[job._operation.plan.group]
         if self._lottery:
-            lane[lane.index(job._ticket)] = lane[-1]
-            lane.pop()
+            group[group.index(job._ticket)] = group[-1]
+            group.pop()
         else:
-            del lane[0 if lane[0] is job._ticket else bisect_left(lane, job._ticket)]
+            del group[0 if group[0] is job._ticket else bisect_left(group, job._ticket)]
         self.length -= 1
         self.work = self.work - job._remaining if self.length else 0.0
 
     def ready(self) -> list[list[Ticket]]:
-        """The lanes that hold enough jobs for a start."""
-        return [lane for lane in self.lanes if len(lane) >= self._least]
+        """The groups that hold enough jobs for a start."""
+        return [group for group in self.groups if len(group) >= self._least]
 
     def first(self) -> Job | None:
         ready = self.ready()
         if self._rule and ready:
-            return self._rule([job for *_, job in sorted(ticket for lane in ready for ticket in lane)])
+            return self._rule([job for *_, job in sorted(ticket for group in ready for ticket in group)])
         return self.first_of(ready) if ready else None
 
-    def first_of(self, lanes: list[list[Ticket]]) -> Job:
+    def first_of(self, groups: list[list[Ticket]]) -> Job:
         if not self._lottery:
-            return min(lane[0] for lane in lanes)[2]
-        position = int(next(self._lottery) * sum(map(len, lanes)))
-        for lane in lanes:
-            if position < len(lane):
+            return min(group[0] for group in groups)[2]
+        position = int(next(self._lottery) * sum(map(len, groups)))
+        for group in groups:
+            if position < len(group):
                 break
-            position -= len(lane)
-        return lane[position][2]
+            position -= len(group)
+        return group[position][2]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qnet._engines import guards, tally
-from qnet._engines.plan import Discipline, make_plan
+from qnet._engines.plan import Discipline, plan_shop
 from qnet._engines.routers import Routers
 from qnet._engines.simpy.clock import MOVE, Clock, Signal, Steps
 from qnet._engines.simpy.jobs import BLOCKED, ENTERING, FREED, OUTSIDE, Job, Operation, Order
@@ -33,7 +33,7 @@ class LiveShop:
 
     def __init__(self, network: Network, streams: Streams, max_wip: int | None, model: Any) -> None:
         self.env, self.network, self.streams, self.model = Clock(), network, streams, model
-        self.plan, self.log = make_plan(network, streams), VisitLog(network)
+        self.plan, self.log = plan_shop(network, streams), VisitLog(network)
         self.routers = Routers(network, streams)
         self.routers.shop = self
         self.listeners: list[Listener] = []
@@ -47,7 +47,7 @@ class LiveShop:
         self._replaced_at, self._replacements = -1.0, 0
         self._times = [self.times(times) for times in self.plan.job_times]
         self.stations = [
-            (SharedStation if plan.order == Discipline.PS else Station)(self, index)
+            (SharedStation if plan.discipline == Discipline.PS else Station)(self, index)
             for index, plan in enumerate(self.plan.stations)
         ]
         self.operations = [self._operation(index) for index in range(network.operations)]

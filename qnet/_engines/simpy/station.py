@@ -28,7 +28,7 @@ class Station:
         self._shop, self._env, self._index = shop, shop.env, index
         self.name, self.plan = shop.network.stations[index], shop.plan.stations[index]
         self.pool = Pool(shop, index, self._settle)
-        rule = partial(shop.ask_rule, index) if self.plan.order == Discipline.RULE else None
+        rule = partial(shop.ask_rule, index) if self.plan.discipline == Discipline.RULE else None
         self.queue = Queue(self.plan, self.pool.times.get("lottery"), rule)
         self._setup_times: dict[int, Iterator[float]] = {}
         self._held = 0  # jobs on servers
@@ -171,7 +171,7 @@ class Station:
         plan, step = self.plan, first._operation.plan
         server = self.pool.take(step.family if plan.rules.setup else None)
         self._load(server, first)
-        while len(server.jobs) < plan.batch.max and (mates := self.queue.lanes[step.lane]):
+        while len(server.jobs) < plan.batch.max and (mates := self.queue.groups[step.group]):
             self._load(server, self.queue.first_of([mates]))
         server.task, server.remaining = WORKING, first._remaining
         if plan.rules.setup:
@@ -194,7 +194,7 @@ class Station:
     def _plan_setup(self, server: Server, family: int) -> None:
         stream = NO_STREAM
         if server.family not in (family, -1):
-            stream = self.plan.setups[server.family][family] if self.plan.setups else self.plan.setup
+            stream = self.plan.setups[server.family][family] if self.plan.setups else self.plan.times["setup"]
         if stream == NO_STREAM:
             server.family = family
             return

@@ -5,20 +5,19 @@ where M is a power series. Unlike inverting a transform, this serves lognormal a
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from qnet._errors import ShopError
 from qnet._single_queue.dispersion.curve import Dispersion, tabulated
-from qnet._types import Floats
+from qnet._types import DistributionLike, Floats
 from qnet.dist import Distribution, parse
 
 _POINTS, _MOST_POINTS = 2048, 1 << 17
 _FIRST_TRUSTED = 64  # lattice steps; shorter windows come from a finer lattice
 
 
-def renewal(interarrival: Any) -> Dispersion:
+def renewal(interarrival: DistributionLike) -> Dispersion:
     """The dispersion of a stream with independent times between events.
 
     >>> from qnet import dist

@@ -14,7 +14,7 @@ from qnet._checks import word
 from qnet._errors import ShopError, warn
 from qnet._single_queue.extremal.slopes import Slopes
 from qnet._single_queue.extremal.transient import transient_wait
-from qnet._types import Floats
+from qnet._types import DistributionLike, Floats
 from qnet.dist import Discrete, Distribution, parse
 from qnet.dist._lattice import points_to_cover
 
@@ -131,8 +131,8 @@ class _Problem:
 
 
 def gradient(
-    interarrival: Any,
-    service: Any,
+    interarrival: DistributionLike,
+    service: DistributionLike,
     n: int,
     at: ArrayLike,
     *,
@@ -151,8 +151,8 @@ def gradient(
 
 
 def stationarity(
-    interarrival: Any,
-    service: Any,
+    interarrival: DistributionLike,
+    service: DistributionLike,
     n: int,
     *,
     over: str = "arrivals",
@@ -175,8 +175,8 @@ def stationarity(
 
 
 def extremal(
-    interarrival: Any,
-    service: Any,
+    interarrival: DistributionLike,
+    service: DistributionLike,
     n: int,
     *,
     over: str = "arrivals",

@@ -9,6 +9,7 @@ import numpy as np
 from qnet import _checks
 from qnet._errors import ShopError
 from qnet._single_queue.extremal.transient import transient_wait
+from qnet._types import DistributionLike
 from qnet.dist import Discrete
 
 
@@ -35,7 +36,7 @@ def mad_law(mean: float, mad: float, low: float, high: float) -> Discrete:
     return Discrete([low, mean, high], [ends[0], max(1 - sum(ends), 0), ends[1]])
 
 
-def mad_bound(interarrival: Any, service: Any, n: float = math.inf) -> float:
+def mad_bound(interarrival: DistributionLike, service: DistributionLike, n: float = math.inf) -> float:
     """The tight upper bound on a single server's mean wait, in steady state or as in `transient_wait`.
 
     Each time is a dict of `mean`, `mad`, `low` and `high`, or observations from which to take those.

@@ -1,13 +1,13 @@
 """The mean wait of a GI/GI/1 queue that starts empty."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from qnet import _checks
 from qnet._single_queue.bounds import checked_queue
 from qnet._single_queue.gi_gi_1 import gi_gi_1
+from qnet._types import DistributionLike
 from qnet.dist import Distribution, parse
 from qnet.dist._lattice import common_unit, lattice_shares
 
@@ -15,7 +15,7 @@ MOST_JOBS = 100_000
 _POINTS, _MOST_POINTS = 1 << 13, 1 << 17
 
 
-def transient_wait(interarrival: Any, service: Any, n: float) -> float:
+def transient_wait(interarrival: DistributionLike, service: DistributionLike, n: float) -> float:
     """E[W_n], where W_0 = 0 and W_k = (W_(k−1) + service − interarrival)⁺: the wait of job n + 1.
 
     It is computed on a lattice, without sampling, to about four digits. The queue need not be stable unless
