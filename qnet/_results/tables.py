@@ -51,7 +51,7 @@ class Tables(NamedTuple):
 
 
 class Labelled(Protocol):
-    """What the tables need of a Network, which lies on their own floor."""
+    """What the tables need of a Network, without importing it."""
 
     @property
     def stations(self) -> Sequence[Hashable]: ...
