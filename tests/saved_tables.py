@@ -30,6 +30,20 @@ def workbook(rows, sheets_before=()):
     return page.getvalue()
 
 
+def edited(rows, merges=(), formats=None):
+    """A workbook with merged ranges, and with number formats by cell."""
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    for cells in merges:
+        book.active.merge_cells(cells)
+    for cell, code in (formats or {}).items():
+        book.active[cell].number_format = code
+    page = io.BytesIO()
+    book.save(page)
+    return page.getvalue()
+
+
 def dated(spell):
     return lambda rows: text(rows, cell=lambda v: spell(v) if isinstance(v, datetime.datetime) else str(v))
 

@@ -9,13 +9,28 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from qnet._errors import quote
 from qnet._tables.table import is_blank
 from qnet._types import Ints
 
 _NOTHING = {"", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n"}
+UNSAVED_FORMULA = "a formula with no saved value: "
+# Such as #N/A, #DIV/0! and #NAME?, in any language; and the marks of a column that is too narrow.
+ERROR_VALUE = re.compile(r"#(N/[ABD]|NV|GETTING_DATA|[¡¿]?[^\W\d_][\w/.]*[!?]|##+)|Err:\d{3}")
 _ALL_ONES = str.maketrans("0123456789", "1111111111")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff]")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def spreadsheet_fault(cell: Any) -> str | None:
+    """What is wrong, if the cell holds an error value or a formula in place of a value."""
+    text = cell.strip() if isinstance(cell, str) else ""
+    if text.startswith(UNSAVED_FORMULA):
+        formula = quote(text.removeprefix(UNSAVED_FORMULA))
+        return f"{formula} is a formula with no saved value; open the workbook in a spreadsheet and save it"
+    if ERROR_VALUE.fullmatch(text):
+        return f"{quote(text)} is a spreadsheet's error value; correct the formula behind it"
+    return None
 
 
 def is_missing(cell: Any) -> bool:
@@ -48,7 +63,8 @@ def _loosely(name: str) -> str:
 
 def names(column: pd.Series, *, any_case: bool = True) -> tuple[pd.Categorical, list[str]]:
     """The column's names, missing where blank; and those that had several spellings, now one."""
-    codes, cells = pd.factorize(column.to_numpy())
+    # As floats, which pandas would make of them, long whole numbers with a gap among them lose digits.
+    codes, cells = pd.factorize(column.to_numpy(None if isinstance(column.dtype, np.dtype) else object))
     if (codes < 0).any():
         codes, cells = np.where(codes < 0, len(cells), codes), np.append(cells.astype(object), "")
     spelt = cells.tolist() if _are_clean(cells) else [as_name(cell) for cell in cells.tolist()]

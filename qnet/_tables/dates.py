@@ -1,10 +1,10 @@
 """Columns of time stamps, in any mix of the usual spellings, or of numbers."""
 
+import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,15 @@ from qnet._errors import ShopError, quote, warn
 from qnet._tables import spellings
 from qnet._tables.cells import by_shape, is_missing, texts
 from qnet._tables.numbers import is_number, read_numbers
+from qnet._tables.zones import Times, in_utc, milliseconds, zone_named
 from qnet._types import Floats, Ints
+from qnet._units import unit_of
 
 DAY = 86_400_000.0  # ms
 # For dates kept as numbers: the length of a unit in ms, and the number that stands for 1 January 1970.
 _COUNTS = {"excel": (DAY, 25_569), "unix": (1000.0, 0), "unix_ms": (1.0, 0)}
+_COUNTED_IN = {"unix": "seconds", "unix_ms": "milliseconds"}
+_LAST_OFFSET = r"(?:Z|[-+]\d\d:?\d\d(?::?\d\d)?|[-+]\d\d)$"
 
 
 @dataclass(frozen=True)
@@ -26,13 +30,6 @@ class Spelling:
     date_format: str | None = None
     timezone: str | None = None
     decimal: str | None = None
-
-
-class Times(NamedTuple):
-    columns: list[Floats]
-    """Milliseconds since 1970 in UTC, or the numbers as given; NaN where a cell holds no time."""
-    offsets: list[Floats] | None
-    """What to add for the local time; None if there are no dates."""
 
 
 class _Group(NamedTuple):
@@ -52,8 +49,11 @@ class _Group(NamedTuple):
         return (self.match.groupdict().get(field) or "").lower()
 
 
-def read_times(columns: Sequence[pd.Series], spelling: Spelling) -> Times:
-    zone, form = _zone(spelling.timezone), spelling.date_format
+def read_times(
+    columns: Sequence[pd.Series], spelling: Spelling, adjust: Callable[[list[Floats]], None] | None = None
+) -> Times:
+    """`adjust` may change the local times in place, before they are put in their zone."""
+    zone, form = zone_named(spelling.timezone), spelling.date_format
     if form is not None and "%" not in form and form.lower() not in (*_COUNTS, "number"):
         raise ShopError(
             'date_format must be excel, unix, unix_ms, number or a pattern such as "%d.%m.%Y %H:%M", '
@@ -61,7 +61,8 @@ def read_times(columns: Sequence[pd.Series], spelling: Spelling) -> Times:
         )
     if (form is None and all(map(_holds_numbers, columns))) or (form is not None and "%" not in form):
         numbers = [np.where(np.isfinite(c), c, np.nan) for c in read_numbers(columns, spelling.decimal)]
-        form = (form or _kind_of_count(np.concatenate(numbers))).lower()
+        units = {unit_of(str(column.name)).time for column in columns} - {None}
+        form = (form or _kind_of_count(np.concatenate(numbers), units)).lower()
         if form == "number":
             return Times(numbers, None)
         if form in _COUNTS:
@@ -71,21 +72,22 @@ def read_times(columns: Sequence[pd.Series], spelling: Spelling) -> Times:
                 np.where(abs(c - origin) * unit < 9e12, np.round((c - origin) * unit), np.nan)
                 for c in numbers
             ]
-            return _in_utc(columns, local, [np.full(len(c), offset) for c in numbers], zone)
+            return in_utc(columns, local, [np.full(len(c), offset) for c in numbers], zone)
         form = None
         columns = [
-            pd.Series([f"{n:.0f}" for n in c], old.index, object)
+            pd.Series([f"{n:.0f}" for n in c], old.index, object, old.name)
             for c, old in zip(numbers, columns, strict=True)
         ]
     local, offsets = ([np.full(len(column), np.nan) for column in columns] for _ in range(2))
     groups = []
     for index, column in enumerate(columns):
         if form is not None and column.dtype.kind != "M":
-            column = _by_pattern(column, form)
+            local[index], offsets[index] = _by_pattern(column, form)
+            continue
         if column.dtype.kind == "M":
-            local[index] = _milliseconds(column.dt.tz_localize(None))
+            local[index] = milliseconds(column.dt.tz_localize(None))
             if column.dt.tz is not None:
-                offsets[index] = local[index] - _milliseconds(column.dt.tz_convert(None))
+                offsets[index] = local[index] - milliseconds(column.dt.tz_convert(None))
             continue
         cells = column.to_numpy() if texts(column).all() else np.array(list(map(str, column)), dtype=object)
         for shape, positions, alike in by_shape(cells):
@@ -98,7 +100,9 @@ def read_times(columns: Sequence[pd.Series], spelling: Spelling) -> Times:
     for group in groups:
         local[group.column][group.positions] = _date(group, dayfirst) + _time_of_day(group)
         offsets[group.column][group.positions] = _offset(group)
-    return _in_utc(columns, local, offsets, zone)
+    if adjust:
+        adjust(local)
+    return in_utc(columns, local, offsets, zone)
 
 
 def _holds_numbers(column: pd.Series) -> bool:
@@ -110,7 +114,8 @@ def _holds_numbers(column: pd.Series) -> bool:
     ) >= len(sample)
 
 
-def _kind_of_count(numbers: Floats) -> str:
+def _kind_of_count(numbers: Floats, units: set[str | None]) -> str:
+    """`units` are those that the columns name, which can rule a kind of date out."""
     known = numbers[~np.isnan(numbers)]
     ranges = {
         "unix": (6e8, 4e9),
@@ -119,9 +124,10 @@ def _kind_of_count(numbers: Floats) -> str:
         "more digits": (1.99e13, 2.1e13),
     }
     for kind, (low, high) in ranges.items() if len(known) else ():
-        if low < known.min() and known.max() < high:
+        if low < known.min() and known.max() < high and units <= {_COUNTED_IN.get(kind)}:
             return kind
-    if len(known) and known.min() > 32_874 and known.max() < 54_789:  # 1990 to 2049, to a spreadsheet
+    # 1990 to 2049, to a spreadsheet
+    if len(known) and known.min() > 32_874 and known.max() < 54_789 and units <= {"days"}:
         seconds = known * 86_400
         if np.allclose(seconds, seconds.round(), rtol=0, atol=0.05) and (seconds.round() % 54).any():
             return "excel"  # whole seconds, which short decimals would not be by chance
@@ -132,18 +138,33 @@ def _kind_of_count(numbers: Floats) -> str:
     return "number"
 
 
-def _by_pattern(column: pd.Series, pattern: str) -> pd.Series:
+def _by_pattern(column: pd.Series, pattern: str) -> tuple[Floats, Floats]:
+    """The local times, and their offsets where the pattern has a zone."""
+    cells, has_zone = column.astype(str).str.strip(), "%z" in pattern.lower()
     try:
-        return pd.to_datetime(
-            column.astype(str).str.strip(), format=pattern, errors="coerce", utc="%z" in pattern
-        )
+        stamps = pd.to_datetime(cells, format=pattern, errors="coerce", utc=has_zone)
+        read = milliseconds(stamps.dt.tz_localize(None))
+        if not has_zone:
+            return read, np.full(len(cells), np.nan)
+        # pandas keeps no offset that differs from row to row, so the clock is read once more without it.
+        if pattern.lower().endswith("%z"):
+            bare = cells.str.replace(
+                _LAST_OFFSET if pattern[-1] == "z" else r"[A-Za-z][\w/+-]*$", "", regex=True
+            )
+            clocks = pd.to_datetime(bare.str.strip(), format=pattern[:-2].strip(), errors="coerce")
+        else:
+            clocks = pd.to_datetime(cells.map(lambda cell: _wall_clock(cell, pattern)))
     except (ValueError, re.error) as error:
         raise ShopError(f"date_format {quote(pattern)} cannot be used: {error}") from None
+    local = np.where(np.isnan(read) | clocks.isna(), read, milliseconds(clocks))
+    return local, local - read
 
 
-def _milliseconds(stamps: pd.Series) -> Floats:
-    moments = stamps.to_numpy().astype("datetime64[us]")
-    return np.where(np.isnat(moments), np.nan, (moments.astype(np.int64) + 500) // 1000)
+def _wall_clock(cell: str, pattern: str) -> datetime.datetime | None:
+    try:
+        return datetime.datetime.strptime(cell, pattern).replace(tzinfo=None)
+    except (ValueError, TypeError):
+        return None
 
 
 def _day_comes_first(groups: list[_Group], columns: Sequence[pd.Series], given: bool | None) -> bool:
@@ -187,7 +208,7 @@ def _date(group: _Group, dayfirst: bool) -> Any:
     codes, dates = pd.factorize(year * 10_000 + month * 100 + day)
     # Systems write the years 0001, 1900 and 9999 for "no date".
     spelt = pd.Series([str(date) if 1950_00_00 < date < 2200_00_00 else "" for date in dates], dtype=object)
-    return _milliseconds(pd.to_datetime(spelt, format="%Y%m%d", errors="coerce"))[codes]
+    return milliseconds(pd.to_datetime(spelt, format="%Y%m%d", errors="coerce"))[codes]
 
 
 def _time_of_day(group: _Group) -> Floats:
@@ -205,39 +226,3 @@ def _offset(group: _Group) -> Any:
         minutes = group.number("zone_hour") * 60 + group.number("zone_minute")
         return minutes * (60_000 if group.text("sign") == "+" else -60_000)
     return spellings.ZONES.get(group.text("zone"), np.nan) * 3_600_000
-
-
-def _zone(name: str | None) -> ZoneInfo | None:
-    try:
-        return None if name is None else ZoneInfo(str(name))
-    except (LookupError, ValueError, OSError):
-        raise ShopError(f"unknown timezone {quote(name)}; give one such as Europe/Berlin or UTC") from None
-
-
-def _in_utc(
-    columns: Sequence[pd.Series], local: list[Floats], offsets: list[Floats], zone: ZoneInfo | None
-) -> Times:
-    bare = [np.isnan(offset) & ~np.isnan(times) for times, offset in zip(local, offsets, strict=True)]
-    if zone is None:
-        has_zones = any((~np.isnan(t + offset)).any() for t, offset in zip(local, offsets, strict=True))
-        for column, lacks in zip(columns, bare, strict=True):
-            if has_zones and lacks.any():
-                cause = f"{quote(str(column.iloc[lacks.argmax()]))} has no time zone, but other times have"
-                raise ShopError(
-                    f"{cause}; name its zone with --timezone", line=int(column.index[lacks.argmax()])
-                )
-        offsets = [np.nan_to_num(offset) for offset in offsets]
-        return Times([times - offset for times, offset in zip(local, offsets, strict=True)], offsets)
-    universal: list[Floats] = []
-    shifts: list[Floats] = []
-    for times, offset, lacks in zip(local, offsets, bare, strict=True):
-        # An hour that the clocks repeat is taken as its first passing.
-        stamps = pd.to_datetime(pd.Series(times[lacks]), unit="ms").dt.tz_localize(
-            zone, ambiguous=np.ones(lacks.sum(), dtype=bool), nonexistent="shift_forward"
-        )
-        utc = times - offset
-        utc[lacks] = _milliseconds(stamps.dt.tz_convert(None))
-        here = pd.to_datetime(pd.Series(utc), unit="ms", utc=True).dt.tz_convert(zone).dt.tz_localize(None)
-        universal.append(utc)
-        shifts.append(np.nan_to_num(_milliseconds(here) - utc))
-    return Times(universal, shifts)

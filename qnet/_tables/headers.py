@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from qnet._errors import ShopError, quote, unknown
-from qnet._tables import units
 from qnet._tables.table import HEADER_WITHIN, Row, is_blank
+from qnet._units import split_title
 
 _REMARK = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\W*$")
 
@@ -28,6 +28,10 @@ class Vocabulary:
     """The column that the modeler chose for a role, by name or by position from 1; "" for none."""
     times: Sequence[str] = ()
     """The roles that may come back as numbers or dates and not as text, if pandas can parse them."""
+    suits: Callable[[str, str], bool] = lambda role, title: True
+    """Whether a column that has one of a role's usual names can have that role."""
+    takes_all: bool = False
+    """Whether to read every column, with its position for a role. The names then only find the header."""
 
     @cached_property
     def _wanted(self) -> set[str]:
@@ -35,17 +39,22 @@ class Vocabulary:
         return usual | {folded(name) for name in self.given.values() if not str(name).isdecimal()}
 
     def score(self, cells: Sequence[Any]) -> int:
-        return len({spelling for cell in cells for spelling in _spellings(cell) if spelling} & self._wanted)
+        known = ([name for name in _spellings(cell) if name in self._wanted] for cell in cells)
+        return len({names[0] for names in known if names})
 
     def match(self, header: Sequence[str], line: int | None) -> dict[str, int]:
+        if self.takes_all:
+            return {str(index): index for index in range(len(header))}
         found = {role: position(header, name, line) for role, name in self.given.items() if name != ""}
         spellings = [_spellings(name) for name in header]
         for role, names in self.usual.items():
             for name in [] if role in self.given else map(folded, names.split(",")):
-                fitting = [
-                    i for i, known in enumerate(spellings) if name in known and i not in found.values()
-                ]
-                fitting = [i for i in fitting if folded(header[i]) == name] or fitting
+                distances = {
+                    i: known.index(name)
+                    for i, known in enumerate(spellings)
+                    if name in known and i not in found.values() and self.suits(role, header[i])
+                }
+                fitting = [i for i in distances if distances[i] == min(distances.values())]
                 if len(fitting) > 1:
                     first, second = (f"{i + 1} ({quote(header[i])})" for i in fitting[:2])
                     raise ShopError(f"columns {first} and {second} have the same name; rename one", line=line)
@@ -69,12 +78,17 @@ class Vocabulary:
         return (scores[best], widths[best]), best
 
 
-def _spellings(cell: Any) -> set[str]:
-    """With and without a remark or a unit, as in "Mean time (min)" and "demand_per_week"."""
-    if not isinstance(cell, str):
-        return set()
-    bare = _REMARK.sub("", cell[:200])
-    return {folded(cell), folded(bare), folded(units.without_unit(bare))}
+def _spellings(cell: Any) -> list[str]:
+    """As it stands, and then without a remark or a unit, as in "Mean time (min)" and "demand_per_week"."""
+    if not isinstance(cell, str) or not folded(cell):
+        return []
+    if cell.lstrip()[0].isdigit():
+        return [folded(cell)]
+    name, unit = split_title(cell.replace("#", " no "))
+    spellings = [cell, _REMARK.sub("", cell[:200]), name]
+    if unit.time and folded(cell) != "min":  # "Run hours" is a run time, and "hrs per 100" are hours
+        spellings.append(f"{name} time" if name else unit.time)
+    return [folded(spelling) or "?" for spelling in spellings]
 
 
 def position(header: Sequence[str], wanted: Any, line: int | None = None, kind: str = "column") -> int:

@@ -20,7 +20,6 @@ _NUMBER = {
 }
 _TO_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
-_DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 
 
 def is_number(text: str) -> bool:
@@ -59,11 +58,3 @@ def read_numbers(columns: Sequence[pd.Series], decimal: str | None = None) -> li
 def _converted(cells: list[str], mark: str) -> Floats:
     literals = "\0".join(cells).translate(_TO_PYTHON[mark]).split("\0")
     return np.fromiter(map(float, literals), float, len(literals))
-
-
-def duration_in_seconds(cell: object) -> float:
-    """h:mm:ss, or NaN. Two parts are not read, as 1:30 could be hours or minutes."""
-    parts = _DURATION.fullmatch(cell.strip()) if isinstance(cell, str) else None
-    return (
-        3600 * float(parts[1]) + 60 * int(parts[2]) + float(parts[3].replace(",", ".")) if parts else np.nan
-    )

@@ -62,6 +62,10 @@ class Table:
     def having(self, *roles: str) -> list[str]:
         return [role for role in roles if role in self]
 
+    def unused(self) -> list[str]:
+        """The titles of the columns that have no role."""
+        return [title for index, title in enumerate(self.header) if index not in self.columns.values()]
+
     def fault(self, role: str, line: int, cause: str) -> ShopError:
         return ShopError(f"column {quote(self.title(role))}: {cause}", line=int(line))
 

@@ -12,14 +12,16 @@ import pandas as pd
 from qnet import _disk
 from qnet._errors import ShopError, listing, naming, quote
 from qnet._tables import delimited, workbook
+from qnet._tables.cells import ERROR_VALUE, UNSAVED_FORMULA
 from qnet._tables.headers import folded, position
 from qnet._tables.numbers import is_number, read_numbers
 from qnet._tables.read import read_content
 from qnet._tables.table import Reading, Row, cell_at
 from qnet._types import Floats
 
-_SHEET_ERROR = r"#([A-Z/0]+[!?]|N/A)"
-_FAILED_NUMBER = re.compile(rf"{_SHEET_ERROR}|.*\d[.,]\d.*|(?i:nan|n/?a|null|none|inf)|\?")
+_FAILED_NUMBER = re.compile(
+    rf"{ERROR_VALUE.pattern}|{UNSAVED_FORMULA}.*|.*\d[.,]\d.*|(?i:nan|n/?a|null|none|inf)|\?"
+)
 
 
 def read_times(
@@ -58,14 +60,14 @@ def read_times(
 
 def _is_comment(start: str) -> bool:
     """A spreadsheet's #N/A is a fault to report, and a lone # heads a column."""
-    return re.match(rf"```|(?!{_SHEET_ERROR})#[^,;\t]", start) is not None
+    return bool(re.match("```|#[^,;\t]", start)) and not re.match(rf"(?!##)({ERROR_VALUE.pattern})", start)
 
 
 def _rows(path: Path, reading: Reading) -> list[Row]:
     content = read_content(path, reading)
     if isinstance(content, bytes):
         with workbook.sheets(content, reading) as sheets:
-            filled = {name: list(rows) for name, rows in sheets.items()}
+            filled = {name: list(part.rows) for name, part in sheets.items()}
         filled = {
             name: rows
             for name, rows in filled.items()

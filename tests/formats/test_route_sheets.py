@@ -50,9 +50,9 @@ def test_step_numbers_order_the_route_and_a_blank_job_continues(load):
 
 def test_rows_and_columns_that_are_left_out_are_named(load):
     with pytest.warns(qnet.ShopWarning) as caught:
-        load("job,station,mean,scv,demand,setup\nA,saw,1,1,0.1,5\nTotal,,1,,,\n")
+        load("job,station,mean,scv,demand,colour\nA,saw,1,1,0.1,5\nTotal,,1,,,\n")
     said = " ".join(str(warning.message) for warning in caught)
-    assert '"setup" mean nothing' in said
+    assert '"colour" mean nothing' in said
     assert "1 of the rows as a remark or a total: line 3" in said
 
 

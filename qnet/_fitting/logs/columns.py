@@ -1,12 +1,16 @@
 """Which column of a log is which."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from qnet._errors import ShopError, listing, quote
+from qnet._fitting.logs.lifecycle import holds_transitions
 from qnet._tables.headers import Vocabulary, folded
 from qnet._tables.read import read_table
 from qnet._tables.table import Reading, Table
+from qnet._units import split_title
 
 MOST_BYTES = 512 * 2**20
 _MOST_JOB_TYPES = 100
@@ -20,6 +24,7 @@ _STARTS, _ENDS = (
     "start, started, begin, starting",
     "end, complete, completion, completed, finish, finished, ended, stop",
 )
+_ARRIVALS = "arrival, arrived, enabled, enable, queued, ready, release, released"
 _STAMPS = ("timestamp", "date time", "time", "", "at", "on", "ts", "dt", "utc", "time utc")
 COLUMNS = {
     "case": "case:concept:name, "
@@ -39,37 +44,51 @@ COLUMNS = {
     "start": _each(_STARTS, *_STAMPS) + ", time:start, time started, actual start, service start, time in",
     "end": _each(_ENDS, *_STAMPS) + ", time:end, time:complete, time completed, actual end, actual finish, "
     "service end, time out, departure",
-    "arrival": _each("arrival, arrived, enabled, enable, queued, ready, release, released", *_STAMPS)
-    + ", queue entry, arrival date, release date",
+    "arrival": _each(_ARRIVALS, *_STAMPS)
+    + ", queue entry, "
+    + _each("time, timestamp", *_ARRIVALS.split(", "))
+    + ", "
+    + _each("enablement, enqueued, available", "time", "timestamp", "at"),
+    "arrival_date": _each(_ARRIVALS, "date"),
     "start_date": _each(_STARTS, "date") + ", date started",
     "end_date": _each(_ENDS, "date") + ", date completed",
     "time": "time:timestamp, timestamp, event time, date time, time",
     "date": "date, day, work date",
-    "duration": "duration, service time, processing time, process time",
+    "duration": "duration, service time, processing time, process time, run time, work time, "
+    "operation time, machine time, elapsed time, elapsed",
     "lifecycle": "lifecycle:transition, lifecycle, transition, event type, event, status",
     "job": "job type, job, case:job, case:job type, case:type, case:product, product type, product, "
     "part type, part, product family, case type, order type, class",
     "resource": "resource, org:resource, resource id, resource name, worker, worker id, operator, employee",
     "replication": "replication",
+    "instance": "concept:instance, activity instance, activity instance id",
 }
+_MATTERS = re.compile(
+    r"\b(date|time|timestamp|start|end|begin|finish|duration|wait|waiting|queue|queued|arrival|arrived|enabled|"
+    r"created|released|closed|shipped|setup|changeover|pause|paused|break|downtime|zone|timezone|tz|offset|"
+    r"servers|machines|capacity)\b"
+)
+_IS_PLAN = re.compile(r"\b(due|planned|plan|promised|target|by)\b")
 
 
 def read_columns(
     log: Any, given: Mapping[str, Any], reading: Reading, as_text: bool
 ) -> tuple[Table, list[str]]:
     """The log's table, with `case`, `station` and a way to tell start and end; and notes on the choices."""
-    table = read_table(
-        log, Vocabulary(COLUMNS, given, () if as_text else ("arrival", "start", "end", "time")), reading
-    )
+    vocabulary = Vocabulary(COLUMNS, given, () if as_text else ("arrival", "start", "end", "time"))
+    table = read_table(log, vocabulary, reading)
+    if "lifecycle" not in given and _lacks_transitions(table):
+        table = _with_lifecycle_found(table, log, vocabulary, reading)
     is_event = "lifecycle" in table and folded(table.title("lifecycle")) == "event" and "start" in table
     for role, stand_ins in [
         ("station", ("activity", *["lifecycle"] * is_event, "resource")),
+        ("arrival", () if given.get("arrival") == "" else ("arrival_date",)),
         ("start", ("start_date",)),
         ("end", ("end_date", *(("time",) if "start" in table or "start_date" in table else ()))),
         ("time", () if "start" in table or "end" in table else ("date",)),
     ]:
         for stand_in in stand_ins:
-            if role not in table and stand_in in table:
+            if role not in table and stand_in in table and not (role == "end" and given.get(role) == ""):
                 table.reassign(stand_in, role)
     for role, meaning in [("case", "which job a row is about"), ("station", "the station or the activity")]:
         if role not in table:
@@ -85,12 +104,45 @@ def read_columns(
     return table, notes
 
 
+def _lacks_transitions(table: Table) -> bool:
+    if table.having("start", "start_date", "duration") or not table.having("time", "end", "date"):
+        return False
+    return "lifecycle" not in table or not holds_transitions(table.rows["lifecycle"])
+
+
+def _with_lifecycle_found(table: Table, log: Any, vocabulary: Vocabulary, reading: Reading) -> Table:
+    """A column of any name is the life cycle if it alone holds words such as "start" and "complete"."""
+    whole = read_table(log, replace(vocabulary, takes_all=True), reading)
+    taken = {index for role, index in table.columns.items() if role != "lifecycle"}
+    found = [i for role, i in whole.columns.items() if i not in taken and holds_transitions(whole.rows[role])]
+    if len(found) != 1:
+        return table
+    given = {"lifecycle": found[0] + 1}
+    if "lifecycle" in table and folded(table.title("lifecycle")) == "event" and "activity" not in table:
+        given["activity"] = table.columns["lifecycle"] + 1
+    return read_table(log, replace(vocabulary, given=given | dict(vocabulary.given)), reading)
+
+
+def notes_on_unused(table: Table, used: set[int], given: Mapping[str, Any]) -> list[str]:
+    """Name the columns that look as if they bear on the times, and had no part in them."""
+    declined = {folded(name) for role in given if given[role] == "" for name in COLUMNS[role].split(",")}
+    titles = []
+    for index, title in enumerate(table.header):
+        name, unit = split_title(title)
+        is_telling = _MATTERS.search(name) or (unit.time and name)
+        if index not in used and is_telling and not _IS_PLAN.search(name) and folded(name) not in declined:
+            titles.append(title)
+    return [
+        f"These columns were not used: {listing(titles, 8)}. If one says when a job arrived, started or "
+        "ended, name it with --arrival, --start or --end."
+    ] * bool(titles)
+
+
 def is_own_trace(table: Table) -> bool:
     return {"id", "job", "step", "station", "arrival", "start", "end"} <= set(map(folded, table.header))
 
 
-def missing(table: Table, problem: str, flag: str) -> ShopError:
+def missing(table: Table, problem: str, flag: str, other_way: str = "") -> ShopError:
     columns = listing(filter(None, table.header), 24)
-    return ShopError(
-        f"{problem}; name that column with --{flag}. The columns are {columns}", line=table.header_line
-    )
+    fix = ". ".join(filter(None, [f"name that column with --{flag}", other_way]))
+    return ShopError(f"{problem}; {fix}. The columns are {columns}", line=table.header_line)

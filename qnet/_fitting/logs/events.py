@@ -1,6 +1,5 @@
 """A log's rows, cleaned and in order: who was served where, from when to when."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,24 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnet._errors import ShopError, listing, quote
+from qnet import _units
+from qnet._errors import ShopError
 from qnet._fitting.logs import working_hours
-from qnet._fitting.logs.columns import is_own_trace, read_columns
+from qnet._fitting.logs.cases import NAMES, notes_on_lost, read_names
+from qnet._fitting.logs.cases import natural as natural
+from qnet._fitting.logs.columns import is_own_trace, notes_on_unused, read_columns
+from qnet._fitting.logs.markers import BOUNDS, drop_markers
 from qnet._fitting.logs.stamps import Stamps
-from qnet._tables import units
-from qnet._tables.cells import names
 from qnet._tables.dates import DAY, Spelling
 from qnet._tables.table import Reading, Table
 
-MOST_STATIONS = 1000
-_NAMES = ("case", "station", "activity", "job", "resource", "replication")
-_TIMES = ("arrival", "start", "end")
+_TIMES = ("arrival", "start", "end", *BOUNDS)
 
 
 @dataclass(frozen=True)
 class Events:
     rows: pd.DataFrame
-    """By case and start: the names as categories, and `arrival`, `start` and `end` in the time unit."""
+    """By case and start: the names as categories, and `arrival`, `start` and `end` in the time unit.
+
+    If the log has them: when the case was `opened` and `closed`, and the `visit` of work that was suspended.
+    """
     time_unit: str
     period: str
     """From when to when the log runs, if it has dates."""
@@ -52,16 +54,21 @@ def read_events(
 ) -> Events:
     is_open = None if hours is None else working_hours.parse(hours)
     table, notes = read_columns(log, given, reading, bool(spelling.decimal or spelling.date_format))
+    named = {table.columns[role] for role in table.having(*NAMES)}
     rows_read = len(table.rows) + sum(map(len, table.left_out.values()))
-    notes += _read_names(table)
-    stamps = Stamps(table, spelling, skip_bad_rows)
+    cases, incomplete, on_names = read_names(table, skip_bad_rows)
+    _require_rows(table)
+    stamps = Stamps(table, spelling, time_unit, skip_bad_rows)
     _require_rows(table)
     _order(table)
-    _drop_markers(table)
-    rows, unit, period, closures, closed_share = table.rows, time_unit or "", "", None, 0.0
+    notes += on_names + stamps.notes + drop_markers(table, is_own_trace(table))
+    notes += notes_on_lost(cases, table.rows)
+    if not is_own_trace(table):
+        notes += notes_on_unused(table, stamps.used | named, given)
+    rows, unit, period, closures, closed_share = table.rows, stamps.unit, "", None, 0.0
     times = table.having(*_TIMES)
     if stamps.has_dates:
-        unit = units.known_unit(time_unit or "hours")
+        unit = _units.known_unit(time_unit or "hours")
         local = {role: (rows[role] + rows[f"{role}_offset"].fillna(0)).to_numpy() for role in times}
         if local["end"].max() > 2 * DAY:  # more than times of day
             first, last = (
@@ -73,60 +80,24 @@ def read_events(
             notes += _stop_the_clock(rows, local, is_open)
         elif closures := working_hours.closures(local["start"], local["end"]):
             closed_share = _closed_share(rows, local, working_hours.parse(closures[1]))
-        rows[times] = (rows[times] - rows["start"].min()) / (1000 * units.SECONDS[unit])
+        rows[times] = (rows[times] - rows["start"].min()) / (1000 * _units.SECONDS[unit])
         unit = unit if is_open is None else f"working {unit}"
     elif is_open is not None:
         raise ShopError("working hours need dates, and this log's times are numbers")
-    else:
-        unit = unit or units.unit_in(table.title("start")) or ""
-    rows = rows[table.having(*_NAMES, *_TIMES)]
+    rows = rows[table.having(*NAMES, *_TIMES, "visit")]
     return Events(
         rows=rows,
         time_unit=unit,
         period=period,
         closures=closures,
         closed_share=closed_share,
-        incomplete_cases=stamps.incomplete_cases,
+        incomplete_cases=stamps.incomplete_cases | incomplete,
         is_trace=is_own_trace(table),
         rows_read=rows_read,
         left_out=table.left_out,
         columns={role: table.title(role) for role in table.columns},
         notes=notes,
     )
-
-
-def _read_names(table: Table) -> list[str]:
-    notes = []
-    for role in table.having(*_NAMES):
-        any_case = role != "case" and not is_own_trace(table)
-        table.rows[role], merged = names(table.rows[role], any_case=any_case)
-        if merged and role in ("station", "job"):
-            notes.append(
-                f"Spellings of {listing(merged, 5)} that differ only in case or a full stop are taken as one."
-            )
-        if role != "case" and not any_case and (alike := names(table.rows[role].cat.categories)[1]):
-            notes.append(f"Spellings of {listing(alike, 5)} are kept apart, as in the shop that was traced.")
-    for role in ("case", "station"):
-        table.drop(table.rows[role].isna().to_numpy(), f"no {role}")
-    _require_rows(table)
-    if "replication" in table:
-        runs, cases = (table.rows[role].cat.codes.to_numpy(np.int64) for role in ("replication", "case"))
-        table.rows["case"] = pd.Categorical(pd.factorize(runs * (cases.max() + 1) + cases)[0])
-    # A number that only counts a job's rows would unroll every loop.
-    if "activity" in table and all(name.isdecimal() for name in table.rows["activity"].cat.categories):
-        table.forget("activity")
-    stations = table.rows["station"].cat.remove_unused_categories()
-    if len(stations.cat.categories) > MOST_STATIONS:
-        cause = f"it has more than the limit of {MOST_STATIONS:,} stations; choose another with --station"
-        raise ShopError(f"column {quote(table.title('station'))}: {cause}")
-    table.rows["station"] = stations.cat.reorder_categories(sorted(stations.cat.categories, key=natural))
-    return notes
-
-
-def natural(name: str) -> list[Any]:
-    """The key that sorts s2 before s10."""
-    parts = re.split("([0-9]{1,30})", name.casefold())
-    return [[int(part) if index % 2 else part for index, part in enumerate(parts)], name]
 
 
 def _require_rows(table: Table) -> None:
@@ -144,7 +115,11 @@ def _order(table: Table) -> None:
         lengths = lengths - first
         rows[times] = rows[times].add((np.cumsum(lengths) - lengths - first)[runs.ngroup()], axis=0)
     keys = [rows["end"].to_numpy(), rows["start"].to_numpy(), rows["case"].cat.codes.to_numpy()]
-    order = np.lexsort(keys)
+    visits = []
+    if "visit" in table:  # its parts stay together, whatever was done in between
+        by_visit = rows.groupby("visit")
+        visits = [rows["visit"], by_visit["end"].transform("max"), by_visit["start"].transform("min")]
+    order = np.lexsort([*keys[:2], *visits, keys[2]])
     table.rows = rows = rows.iloc[order]
     ties = np.all([np.diff(key[order]) == 0 for key in keys], axis=0)
     tied = np.append(ties, False) | np.append(False, ties)
@@ -152,24 +127,6 @@ def _order(table: Table) -> None:
         repeats = np.zeros(len(rows), dtype=bool)
         repeats[tied] = rows[tied].duplicated(table.having("case", "station", "activity", "start", "end"))
         table.drop(repeats, "repeats another row")
-
-
-def _drop_markers(table: Table) -> None:
-    """An activity that never takes time, such as "Start", is no station; if first, it is the arrival."""
-    rows = table.rows
-    station = rows["station"].cat.codes.to_numpy()
-    is_marker = (np.bincount(station, (rows["end"] > rows["start"]).to_numpy()) == 0)[station]
-    if is_marker.all():
-        titles = " and ".join(dict.fromkeys(quote(table.title(role)) for role in ("start", "end")))
-        raise ShopError(f"the log has no start times of its own: in {titles}, every row ends when it starts")
-    if is_marker.any() and not is_own_trace(table):
-        by_case = rows.groupby("case", observed=True)
-        entry = by_case[["start", "start_offset"]].transform("first")
-        begun = rows["start"].mask(is_marker).groupby(rows["case"], observed=True).transform("min")
-        if "arrival" not in table and (entry["start"] < begun).any():
-            table.rows = rows.assign(arrival=entry["start"], arrival_offset=entry["start_offset"])
-        table.drop(is_marker, f"{listing(rows['station'][is_marker].unique(), 4)}: never takes any time")
-    table.rows = table.rows.assign(station=table.rows["station"].cat.remove_unused_categories())
 
 
 def _stop_the_clock(rows: pd.DataFrame, local: dict[str, Any], is_open: working_hours.Minutes) -> list[str]:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from qnet._arrays import ratio
-from qnet._fitting.logs.events import natural
+from qnet._fitting.logs.cases import natural
 from qnet._fitting.logs.visits import History
 from qnet._fitting.observations import FEWEST
 from qnet._types import Floats, Ints

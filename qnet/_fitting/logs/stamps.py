@@ -1,51 +1,50 @@
 """The start and the end of each row, however the log spreads them over columns and rows."""
 
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qnet._errors import ShopError, quote
+from qnet._fitting.logs import clocks, lengths, lifecycle
 from qnet._fitting.logs.columns import missing
-from qnet._tables import units
-from qnet._tables.cells import is_missing, names
+from qnet._tables.cells import is_missing, spreadsheet_fault
 from qnet._tables.dates import Spelling, read_times
-from qnet._tables.numbers import duration_in_seconds, read_numbers
 from qnet._tables.table import Table
+from qnet._types import Floats
+from qnet._units import ratio, unit_of
 
-_TIME_OF_DAY = re.compile(r"\s*\d\d?:\d\d")
-_TRANSITIONS = dict.fromkeys(["start", "started", "begin", "resume"], "start")
-_TRANSITIONS |= dict.fromkeys(
-    ["complete", "completed", "end", "finish", "finished", "stop", "suspend"], "end"
-)
-_TRANSITIONS |= dict.fromkeys(["schedule", "scheduled", "arrive", "arrival", "queued"], "arrival")
-_SKIP = "correct the row, or leave such rows out with --skip-bad-rows"
+SKIP = "correct the row, or leave such rows out with --skip-bad-rows"
 _NO_STARTS = "the log has no start times, so service cannot be told from waiting"
+_BY_EVENTS = "If one column says whether a row is a start or an end, name it with --lifecycle"
+_HOUR = 3_600_000
 
 
 class Stamps:
     """Turns a table's time columns into numbers: `start`, `end`, perhaps `arrival`, and their `_offset`."""
 
-    def __init__(self, table: Table, spelling: Spelling, skip_bad_rows: bool) -> None:
+    def __init__(self, table: Table, spelling: Spelling, time_unit: str | None, skip_bad_rows: bool) -> None:
         self._table, self._spelling, self._skips = table, spelling, skip_bad_rows
         self.incomplete_cases: set[int] = set()
         """The codes of the cases that lost a row which was part of their route."""
+        self.notes: list[str] = []
+        self.unit = time_unit or ""
+        """That of the numbers: milliseconds if the log has dates."""
+        self._default_unit = ""  # of a column that names none
+        self.used = set(table.columns.values())
+        """The positions of the columns that were heeded, though some are left without a role."""
+        dates = clocks.join_dates(table)
         self._choose_columns()
         roles = table.having("arrival", "start", "end", "time")
-        self._typed = table.rows[roles].copy()
-        times = read_times([table.rows[role] for role in roles], spelling)
-        self.has_dates = times.offsets is not None
-        table.rows = table.rows.assign(
-            **dict(zip(roles, times.columns, strict=True)),
-            **{f"{role}_offset": times.offsets[i] if times.offsets else 0.0 for i, role in enumerate(roles)},
-        )
+        self._read(roles, dates)
         for role in roles:
             self._check_readable(role)
         if "time" in table:
             self._pair_events()
-        elif "duration" in table:
+        elif not ("start" in table and "end" in table):
             self._add_duration()
+        else:
+            self._fill_lone_times()
         for role in ("start", "end"):
             if table.rows[role].isna().all():
                 problem = _NO_STARTS if role == "start" else "the log has no end times"
@@ -54,31 +53,93 @@ class Stamps:
         self._check_order("start", "end")
         if "arrival" in table:
             self._check_order("arrival", "start")
+        if "duration" in table and table.columns["duration"] not in map(table.columns.get, ("start", "end")):
+            self.notes += lengths.contradictions(
+                table, spelling.decimal, self._default_unit, self.unit, self.has_dates
+            )
+            table.forget("duration")
+        table.rows = table.rows.drop(columns=[f"{role}_typed" for role in roles])
+
+    def _ignore(self, *roles: str) -> None:
+        self.used -= {self._table.columns[role] for role in self._table.having(*roles)}
+        self._table.forget(*roles)
 
     def _choose_columns(self) -> None:
         table = self._table
-        for role in ("arrival", "start", "end", "time"):
-            day = next((day for day in (f"{role}_date", "date", "start_date") if day in table), None)
-            if role in table and day and any(_TIME_OF_DAY.match(str(cell)) for cell in table.rows[role][:50]):
-                table.rows[role] = [
-                    ""
-                    if is_missing(clock)
-                    else f"{str(date).removesuffix('T00:00:00').removesuffix(' 00:00:00')} {clock}"
-                    for date, clock in zip(table.rows[day], table.rows[role], strict=True)
-                ]
-        table.forget("start_date", "end_date", "date")
-        if "start" in table and "end" in table:
-            table.forget("time", "lifecycle", "duration")
-        elif "duration" in table and ("start" in table or "end" in table):
-            table.forget("time", "lifecycle")
+        ends = table.having("start", "end")
+        if len(ends) == 2 or (ends and "duration" in table):
+            if (
+                "lifecycle" in table
+                and (lifecycle.kinds_of(table.rows["lifecycle"]) == lifecycle.ABORT).any()
+            ):
+                self.notes.append(
+                    f"Rows that {quote(table.title('lifecycle'))} calls aborted count like any other."
+                )
+            table.forget("lifecycle", "instance")
+            self._ignore("time")
+        elif "lifecycle" in table and (stamp := table.having("time", *ends)):
+            if stamp[0] == "start" and not lifecycle.holds_transitions(table.rows["lifecycle"]):
+                raise missing(table, "the log has no end times", "end")
+            if stamp[0] != "time":
+                table.reassign(stamp[0], "time")
+            self._ignore("start", "end", "arrival", "duration")
         elif "start" in table:
             raise missing(table, "the log has no end times", "end")
-        elif "lifecycle" in table and ("time" in table or "end" in table):
-            if "time" not in table:
-                table.rows["time"], table.columns["time"] = table.rows["end"], table.columns["end"]
-            table.forget("end", "arrival", "duration")
         else:
-            raise missing(table, _NO_STARTS, "start")
+            raise missing(table, _NO_STARTS, "start", _BY_EVENTS)
+
+    def _read(self, roles: list[str], dates: dict[str, str]) -> None:
+        table = self._table
+        typed = {role: table.rows[role].rename(table.title(role)) for role in roles}
+        is_elapsed = all(map(lengths.is_elapsed, typed.values()))
+
+        def pass_midnight(local: list[Floats]) -> None:
+            self.notes += clocks.pass_midnight(dict(zip(roles, local, strict=True)), dates)
+
+        columns, offsets, repeats = (
+            ([lengths.in_seconds(cells) for cells in typed.values()], None, None)
+            if is_elapsed
+            else read_times(list(typed.values()), self._spelling, pass_midnight)
+        )
+        self.has_dates = offsets is not None
+        if self.has_dates:
+            self.unit = "milliseconds"
+            table.forget(*clocks.DATES)
+        else:
+            self._ignore(*clocks.DATES)
+            columns = self._in_one_unit(dict(zip(roles, columns, strict=True)), is_elapsed)
+        table.rows = table.rows.assign(
+            **dict(zip(roles, columns, strict=True)),
+            **{f"{role}_offset": offsets[i] if offsets else 0.0 for i, role in enumerate(roles)},
+            **{f"{role}_typed": cells.array for role, cells in typed.items()},
+        )
+        if repeats:
+            self.notes += clocks.settle_repeated_hour(table.rows, dict(zip(roles, repeats, strict=True)))
+
+    def _in_one_unit(self, columns: dict[str, Floats], is_in_seconds: bool) -> list[Floats]:
+        """Numbers with no date: each column in the unit that it names, or else in that of the others."""
+        table = self._table
+        if is_in_seconds:
+            self.unit = self.unit or "hours"
+            return [times * ratio("seconds", self.unit) for times in columns.values()]
+        named = [
+            unit
+            for role in table.having("start", "time", "end", "arrival")
+            if (unit := unit_of(table.title(role)).time)
+        ]
+        own = unit_of(table.title("duration")).time if "duration" in table else None
+        if own and not named and not self.unit and len(table.having("start", "end")) == 1:
+            self.notes.append(
+                f"The times are taken to be in {own}, like {quote(table.title('duration'))}; if not, "
+                "give --time-unit."
+            )
+            self.unit = own
+        self._default_unit = named[0] if named else self.unit
+        self.unit = self.unit or self._default_unit
+        return [
+            times * lengths.scale(table, role, self._default_unit, self.unit)
+            for role, times in columns.items()
+        ]
 
     def _drop(self, unwanted: Any, reason: str) -> None:
         self.incomplete_cases.update(self._table.rows["case"].cat.codes[unwanted].tolist())
@@ -86,93 +147,87 @@ class Stamps:
 
     def _check_readable(self, role: str) -> None:
         table = self._table
-        unread = self._typed[role][self._typed.index.isin(table.rows.index[table.rows[role].isna()])]
-        unread = unread[[not is_missing(cell) for cell in unread]]
-        if len(unread) and not (self._skips and table.rows[role].notna().any()):
-            cell = quote(str(unread.iloc[0]))
+        is_unread = table.rows[role].isna().to_numpy().copy()
+        is_unread[is_unread] = [not is_missing(cell) for cell in table.rows[f"{role}_typed"][is_unread]]
+        if is_unread.any() and not (self._skips and table.rows[role].notna().any()):
+            line, cell = next(iter(table.rows[f"{role}_typed"][is_unread].items()))
+            if cause := spreadsheet_fault(cell):
+                raise table.fault(role, line, cause)
             if not self.has_dates:
-                raise table.fault(role, unread.index[0], f"{cell} is not a number like the others; {_SKIP}")
+                raise table.fault(role, line, f"{quote(str(cell))} is not a number like the others; {SKIP}")
             pattern = 'give its pattern, as in --date-format "%d.%m.%Y %H:%M"'
-            fix = _SKIP if table.rows[role].notna().any() else pattern
-            raise table.fault(role, unread.index[0], f"{cell} cannot be read as a date and time; {fix}")
-        self._drop(table.rows.index.isin(unread.index), "a time that cannot be read")
+            fix = SKIP if table.rows[role].notna().any() else pattern
+            raise table.fault(role, line, f"{quote(str(cell))} cannot be read as a date and time; {fix}")
+        self._drop(is_unread, "a time that cannot be read")
 
     def _check_order(self, earlier: str, later: str) -> None:
         table = self._table
         wrong = (table.rows[later] < table.rows[earlier]).to_numpy()
         if wrong.any() and not self._skips:
-            line = table.rows.index[wrong].min()
-            typed = self._typed.loc[[line]].iloc[0]
+            row = table.rows[wrong].sort_index(kind="stable").iloc[0]
             late, early = (
-                f", {quote(str(typed[role]).strip())}," if role in typed else "" for role in (later, earlier)
+                f", {quote(str(row[typed]).strip())}," if typed in row else ""
+                for typed in (f"{later}_typed", f"{earlier}_typed")
             )
             more = f" (as in {wrong.sum() - 1:,} more rows)" * bool(wrong.sum() > 1)
-            cause = f"the {later}{late} is before the {earlier}{early.rstrip(',')}{more}; {_SKIP}"
+            cause = f"the {later}{late} is before the {earlier}{early.rstrip(',')}{more}; {SKIP}"
+            if (
+                self.has_dates
+                and not self._spelling.timezone
+                and _may_be_clock_change(row[later], row[earlier])
+            ):
+                cause += ". If the clocks went back that night, give --timezone"
             if earlier == "arrival":
                 cause += f'. If {quote(table.title("arrival"))} is not the time of arrival, give --arrival ""'
-            raise ShopError(cause, line=int(line))
+            raise ShopError(cause, line=int(row.name))
         self._drop(wrong, f"the {later} is before the {earlier}")
 
     def _add_duration(self) -> None:
         table, cells = self._table, self._table.rows["duration"]
-        if cells.dtype.kind == "m":
-            lengths = cells.dt.total_seconds().to_numpy() * 1000
-        else:
-            (lengths,) = read_numbers([cells], self._spelling.decimal)
-            unit = units.unit_in(table.title("duration"))
-            if self.has_dates and unit is None and not np.isnan(lengths).all():
-                cause = 'its unit is unknown; put it in the name, as in "Duration (min)"'
-                raise table.fault("duration", table.header_line or 1, cause)
-            if self.has_dates:
-                lengths = lengths * 1000 * units.SECONDS[unit or "seconds"]
-                lengths[np.isnan(lengths)] = 1000 * cells[np.isnan(lengths)].map(
-                    duration_in_seconds
-                ).to_numpy(float)
-        for line, cell in cells[np.isnan(lengths)].items():
+        spans = lengths.durations(table, cells, self._spelling.decimal, self._default_unit, self.unit)
+        for line, cell in cells[np.isnan(spans)].items():
             if not self._skips and not is_missing(cell):
-                raise table.fault("duration", line, f"{quote(cell)} is not a length of time; {_SKIP}")
+                cause = spreadsheet_fault(cell) or f"{quote(cell)} is not a length of time; {SKIP}"
+                raise table.fault("duration", line, cause)
         known, other, sign = ("start", "end", 1) if "start" in table else ("end", "start", -1)
-        table.rows[other] = table.rows[known] + sign * (lengths.round() if self.has_dates else lengths)
-        table.rows[f"{other}_offset"], table.columns[other] = (
-            table.rows[f"{known}_offset"],
-            table.columns["duration"],
-        )
+        table.rows[other] = table.rows[known].to_numpy() + sign * (spans.round() if self.has_dates else spans)
+        table.rows[f"{other}_offset"] = table.rows[f"{known}_offset"]
+        table.columns[other] = table.columns["duration"]
+
+    def _fill_lone_times(self) -> None:
+        """An activity that never has a start, or never an end, happens at the one moment that it has."""
+        table = self._table
+        for role, other, fewest in (("start", "end", 1), ("end", "start", 2)):
+            rows, is_blank = table.rows, table.rows[role].isna()
+            if is_blank.any() and not is_blank.all():
+                keys = [rows[key].cat.codes.to_numpy() for key in table.having("station", "activity")]
+                by_operation = is_blank.groupby(keys)
+                is_lone = by_operation.transform("all").to_numpy() & (
+                    by_operation.transform("size").to_numpy() >= fewest
+                )
+                for ending in ("", "_offset"):
+                    rows[role + ending] = np.where(is_lone, rows[other + ending], rows[role + ending])
+                rows["is_moment"] = is_lone | np.asarray(rows.get("is_moment", False))
 
     def _pair_events(self) -> None:
-        """A start and an end on rows of their own belong together in the order in which they happened."""
         table = self._table
-        self._drop(table.rows["time"].isna().to_numpy(), "no time")
-        transitions = names(table.rows["lifecycle"])[0]
-        kinds = np.array([*(_TRANSITIONS.get(name.lower(), "") for name in transitions.categories), ""])
-        kind = kinds[transitions.codes]
-        if "start" not in kind:
-            raise missing(
-                table, f'{_NO_STARTS}: no row of {quote(table.title("lifecycle"))} says "start"', "start"
-            )
-        table.rows["kind"] = kind
-        table.drop(kind == "", "neither a start nor an end")
-        keys = table.having("replication", "case", "station", "activity")
-        events = table.rows.assign(line=table.rows.index, is_end=table.rows["kind"] == "end")
-        events["piece"] = events.groupby(keys, observed=True, dropna=False).ngroup()
-        events = events.sort_values(["time", "is_end"], kind="stable")
-        scheduled, events = events[events["kind"] == "arrival"], events[events["kind"] != "arrival"].copy()
-        # An end with no start open before it would shift every later pair.
-        balance = (1 - 2 * events["is_end"]).groupby(events["piece"]).cumsum()
-        lowest = balance.groupby(events["piece"]).cummin().clip(upper=0)
-        is_stray = (lowest < lowest.groupby(events["piece"]).shift(fill_value=0)).to_numpy()
-        strays, events = events[is_stray], events[~is_stray].copy()
-        events["turn"] = events.groupby(["piece", "is_end"]).cumcount()
-        ends = events.loc[events["is_end"], ["piece", "turn", "time", "time_offset"]]
-        pairs = events[~events["is_end"]].rename(columns={"time": "start", "time_offset": "start_offset"})
-        pairs = pairs.merge(
-            ends.rename(columns={"time": "end", "time_offset": "end_offset"}), "left", ["piece", "turn"]
-        )
-        if len(scheduled):
-            ready = scheduled[["piece", "time", "time_offset"]].set_axis(
-                ["piece", "arrival", "arrival_offset"], axis=1
-            )
-            pairs = pd.merge_asof(pairs, ready, left_on="start", right_on="arrival", by="piece")
-        table.leave_out("an end with no start", strays["line"])
-        table.rows = pairs.set_index("line").drop(columns=["kind", "is_end", "piece", "turn", "lifecycle"])
-        table.columns |= dict.fromkeys(["start", "end"], table.columns["time"])
-        del table.columns["time"]
+        kinds = lifecycle.kinds_of(table.rows["lifecycle"])
+        title = quote(table.title("lifecycle"))
+        if lifecycle.START not in kinds:
+            raise missing(table, f'{_NO_STARTS}: no row of {title} says "start"', "start", _BY_EVENTS)
+        if lifecycle.END not in kinds:
+            raise missing(table, f'the log has no end times: no row of {title} says "complete"', "end")
+        is_timeless = table.rows["time"].isna().to_numpy()
+        # A case loses nothing with an event that neither starts nor ends work.
+        self.incomplete_cases.update(table.rows["case"].cat.codes[is_timeless & (kinds >= lifecycle.START)])
+        table.drop(is_timeless, "no time")
+        if table.rows.empty:
+            raise ShopError(f"the column {quote(table.title('time'))} is empty; fill in the times")
+        incomplete, notes = lifecycle.pair_events(table)
+        self.incomplete_cases.update(incomplete)
+        self.notes += notes
+
+
+def _may_be_clock_change(later: float, earlier: float) -> bool:
+    moment = pd.Timestamp(later, unit="ms")
+    return bool(earlier - later <= _HOUR and moment.month in (4, 10, 11) and moment.hour < 4)

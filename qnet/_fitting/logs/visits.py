@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qnet._checks import word
-from qnet._fitting.logs.events import Events, natural
+from qnet._fitting.logs.cases import natural
+from qnet._fitting.logs.events import Events
 
 _SPLITTING = 0.02  # if this share of the repeats overlap, the log splits operations
 
@@ -22,7 +23,10 @@ class History:
     visits: pd.DataFrame
     """By case and start: `case`, `station`, `operation`, `start`, `end`, `service`, `wait` and `travel`."""
     cases: pd.DataFrame
-    """`entry`, `exit`, `wait`, `is_incomplete`, and `job` if the log names types."""
+    """`entry`, `exit`, `wait`, `tail`, `is_incomplete`, and `job` if the log names types.
+
+    The tail is the time from the end of the last step to the exit.
+    """
     sees_first_wait: bool
     parallel_share: float
     """Of visits, those that began before the job's previous one had ended."""
@@ -38,12 +42,14 @@ def history_of(events: Events, repeats: str | None) -> History:
     is_first = np.append(True, np.diff(case) != 0)
     is_repeat = ~is_first & np.append(False, np.diff(operation) == 0)
     covered = _latest_before(end, ~is_repeat)
+    is_resumed = is_repeat & (np.diff(rows["visit"], prepend=-1) == 0 if "visit" in rows else False)
+    is_repeat &= ~is_resumed
     overlaps = is_repeat & (start < covered)
     if repeats is None:
         merges = overlaps.sum() > _SPLITTING * is_repeat.sum()
     else:
         merges = word(repeats, "repeats", ["merge", "keep"]) == "merge"
-    heads = np.flatnonzero(~(is_repeat if merges else overlaps))
+    heads = np.flatnonzero(~(is_resumed | (is_repeat if merges else overlaps)))
     start, end = np.fmax(start, covered), np.fmax(end, covered)
     free = _latest_before(end, is_first)
     ready = np.fmax(free, rows["arrival"].to_numpy()) if "arrival" in rows else free
@@ -70,13 +76,22 @@ def history_of(events: Events, repeats: str | None) -> History:
             "is_incomplete": np.isin(labels, list(events.incomplete_cases)),
         }
     )
+    done = cases["exit"]
+    if "opened" in rows:
+        cases["entry"] = np.fmin(cases["entry"], rows["opened"].to_numpy()[firsts])
+        cases["exit"] = np.fmax(done, rows["closed"].to_numpy()[firsts])
+    cases["tail"] = cases["exit"] - done
     notes = []
+    if resumed := int(is_resumed.sum()):
+        notes.append(
+            f"Suspended work is one visit, and its pauses count as waiting; such pauses: {resumed:,}."
+        )
     if "job" in rows and rows["job"].notna().any():
         by_case = rows["job"].reset_index(drop=True).groupby(case)
         cases["job"] = by_case.first().astype(object).fillna("unknown")
         if mixed := int((by_case.first() != by_case.last()).sum() - by_case.first().isna().sum()):
             notes.append(f"{mixed:,} jobs change their type on the way; each is given its first.")
-    if joined := len(rows) - len(heads):
+    if joined := len(rows) - len(heads) - resumed:
         fix = " --repeats keep takes those that do not overlap as rework." * bool(merges)
         notes.append(f"{joined:,} rows carry on the operation of the row before, and were joined to it.{fix}")
     if not merges and not events.is_trace and (again := int((is_repeat & ~overlaps).sum())):

@@ -2,16 +2,17 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from qnet._errors import Place, ShopError, quote
+from qnet._errors import Place, ShopError, quote, warn
+from qnet._formats.sheets.columns import SPREADS
 from qnet._formats.sheets.entries import read_entries
+from qnet._formats.sheets.work import Rows, heed_lots, heed_rates
 from qnet._formats.tree import Document
-from qnet._tables.table import Reading
+from qnet._tables.table import Reading, Table, some_lines
 
-_Rows = dict[int, dict[str, Any]]
-_SPREADS = ("scv", "cv", "sd", "variance")
 _MOVE = re.compile(r"\s*(.{1,200}?)\s*[:=]\s*(\d+(?:[.,]\d+)?(?:[eE]-\d+)?|\.\d+)\s*(%?)\s*(?:[,;]|$)")
 _STEP_NUMBER = re.compile(r"\d{1,9}([.,]\d+)?")
 _SHORT_NAMES = {"exp": "exponential", "constant": "deterministic", "fixed": "deterministic"}
@@ -19,11 +20,12 @@ _SHORT_NAMES = {"exp": "exponential", "constant": "deterministic", "fixed": "det
 
 def read(path: Path, reading: Reading, decimal: str | None) -> Document:
     entries = read_entries(path, reading, decimal)
-    by_job: dict[str, _Rows] = {}
-    by_station: dict[str, _Rows] = {}
+    warnings = entries.warnings + heed_rates(entries.table, entries.rows, entries.counts)
+    by_job: dict[str, Rows] = {}
+    by_station: dict[str, Rows] = {}
     job = None if any("job" in row for row in entries.rows.values()) else "job"
     for line, row in entries.rows.items():
-        job = row.get("job", job)  # a blank or merged cell continues the job above
+        job = row.get("job", job)  # a blank cell continues the job above
         for role in ("job", "station", "mean"):
             if (row | {"job": job}).get(role) is None:
                 raise ShopError(
@@ -38,6 +40,7 @@ def read(path: Path, reading: Reading, decimal: str | None) -> Document:
         lines["stations", name], servers = _stated_once(rows, "servers", f"station {quote(name)}")
         data["stations"][name] = {"servers": 1 if servers is None else servers}
     for name, rows in by_job.items():
+        warnings += heed_lots(entries.table, rows, entries.counts)
         rows = _in_order(rows)
         data["jobs"][name] = {"route": _route(rows)}
         lines["jobs", name] = lines["jobs", name, "route"] = min(rows)
@@ -47,10 +50,39 @@ def read(path: Path, reading: Reading, decimal: str | None) -> Document:
             data["arrivals"][name] = {"interarrival": interarrival, "job": name}
     if not data["arrivals"]:
         raise ShopError("every demand is 0, so no job arrives", line=min(entries.rows))
+    warnings += _assumed_laws(entries.table, by_job)
+    warn(*(f"{path}: {warning}" for warning in dict.fromkeys(warnings)))
     return Document(data, lines)
 
 
-def _stated_once(rows: _Rows, role: str, owner: str) -> tuple[int, Any]:
+def _assumed_laws(table: Table, by_job: dict[str, Rows]) -> Iterator[str]:
+    """Where a blank cell, or a missing column, leaves the distribution to a default."""
+
+    def blank(role: str, lines: list[int], effect: str) -> Iterator[str]:
+        if lines:
+            where = some_lines(sorted(lines))
+            yield f"{quote(table.title(role))} is blank on line {where}, so {effect}; fill it in"
+
+    timed = {line: row for rows in by_job.values() for line, row in rows.items() if row["mean"]}
+    unnamed = [line for line, row in timed.items() if "dist" not in row]
+    bare = [line for line in unnamed if not any(role in timed[line] for role in SPREADS)]
+    if measures := table.having(*SPREADS, "dist"):
+        yield from blank(measures[0], bare, "the time there is exponential, with an scv of 1")
+    else:
+        yield "no column gives the variability (scv, cv or sd), so all times are exponential"
+    if len(unnamed) < len(timed):
+        varying = [line for line in unnamed if any(timed[line].get(role) for role in SPREADS)]
+        yield from blank("dist", varying, "the time there is gamma")
+    if "arrival_scv" in table:
+        unstated = [
+            min(rows)
+            for rows in by_job.values()
+            if not any("arrival_scv" in row or row.get("demand") == 0 for row in rows.values())
+        ]
+        yield from blank("arrival_scv", unstated, "that job's arrivals are Poisson")
+
+
+def _stated_once(rows: Rows, role: str, owner: str) -> tuple[int, Any]:
     """A value may stand on any of its owner's rows, or on all."""
     stated = [(line, row[role]) for line, row in rows.items() if role in row]
     for line, value in stated[1:]:
@@ -60,11 +92,11 @@ def _stated_once(rows: _Rows, role: str, owner: str) -> tuple[int, Any]:
     return stated[0] if stated else (min(rows), None)
 
 
-def _is_numbered(rows: _Rows) -> bool:
+def _is_numbered(rows: Rows) -> bool:
     return all(_STEP_NUMBER.fullmatch(row.get("step", "")) for row in rows.values())
 
 
-def _in_order(rows: _Rows) -> _Rows:
+def _in_order(rows: Rows) -> Rows:
     if not _is_numbered(rows):
         return rows
     by_number: dict[float, int] = {}
@@ -75,7 +107,7 @@ def _in_order(rows: _Rows) -> _Rows:
     return {by_number[number]: rows[by_number[number]] for number in sorted(by_number)}
 
 
-def _route(rows: _Rows) -> list[dict[str, Any]]:
+def _route(rows: Rows) -> list[dict[str, Any]]:
     """A step's number or name counts as a name only where `next` needs it, or where it is unique."""
     uses = Counter(row.get("step") for row in rows.values())
     labels = {row["station"].casefold(): row["station"] for row in rows.values()}
@@ -108,7 +140,7 @@ def _moves(cell: str, spelt: dict[str, str]) -> dict[str, float]:
 
 
 def _service(row: dict[str, Any], line: int) -> dict[str, Any]:
-    mean, stated = row["mean"], [role for role in _SPREADS if role in row]
+    mean, stated = row["mean"], [role for role in SPREADS if role in row]
     if mean == 0:
         return {"dist": "deterministic", "mean": 0}
     ratios = {"scv": row.get("scv", 0), "cv": row.get("cv", 0), "sd": row.get("sd", 0) / mean}
@@ -129,7 +161,7 @@ def _law(key: str, value: float, scv: float | None) -> dict[str, Any]:
     return {"dist": "gamma", key: value, "scv": scv}
 
 
-def _interarrival(job: str, rows: _Rows) -> tuple[int, dict[str, Any] | None]:
+def _interarrival(job: str, rows: Rows) -> tuple[int, dict[str, Any] | None]:
     owner = f"job {quote(job)}"
     (line, demand), (gap_line, gap) = (_stated_once(rows, role, owner) for role in ("demand", "interarrival"))
     if demand is None and gap is None:

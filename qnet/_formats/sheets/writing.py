@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from qnet._errors import Place, ShopError, quote, step_place
-from qnet._tables import units
+from qnet._units import SECONDS, rounded
 from qnet.dist import parse
 
 # Those that a mean and an scv pin down.
@@ -30,7 +30,7 @@ def table(data: dict[str, Any]) -> pd.DataFrame:
                 | (demands.get(job, {"demand": 0}) if number == 1 else {})
             )
     unit, titles = data.get("time_unit", ""), {"mean": "mean time"}
-    if unit in units.SECONDS:
+    if unit in SECONDS:
         titles = {"mean": f"mean time ({unit})", "demand": f"demand (per {unit[:-1]})"}
     elif unit:
         rows[0]["time unit"] = unit
@@ -59,7 +59,7 @@ def _step(step: Mapping[str, Any], place: Place) -> dict[str, Any]:
         if isinstance(way_on.get("policy"), str):
             raise _refusal("a routing policy", place)
         way_on = "; ".join(f"{name}: {share:.12g}" for name, share in way_on.items())
-    moments = {"mean": float(f"{law.mean:.15g}"), "scv": float(f"{law.scv:.12g}"), "dist": law.family}
+    moments = {"mean": rounded(law.mean), "scv": float(f"{law.scv:.12g}"), "dist": law.family}
     return {"step": step.get("step"), "station": step["station"], "next": way_on} | moments
 
 
@@ -78,7 +78,9 @@ def _demands(arrivals: Mapping[str, Any]) -> dict[str, dict[str, float]]:
                 raise _refusal(
                     "arrivals that are split or merged, unless they are Poisson", ("arrivals", name)
                 )
-            demands[job] = {"demand": float(f"{before.get('demand', 0) + share * law.rate:.15g}")}
+            demands[job] = {"demand": rounded(before.get("demand", 0) + share * law.rate)}
             if law.scv != 1:
                 demands[job]["arrival scv"] = law.scv
+    if any("arrival scv" in demand for demand in demands.values()):  # then a blank would be an oversight
+        return {job: {"arrival scv": 1} | demand for job, demand in demands.items()}
     return demands

@@ -66,6 +66,13 @@ def causes(evidence: Evidence) -> Iterator[str]:
             "shifts, transport, repairs, a batch or a worker. A server count is the most jobs served at "
             "once; if it is too high, give --servers STATION=N."
         )
+    flow = (history.cases["exit"] - history.cases["entry"]).sum()
+    if history.cases["tail"].sum() > _NOTABLE * flow:
+        yield (
+            f"{history.cases['tail'].sum() / flow:.0%} of the flow time passes after a job's last step, "
+            "before the event that closes it. In the model a job leaves at once; for that delay, add a step "
+            "at a station with infinite servers."
+        )
     if events.closures:
         yield (
             f"Next to nothing starts or ends {events.closures[0]}, and {events.closed_share:.0%} of the time "

@@ -42,6 +42,7 @@ def fit(
     end: Column = None,
     arrival: Column = None,
     job: Column = None,
+    lifecycle: Column = None,
     servers: Mapping[str, float] | None = None,
     repeats: str | None = None,
     working_hours: str | None = None,
@@ -63,10 +64,11 @@ def fit(
     log : a CSV, XLSX or XES file, or a DataFrame, with a row for each operation done on a job.
     case, station, activity, start, end, arrival, job : the column for each role, by name or by position from
         1, where the usual names do not find it; "" to use none. `job` is the job type.
+    lifecycle : in a log with a row for each event, the column that says "start", "complete" and the like.
     servers : counts that you know, by station. The others are inferred.
     repeats : whether successive rows of one operation are its parts ("merge") or rework ("keep").
     working_hours : such as "Mon-Fri 6-22"; time outside them is not counted.
-    time_unit : the shop's unit, by default hours. For times that are numbers it is only a label.
+    time_unit : the shop's unit, by default hours. Numbers whose column names no unit are taken to be in it.
     dayfirst : whether 01/02/2024 is in February, if the log does not settle that.
     date_format : a `strptime` pattern, or "excel", "unix", "unix_ms" or "number".
     timezone : that of the times that name none, such as "Europe/Berlin".
@@ -82,7 +84,7 @@ def fit(
     {'s1': 3, 's2': 2, 's3': 4, 's4': 3, 's5': 1}
     """
     roles = {"case": case, "station": station, "activity": activity, "start": start, "end": end}
-    roles |= {"arrival": arrival, "job": job}
+    roles |= {"arrival": arrival, "job": job, "lifecycle": lifecycle}
     given = {role: name for role, name in roles.items() if name is not None}
     seed = checked_seed(seed)
     with _naming(log):

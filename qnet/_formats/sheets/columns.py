@@ -1,0 +1,113 @@
+"""Which column of a route sheet is which, and what to say of the others."""
+
+import re
+
+from qnet._errors import ShopError, listing, quote
+from qnet._tables.headers import Vocabulary, folded
+from qnet._tables.table import Table
+from qnet._units import split_title, unit_of
+
+COLUMNS = {
+    "job": "job, job type, product, part, part type, product type, job name, part name, part number, "
+    "part no, product family, item, family, class, type, route, routing",
+    "station": "station, work center, work centre, workstation, station name, machine, machine group, "
+    "machine type, tool group, resource, department, operation, activity, process",
+    "mean": "mean, mean time, mean service time, mean service, service mean, service time, service, "
+    "mean processing time, mean process time, processing time, process time, proc time, average time, "
+    "avg time, run time, cycle time, operation time, duration, time, minutes, hours, seconds, "
+    "machine time, standard time, std time, piece time, unit time",
+    "scv": "scv, service scv, variability, variability scv, cv2, cs2, c2, squared cv, "
+    "squared coefficient of variation",
+    "cv": "cv, service cv, coefficient of variation, variability cv, rsd",
+    "sd": "sd, std, std dev, stdev, st dev, standard deviation, service sd, variability sd",
+    "variance": "variance, var",
+    "dist": "dist, distribution, service distribution",
+    "servers": "servers, machines, number of servers, number of machines, no of servers, no of machines, "
+    "num servers, n servers, no machines, no servers, server count, machine count, capacity, tools",
+    "demand": "demand, demand rate, arrival rate, arrivals, rate, jobs, orders, volume, throughput",
+    "interarrival": "interarrival, interarrival time, mean interarrival, mean interarrival time, "
+    "interarrival mean, time between arrivals",
+    "arrival_scv": "arrival scv, demand scv, interarrival scv, arrival variability, demand variability, ca2",
+    "service_rate": "service rate, run rate, production rate, processing rate, process rate, machine rate, "
+    "speed, capacity, output, rate, throughput, pcs, pieces, parts, units",
+    "setup": "setup time, setup, changeover time, changeover",
+    "lot": "lot size, batch size, lot quantity, lot qty, batch quantity, batch qty, order quantity, "
+    "order qty",
+    "step": "step, step no, step number, sequence, seq, op no, operation no, operation number, op, "
+    "step name, operation, order",
+    "next": "next, next step",
+    "time_unit": "time unit, unit, units, uom",
+}
+NAMES = ("job", "station", "dist", "step", "next", "time_unit")
+SPREADS = ("scv", "cv", "sd", "variance")
+_REMARKS = re.compile("note|comment|remark|descr|unnamed|^no$|^row$|^index$|^$")
+_ADDS_LOAD = re.compile(
+    "setup|changeover|teardown|load|yield|scrap|reject|rework|efficien|oee|availab|uptime|downtime|mtbf|mttr"
+)
+_SERVERS = re.compile("(machine|server|tool|station|operator|worker|parallel|count|number|no)s?")
+_PLACES = re.compile("(work)?(station|center|centre|group|cell|step|operation)?")
+
+
+def _suits(role: str, title: str) -> bool:
+    """A unit can show that a column is not what its name suggests, as in "Rate ($/hr)"."""
+    name, unit = split_title(title)
+    has_time = unit.period or (unit.time and not title.lower().endswith("(s)"))
+    if unit.is_money or (name == "rate" and "hourly" in title.lower()):
+        return False
+    if role == "servers":
+        is_size = name == "capacity" and (unit.counts or not all(map(_SERVERS.fullmatch, unit.unknown)))
+        is_share = unit.is_percent or not all(map(_PLACES.fullmatch, unit.unknown_per))
+        return not (has_time or is_size or is_share)
+    if role == "service_rate":
+        return bool(unit.period) and not unit.time
+    if role in ("mean", "demand"):
+        return not unit.is_percent and not (unit.time and unit.period)
+    return role not in NAMES or not has_time
+
+
+VOCABULARY = Vocabulary(COLUMNS, suits=_suits)
+
+
+def settle_roles(table: Table) -> None:
+    """Heed what the titles say beyond their names, and refuse a sheet that lacks a column."""
+    if "scv" in table:
+        title = table.title("scv")
+        name, unit = split_title(title)
+        said = re.search(r"\((cv|sd|std|variance)\b", title.lower())  # "Variability (CV)"
+        if said and (said[1] == "variance" or not re.search("[²2]|squared", title)):
+            table.reassign("scv", said[1].replace("std", "sd"))
+        elif name == "variability" and "scv" not in title.lower() and (unit.is_percent or unit.time):
+            cause = "it could be any measure of spread; call it cv, scv, sd or variance"
+            raise table.fault("scv", table.header_line or 1, cause)
+    if "mean" not in table and "service_rate" not in table:
+        raise _missing(table, "mean", "the mean time of each step")
+    if "demand" not in table and "interarrival" not in table:
+        raise _missing(table, "demand", "how many jobs arrive per unit of time")
+
+
+def require_station(table: Table) -> None:
+    if "station" not in table:
+        raise _missing(table, "station", "where each step is done")
+
+
+def _missing(table: Table, role: str, meaning: str) -> ShopError:
+    is_log = {"start", "end", "starttime", "starttimestamp", "timestamp"} & set(map(folded, table.header))
+    fix = "this looks like an event log, which qnet fit reads" if is_log else "add it, or rename one"
+    return ShopError(
+        f"no column {quote(role)}, for {meaning}, among {listing(filter(None, table.header))}; {fix}",
+        line=table.header_line,
+    )
+
+
+def warnings_about_unused(table: Table) -> list[str]:
+    unread = [title for title in table.unused() if not _REMARKS.search(folded(title))]
+    loading = [title for title in unread if _ADDS_LOAD.search(folded(title)) and not unit_of(title).is_money]
+    warnings = []
+    if loading:
+        warnings.append(
+            f"the columns {listing(loading)} were not read, so the loads may be too low; allow for them in "
+            "the mean times, or save the shop as YAML and add them there"
+        )
+    if others := [title for title in unread if title not in loading]:
+        warnings.append(f"the columns {listing(others)} mean nothing in a route sheet, and were not read")
+    return warnings

@@ -1,0 +1,106 @@
+"""A step's mean time from what sheets give beside it or in its place: a rate, a setup and a lot size."""
+
+import math
+from typing import Any
+
+from qnet._errors import quote
+from qnet._tables.table import Table
+from qnet._units import rounded, split_title
+
+Rows = dict[int, dict[str, Any]]
+Counts = dict[str, dict[int, str | None]]  # by role and line: "piece", "lot" or the like
+_ROUNDING = 0.05
+
+
+def heed_rates(table: Table, rows: Rows, counts: Counts) -> list[str]:
+    """A service rate gives the mean time, or must agree with it."""
+    if "service_rate" not in table:
+        return []
+    title, warnings = table.title("service_rate"), []
+    name, unit = split_title(title)
+    is_of_station = name in ("capacity", "throughput", "output") and not unit.unknown_per
+    stated = {row.get("station"): row["servers"] for row in rows.values() if "servers" in row}
+    for line, row in rows.items():
+        if "service_rate" not in row or "station" not in row:
+            continue
+        rate, servers, station = row["service_rate"], stated.get(row["station"]), quote(row["station"])
+        if rate == 0:
+            raise table.fault("service_rate", line, "at a rate of 0 nothing is ever done; correct it")
+        if "mean" not in row:
+            sharing = servers if is_of_station and servers and servers < math.inf else 1
+            row["mean"] = rounded(sharing / rate)
+            counts.setdefault("mean", {})[line] = counts["service_rate"][line]
+            if sharing > 1:
+                warnings.append(f"{quote(title)} is taken to be that of all of a station's servers together")
+            continue
+        implied = rate * row["mean"]
+        whole = round(min(implied, 1e9))
+        if any(abs(implied - count) <= _ROUNDING * count < math.inf for count in (1, servers or 1)):
+            continue
+        if not is_of_station or servers or abs(implied - whole) > _ROUNDING:
+            cause = f"it is {implied:.3g} times one server's rate by the mean time; correct or remove it"
+            raise table.fault("service_rate", line, cause)
+        row["servers"] = whole
+        warnings.append(
+            f"station {station} is given {whole} servers, as {quote(title)} and its mean time imply"
+        )
+    return warnings
+
+
+def heed_lots(table: Table, rows: Rows, counts: Counts) -> list[str]:
+    """Make the times of one job type's rows those of whatever its demand counts: a piece or a lot."""
+    source = next((role for role in ("demand", "interarrival") if role in table), "")
+    demand = next((counts[source][line] for line in rows if line in counts[source]), None)
+    sizes = {row["lot"] for row in rows.values() if "lot" in row}
+    warnings = []
+    for line, row in rows.items():
+        run, setup = counts["mean"].get(line), row.get("setup", 0)
+        title = quote(table.title("mean" if "mean" in table else "service_rate"))
+        if run != demand and {run, demand} - {None, "piece", "lot"}:
+            cause = f"it counts by the {demand or 'job'}, and {title} by the {run or 'job'}; use one measure"
+            raise table.fault(source, line, cause)
+        size = row.get("lot", min(sizes) if len(sizes) == 1 else None)
+        if size == 0:
+            raise table.fault("lot", line, "a lot of 0 holds nothing; correct it")
+        if size is None:
+            if sizes or ("lot" in table and setup):
+                raise table.fault("lot", line, "the lot size is missing; fill it in")
+            if {run, demand} == {"piece", "lot"}:
+                cause = f'it counts by the {demand}, and {title} by the {run}; add a column "lot size"'
+                raise table.fault(source, line, cause)
+            if setup and "lot" not in (run, demand) and counts["setup"][line] != "piece":
+                warnings.append(
+                    f"{quote(table.title('setup'))} was not read, so the loads are too low; to spread it "
+                    'over the pieces of a lot, add a column "lot size"'
+                )
+                continue
+        elif size != 1 and demand != "lot":
+            warnings.append(_on_pieces(table, source, run == "lot" or "setup" in table, demand))
+        elif size != 1 and run is None:
+            warnings.append(f'{title} is taken to be for one piece; if it is for a lot, add "per lot" to it')
+        size = size or 1
+        is_setup_per_piece = setup and counts["setup"][line] == "piece"
+        per_lot = row["mean"] * (1 if run == "lot" else size) + setup * (size if is_setup_per_piece else 1)
+        _stretch(row, per_lot if demand == "lot" else per_lot / size)
+    return warnings
+
+
+def _on_pieces(table: Table, source: str, is_used: bool, demand: str | None) -> str:
+    lot = quote(table.title("lot"))
+    effect = f"the column {lot} changes no time"
+    if is_used:
+        spread = quote(table.title("setup")) if "setup" in table else "a lot's time"
+        effect = f"{spread} is spread over the pieces of {lot}"
+    if demand is None:
+        effect += (
+            f', as {quote(table.title(source))} is taken to count pieces; if it counts lots, write "lots per"'
+        )
+    return f"{effect}. Pieces move one by one, so waits for the rest of a lot are left out"
+
+
+def _stretch(row: dict[str, Any], mean: float) -> None:
+    """The step keeps its coefficient of variation."""
+    for role, power in (("sd", 1), ("variance", 2)):
+        if role in row and row["mean"]:
+            row[role] *= (mean / row["mean"]) ** power
+    row["mean"] = rounded(mean)
