@@ -32,6 +32,7 @@ def fit(
     end: Annotated[str | None, _column("When it ended.")] = None,
     arrival: Annotated[str | None, _column("When the job joined the queue.")] = None,
     job: Annotated[str | None, _column('The job type; "" to infer types from the routes.')] = None,
+    lifecycle: Annotated[str | None, _column("Whether a row is a start or an end.")] = None,
     servers: Annotated[
         list[str] | None, flag("A count that you know; may be repeated.", "STATION=N", panel=_MODEL)
     ] = None,
