@@ -1,5 +1,6 @@
 """A table as it is read: the columns that were recognised, and an account of the rows left out."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from qnet._errors import ShopError, quote
 MOST_COLUMNS = 1000
 MOST_ROWS = 10_000_000
 HEADER_WITHIN = 100  # rows from the top
+TOTAL = re.compile(r"(grand |sub)?(totals?|sum)\W*", re.IGNORECASE)  # the label of such a row
 
 Row = tuple[int, list[Any]]  # its line, and its cells
 

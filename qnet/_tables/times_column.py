@@ -16,7 +16,7 @@ from qnet._tables.cells import ERROR_VALUE, UNSAVED_FORMULA
 from qnet._tables.headers import folded, position
 from qnet._tables.numbers import is_number, read_numbers
 from qnet._tables.read import read_content
-from qnet._tables.table import Reading, Row, cell_at
+from qnet._tables.table import TOTAL, Reading, Row, cell_at
 from qnet._types import Floats
 
 _FAILED_NUMBER = re.compile(
@@ -53,7 +53,8 @@ def read_times(
             decimal,
             or_zero=moments,
         )
-        if not moments and len(times) > 5 and math.isclose(times[-1], times[:-1].sum(), rel_tol=1e-3):
+        is_sum = not moments and len(times) > 5 and math.isclose(times[-1], times[:-1].sum(), rel_tol=1e-3)
+        if is_sum or any(map(TOTAL.fullmatch, rows[-1][1])):
             raise ShopError("the last row is the total of those above it; remove it", line=rows[-1][0])
         return times
 

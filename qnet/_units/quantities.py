@@ -25,7 +25,9 @@ def split_cell(text: str) -> tuple[str, Unit] | None:
     ):
         return None
     unit = unit_of("(" + re.sub(r"(?i)^std\b", "h", match[2]) + ")")
-    is_known = unit.period or ((unit.time or unit.is_percent or unit.counts) and not unit.unknown)
+    is_known = (unit.period and not unit.unknown_per) or (
+        (unit.time or unit.is_percent or unit.counts) and not unit.unknown
+    )
     return (match[1], unit) if is_known and not unit.is_money else None
 
 

@@ -10,13 +10,21 @@ from qnet._units import words
 
 _TOKEN = re.compile(r"\^-?\d|\d{1,3}(?:[.,' ]000)+(?![\d.,])|\d+(?:[.,]\d+)?|[^\W\d_]+|[/%$€£¥₹()]")
 _CLOCK_FORMAT = re.compile(r"\[?\b(h|m)[a-z]{0,6}\]?:(?:m|s)[a-z]{0,6}(?::s[a-z]{0,6})?\b")
+_SHORT, _WORKED = ("minutes", "hours"), ("shifts", "days", "weeks")  # the first give the length of the second
 _SHORTHAND = {
     r"\b[upj]ph\b": "units per hour",
     r"\bp\. ?a\b\.?|(?<=\()pa(?=\))": "per year",
+    r"(?<=\()std\.(?=\))|(?<=\bin )std\b": "h",  # German; elsewhere it may be "standard"
+    r"\bstd\.? (?=min|sec|h)": "",
     r"\bper cent\b": "%",
     r"(?<![\d.,])(?<!\d[ '])'?000'?s?\b": " thousand ",
-    r"\b(100+)'?s(?= *[)/]| per| of)": r"\1 x",  # "100s" are hundreds
-    r"\b1/(10+)(?:th)? ": lambda match: f"{1 / int(match[1]):.9f} ",
+    r"\b(100+)'?s(?= *[)/]| per| of)": r"\1 of",  # "100s" are hundreds
+    r"\b1[/⁄](2|4|10+)(?:th)? ": lambda match: f"{1 / int(match[1]):.9f} ",
+    r"\bquarter[- ](?:of )?(?:an )?(?=hour)": "0.25 ",
+    rf"\b({'|'.join(words.NUMBERS)})s?\b(?: of)?(?: an?\b)?": lambda match: str(words.NUMBERS[match[1]]),
+    r"\b(\d\d?) ?h ?([0-5]\d)(?: ?min)?\b": lambda match: f"{60 * int(match[1]) + int(match[2])} min",
+    r"\b(?:lots?|batch|batches) of (\d+)(?: pcs| pieces| parts| units)?": r"\1 pcs",
+    r"\bfor (?=\d)": "per ",
     r"\ban? (?=hour|day|week|month|year|minute|second|shift)": "per ",
     r"([^\W\d_]+)(?:\^-1|-1\b)": r"1/\1",
     r"['’]s\b": "",
@@ -46,7 +54,7 @@ class Unit:
 @lru_cache(maxsize=4096)
 def split_title(title: str) -> tuple[str, Unit]:
     """A column's name without its unit and its remarks in brackets; and that unit."""
-    text = normalised(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", title[:200]))
+    text = normalised(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", title[:200]).replace("_", " "))
     text, clocks = _CLOCK_FORMAT.subn(lambda match: "h" if match[1] == "h" else "min", text)
     for short, long in _SHORTHAND.items():
         text = re.sub(short, long, text)  # type: ignore[call-overload]
@@ -71,6 +79,7 @@ class _TitleReader:
         self.unit = Unit()
         self._depth, self._is_below = 0, False  # in brackets; after "per"
         self._amount: float | None = None  # a number that waits for its unit of time
+        self._has_amount = False  # whether a unit of time came with a number
         for before, token, after in zip(["", *tokens], tokens, [*tokens[1:], ""], strict=False):
             if not self._read_unit(before, token, after):
                 self._read_other(token, after)
@@ -114,13 +123,15 @@ class _TitleReader:
 
     def _read_time(self, time: str) -> None:
         field, amount, self._amount = "period" if self._is_below else "time", self._amount, None
-        if amount and self.unit.period == "shifts":  # "per shift (8 h)"
-            self._set(period=time, factor=self.unit.factor / amount)
-        elif (old := getattr(self.unit, field)) in (None, "shifts"):
+        old = getattr(self.unit, field)
+        if amount and time in _SHORT and self.unit.period in _WORKED and not self._has_amount:
+            self._set(period=time, factor=self.unit.factor / amount)  # "per shift (8 h)"
+        elif old in (None, "shifts") and not (old and not amount):
             self._set(**{field: time})
             self._scale(amount or 1)
-        elif time not in (old, "shifts"):  # "per 8-hour shift" is 8 hours, but two lengths are a puzzle
+        elif time != old and not (old in _SHORT and time in _WORKED and self._has_amount):  # "8-hour day"
             self._set(**{field: f"{old} and {time}"})
+        self._has_amount |= bool(amount)
 
     def _read_number(self, before: str, token: str, after: str, is_expected: bool) -> bool:
         is_grouped = re.fullmatch(r"[1-9]\d{0,2}([.,' ]000)+", token)
@@ -138,7 +149,7 @@ class _TitleReader:
         ):
             self._scale(number)
         else:
-            return is_expected  # a remark, such as a year
+            return is_expected and bool(re.fullmatch(r"20\d\d", token))  # a year is a mere remark
         return True
 
     def _read_other(self, token: str, after: str) -> None:

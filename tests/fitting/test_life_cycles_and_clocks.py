@@ -53,6 +53,7 @@ def said(result):
     [
         ("start (hours),duration (min)", ["0,30", "2,30", "5,30"], None),
         ("start (min),end (min)", ["0,30", "120,150", "300,330"], "hours"),
+        ("start (Std.),duration (Min.)", ["0,30", "2,30", "5,30"], None),
         ("start_h,end_ms", ["0,1800000", "2,9000000", "5,19800000"], None),
         ("start (Minuten),end", ["0,30", "120,150", "300,330"], "hours"),
         ("start (min),duration", ["0,30", "120,30", "300,30"], "hours"),
@@ -326,6 +327,21 @@ def test_events_in_the_repeated_hour_follow_the_order_of_the_rows(fit):
 def test_work_may_pass_midnight(header, row, hours, fit):
     result = fit(daily(f"station,{header}", f"saw,{row}"))
     assert (services(result), flow(result)) == ([1], hours)
+
+
+def test_the_date_beside_a_time_of_day_may_be_a_spreadsheets_number(fit):
+    result = fit("case,station,date,start,end\n1,saw,45355,23:30,00:30\n2,saw,45356,08:00,09:00\n")
+    assert "from 2024-03-04 to 2024-03-05" in str(result)
+
+
+def test_a_step_that_may_bear_the_date_of_its_night_shift_is_named(fit):
+    log = daily("station,date,start,end", "saw,@,23:00,23:50", "mill,@,00:10,00:40")
+    assert "Some steps (at 3, 5, 7)" in said(fit(log))
+
+
+def test_an_unknown_unit_beside_a_known_one_is_refused(fit):
+    with pytest.raises(qnet.ShopError, match='"ticks" is no known unit'):
+        fit("case,station,start (ticks),duration (min)\n1,saw,0,1\n2,saw,4,5\n")
 
 
 def test_times_of_day_that_are_swapped_are_no_night_shift(fit):

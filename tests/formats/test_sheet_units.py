@@ -42,6 +42,8 @@ SAME = {
         "mean time (ms)": 300_000, "meanTimeSec": 300, "mean time in Minuten": 5, "mean time (m)": 5,
         "mean time (mm:ss)": "5:00", "mean time (hh:mm)": "0:05", "mean time": "5 min", "time (h)": "300 s",
         "time (min)": "0:05:00", "process time": "12/h", "time (per 100)": "500 min", "time (min/widget)": 5,
+        "time (min for 10 pcs)": 50, "time (min / lot of 50)": 250, "time (hundredths of a minute)": 500,
+        "run_time_pph": 12, "time (std min)": 5, "time (min per half dozen)": 30,
     },
     "demand": {
         "demand (per 8 hours)": 48, "demand per 8h shift": 48, "demand (pcs per shift, 8 h)": 48,
@@ -51,6 +53,10 @@ SAME = {
         "demand (1000 pcs/h)": 0.006, "demand ('000/h)": 0.006, "demand (thousands per hour)": 0.006,
         "demand (per hour, 2024)": 6, "demand": "6/h", "demand (per h)": "6 pcs", "demand (customers)": 0.1,
         "interarrival (s)": 600, "interarrival time (jobs/h)": 6, "demand (k/h)": 0.006, "demand_hr": 6,
+        "demand (per half hour)": 3, "demand (per ½ h)": 3, "demand (per quarter hour)": 1.5,
+        "demand (per eight hours)": 48, "demand (per 7h30)": 45, "demand (per 8 h day)": 48,
+        "demand per day (8 h)": 48, "demand (per 40-hour week)": 240, "demand (x1000/h)": 0.006,
+        "demand (per 2 shifts of 8 h)": 96,
     },
     "scv": {
         "cv %": 50, "CV (%)": 50, "cv_pct": 50, "cv in percent": 50, "cv": "50%", "cv (%)": "50 %",
@@ -69,6 +75,8 @@ REFUSED = [
     ("demand", "demand", "10 min", "not a rate"),
     ("demand", "Rate ($/hr)", 45, 'no column "demand"'),
     ("demand", "Rate (EUR per hour)", 45, 'no column "demand"'),
+    ("demand", "Rate (zł/h)", 45, 'no column "demand"'),
+    ("scv", "cv (x100)", 50, "scale is unclear"),
     ("demand", "Hourly rate", 45, 'no column "demand"'),
     ("demand", "demand (hours per week)", 45, 'no column "demand"'),
     ("mean", "mean time (TMU)", 5, '"tmu" is no known unit'),
@@ -144,6 +152,7 @@ def test_a_capacity_that_is_a_rate_is_no_count_of_servers(load):
         ({"Setup (h)": 0.5, "Batch size": 10}, 0.8, "is spread over"),
         ({"Setup (min)": 30}, 0.5, "loads are too low"),
         ({"Lot size": 10}, 0.5, '"Lot size" changes no time'),
+        ({"Units": 5}, 0.5, '"Units" mean nothing'),
         ({"Scrap %": 5}, 0.5, "loads may be too low"),
         ({"Capacity (hours/week)": 40}, 0.5, "Capacity .* not read"),
         ({"Capacity (kg)": 40}, 0.5, "Capacity .* not read"),
@@ -153,6 +162,14 @@ def test_a_capacity_that_is_a_rate_is_no_count_of_servers(load):
 def test_a_column_that_bears_on_the_load_is_used_or_named(changes, load_, words, load):
     with pytest.warns(qnet.ShopWarning, match=words):
         assert figures(load(sheet(changes)))[1:] == pytest.approx((0.25, load_))
+
+
+@pytest.mark.parametrize(
+    ("role", "title"), [("mean", "time (scaled min)"), ("demand", "demand (per line per h)")]
+)
+def test_words_beside_a_unit_that_are_not_understood_are_named(role, title, load):
+    with pytest.warns(qnet.ShopWarning, match='"(scaled|line)" was not understood'):
+        load(sheet({title: 5}, role))
 
 
 def test_a_demand_in_lots_makes_the_lot_the_job(load):

@@ -49,6 +49,7 @@ def test_thousands_marks_are_read_where_the_column_settles_them(read, numbers):
         ("gap\nabout 3\n1.5\n2\n", None, "t.csv:2: "),
         ("who,gap\nA,\nB,1.5\nC,2\n", None, "t.csv:2: the time is missing"),
         ("1\n2\n3\n4\n5\n15\n", None, "t.csv:6: the last row is the total"),
+        ("who,gap\nA,1\nB,2\nTotal,3\n", None, "t.csv:4: the last row is the total"),
         ("gap\n1.5\n0\n2\n", None, 't.csv:3: "0" is not'),
         ("id,gap\n1,1.5\n", "gaps", 'did you mean "gap"'),
         ("time\n08:00\n08:05\n", None, "no column of numbers"),

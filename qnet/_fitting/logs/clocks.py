@@ -8,10 +8,11 @@ import pandas as pd
 
 from qnet._tables.cells import is_missing
 from qnet._tables.dates import DAY
-from qnet._tables.table import Table
+from qnet._tables.table import Table, some_lines
 from qnet._types import Floats
 
 _TIME_OF_DAY = re.compile(r"\s*(0 days )?\d\d?(:\d\d|h\d\d| ?[ap]m)", re.IGNORECASE)
+_DAY_NUMBER = re.compile(r"[345]\d{4}(\.0+)?")  # a spreadsheet's, from 1982 to 2064
 _LONGEST_NIGHT = 0.75 * DAY  # an end further past midnight is likelier a slip of the pen
 DATES = ("arrival_date", "start_date", "end_date", "date")
 
@@ -31,6 +32,8 @@ def join_dates(table: Table) -> dict[str, str]:
 
 
 def _day(date: Any) -> str:
+    if _DAY_NUMBER.fullmatch(str(date)):
+        return str(np.datetime64("1899-12-30") + int(float(date)))
     return str(date).removesuffix("T00:00:00").removesuffix(" 00:00:00")
 
 
@@ -47,6 +50,18 @@ def pass_midnight(local: dict[str, Floats], dates: dict[str, str]) -> list[str]:
                 local[earlier][is_over] -= DAY
             passes += int(is_over.sum())
     return [f"Rows whose times of day go backwards are taken to pass midnight: {passes:,}."] * bool(passes)
+
+
+def notes_on_shift_dates(rows: pd.DataFrame) -> list[str]:
+    """A row's date may be that of its night shift, which puts a step after midnight a day too early."""
+    steps = np.diff(rows["start"].to_numpy())
+    is_same_case = np.diff(rows["case"].cat.codes.to_numpy()) == 0
+    is_early = is_same_case & (steps < -DAY / 2) & (steps > -DAY)
+    is_unordered = (is_same_case & (steps < 0) & ~is_early).any()
+    return [
+        f"Some steps (at {some_lines(rows.index[1:][is_early].tolist())}) are dated over 12 hours before the "
+        "step above them. If their date is that of a night shift, give them the date on which they began."
+    ] * bool(is_early.any() and not is_unordered)
 
 
 def settle_repeated_hour(rows: pd.DataFrame, repeats: dict[str, Floats]) -> list[str]:

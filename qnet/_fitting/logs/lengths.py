@@ -13,6 +13,7 @@ from qnet._tables.table import Table, some_lines
 from qnet._types import Floats
 
 _MOST_COMPARED = 50_000  # rows
+_TIMED = ("arrival", "start", "end", "time", "duration")
 _USUAL_UNITS = ("milliseconds", "seconds", "minutes", "hours", "days")
 
 
@@ -39,6 +40,13 @@ def scale(table: Table, role: str, default: str, time_unit: str) -> float:
         raise table.fault(
             role, line, "it is a time for pieces, and not for the row; give --end, or rename it"
         )
+    if (
+        unit.unknown
+        and not unit.time
+        and any(_units.unit_of(table.title(r)).time for r in table.having(*_TIMED))
+    ):
+        cause = f'{quote(" ".join(unit.unknown))} is no known unit of time; write one such as "(min)"'
+        raise table.fault(role, line, cause)
     try:
         return unit.factor * _units.ratio(unit.time or default, time_unit)
     except ShopError as error:

@@ -9,7 +9,7 @@ from qnet._errors import ShopError, quote
 from qnet._fitting.logs import clocks, lengths, lifecycle
 from qnet._fitting.logs.columns import missing
 from qnet._tables.cells import is_missing, spreadsheet_fault
-from qnet._tables.dates import Spelling, read_times
+from qnet._tables.dates import DAY, Spelling, read_times
 from qnet._tables.table import Table
 from qnet._types import Floats
 from qnet._units import ratio, unit_of
@@ -51,6 +51,8 @@ class Stamps:
                 raise missing(table, f"{problem}: the column {quote(table.title(role))} is empty", role)
             self._drop(table.rows[role].isna().to_numpy(), f"no {role} time")
         self._check_order("start", "end")
+        if "start" in dates:
+            self.notes += clocks.notes_on_shift_dates(table.rows)
         if "arrival" in table:
             self._check_order("arrival", "start")
         if "duration" in table and table.columns["duration"] not in map(table.columns.get, ("start", "end")):
@@ -177,6 +179,8 @@ class Stamps:
                 and _may_be_clock_change(row[later], row[earlier])
             ):
                 cause += ". If the clocks went back that night, give --timezone"
+            elif self.has_dates and row[earlier] < DAY:
+                cause += ". If the work passed midnight, add a column with the date"
             if earlier == "arrival":
                 cause += f'. If {quote(table.title("arrival"))} is not the time of arrival, give --arrival ""'
             raise ShopError(cause, line=int(row.name))

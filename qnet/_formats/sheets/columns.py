@@ -52,14 +52,18 @@ def _suits(role: str, title: str) -> bool:
     """A unit can show that a column is not what its name suggests, as in "Rate ($/hr)"."""
     name, unit = split_title(title)
     has_time = unit.period or (unit.time and not title.lower().endswith("(s)"))
-    if unit.is_money or (name == "rate" and "hourly" in title.lower()):
+    # The last may be a currency, as in "Rate (zł/h)".
+    is_price = name == "rate" and (
+        "hourly" in title.lower() or any(word.isalpha() and len(word) < 4 for word in unit.unknown)
+    )
+    if unit.is_money or is_price:
         return False
     if role == "servers":
         is_size = name == "capacity" and (unit.counts or not all(map(_SERVERS.fullmatch, unit.unknown)))
         is_share = unit.is_percent or not all(map(_PLACES.fullmatch, unit.unknown_per))
         return not (has_time or is_size or is_share)
     if role == "service_rate":
-        return bool(unit.period) and not unit.time
+        return (bool(unit.period) or name == "service rate") and not (unit.time or unit.is_percent)
     if role in ("mean", "demand"):
         return not unit.is_percent and not (unit.time and unit.period)
     return role not in NAMES or not has_time
@@ -79,6 +83,8 @@ def settle_roles(table: Table) -> None:
         elif name == "variability" and "scv" not in title.lower() and (unit.is_percent or unit.time):
             cause = "it could be any measure of spread; call it cv, scv, sd or variance"
             raise table.fault("scv", table.header_line or 1, cause)
+    if "time_unit" in table and not any(re.search(r"[^\W\d]", str(cell)) for cell in table.rows["time_unit"]):
+        table.forget("time_unit")  # "Units" that are a quantity
     if "mean" not in table and "service_rate" not in table:
         raise _missing(table, "mean", "the mean time of each step")
     if "demand" not in table and "interarrival" not in table:

@@ -15,10 +15,9 @@ from qnet._formats.sheets.measures import Measures
 from qnet._formats.sheets.work import Counts, Rows
 from qnet._tables.cells import as_name, names, spreadsheet_fault
 from qnet._tables.read import read_table
-from qnet._tables.table import Reading, Table, is_blank, some_lines
+from qnet._tables.table import TOTAL, Reading, Table, is_blank, some_lines
 
 MOST_STEPS = 100_000
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum)\W*", re.IGNORECASE)
 _ROUTINE = ("blank", "above the header")
 
 
@@ -99,7 +98,7 @@ def _drop_remarks(table: Table) -> None:
     is_remark = [
         row.keys() <= {first, "job"} - {"station", "mean"}
         or row.get(first, "").startswith("# ")
-        or bool(_TOTAL.fullmatch(row.get("station") or row.get("job") or row.get(first, "")))
+        or bool(TOTAL.fullmatch(row.get("station") or row.get("job") or row.get(first, "")))
         for row in rows
     ]
     table.rows = table.rows[~is_read]

@@ -95,6 +95,10 @@ class Measures:
         table, means = self._table, self._cells[self._main]
         column = table.rows["time_unit"].items() if "time_unit" in table else ()
         stated = {line: as_name(cell) for line, cell in column if not is_missing(cell)}
+        names_times = any(_is_timed(_units.unit_of(f"({name})")) for name in stated.values())
+        if stated and not names_times and all(_is_timed(cell.unit) for cell in means.values()):
+            self.warnings.append(f"the column {quote(table.title('time_unit'))} was not read")
+            return ""
         if not stated:
             return ""
         first, is_one = (
@@ -173,6 +177,8 @@ class Measures:
     def _pure(self, role: str, line: int, cell: _Cell) -> float:
         if cell.unit.is_percent and role in ("servers", "lot"):
             raise self._table.fault(role, line, "a percentage is no count; write a number such as 2")
+        if cell.unit.factor > 1 and role != "lot":  # "cv (x100)" is multiplied, or is to be
+            raise self._table.fault(role, line, "its scale is unclear; give ratios, or percentages under a %")
         return cell.value * cell.unit.factor
 
     def _rate(self, role: str, line: int, cell: _Cell) -> float:
@@ -229,6 +235,11 @@ class Measures:
                     role, line, "the mean times have several units, so name this column's in its title"
                 )
             return 1.0
+        # Any noun may be what is counted; other words may have changed the meaning.
+        if ignored := unit.unknown_per if unit.period else unit.unknown:
+            self.warnings.append(
+                f"in {quote(table.title(role))}, {quote(' '.join(ignored))} was not understood"
+            )
         try:
             ratio = _units.ratio(own, self.time_unit)
         except ShopError as error:
@@ -237,7 +248,8 @@ class Measures:
                 if "shifts" in (own, self.time_unit)
                 else "use one unit"
             )
-            raise table.fault(role, line, f"{error.cause}; {fix}") from None
+            culprit = self._main if self.time_unit == "shifts" else role
+            raise table.fault(culprit, line, f"{error.cause}; {fix}") from None
         lengths = sorted(SECONDS.get(name, 0) for name in (own, self.time_unit))
         if 0 < lengths[0] < SECONDS["days"] <= lengths[1]:
             short, long = (self.time_unit, own) if ratio > 1 else (own, self.time_unit)

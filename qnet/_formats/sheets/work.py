@@ -68,6 +68,10 @@ def heed_lots(table: Table, rows: Rows, counts: Counts) -> list[str]:
             if {run, demand} == {"piece", "lot"}:
                 cause = f'it counts by the {demand}, and {title} by the {run}; add a column "lot size"'
                 raise table.fault(source, line, cause)
+            if run == "lot" and demand is None:
+                warnings.append(
+                    f"{title} is for a lot, so {quote(table.title(source))} is taken to count lots"
+                )
             if setup and "lot" not in (run, demand) and counts["setup"][line] != "piece":
                 warnings.append(
                     f"{quote(table.title('setup'))} was not read, so the loads are too low; to spread it "
