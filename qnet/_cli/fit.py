@@ -23,6 +23,7 @@ FLAGS = (
     _column("end", "COLUMN", "When it ended."),
     _column("arrival", "COLUMN", "When the job joined the queue."),
     _column("job", "COLUMN", 'The job type; "" to infer types from the routes.'),
+    _column("lifecycle", "COLUMN", "Whether a row is a start or an end."),
     _model("servers", "STATION=N", "A count that you know; may be repeated.", list[str]),
     _model("repeats", "RULE", "Successive rows of one operation: merge them, or keep them as rework."),
     _model("working_hours", "HOURS", 'Count only this time: "Mon-Fri 6-22".'),
