@@ -6,7 +6,8 @@ import secrets
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-from qnet._errors import ShopError, quote, unknown
+from qnet import _hints
+from qnet._errors import ShopError, explained, quote, unknown
 
 # Room for thirds typed as 0.333333.
 PROBABILITY_TOLERANCE = 1e-5
@@ -109,7 +110,7 @@ def known_keys(given: Iterable[Hashable], valid: Sequence[str]) -> None:
 def unknown_key(key: object, valid: Sequence[str]) -> str:
     if str(key).isdigit():  # what YAML makes of {mean: 0,5}
         return f"unknown key {quote(key)}; if it follows a decimal comma, write a point instead"
-    return unknown("unknown key", key, valid)
+    return explained("unknown key", key, _hints.for_key(key, valid), valid)
 
 
 def lower_keys(mapping: Mapping[Any, Any]) -> dict[Any, Any]:

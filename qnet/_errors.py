@@ -1,14 +1,15 @@
 """Errors that name the place, the cause and the fix."""
 
-import difflib
 import math
 import os
 import reprlib
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType, TracebackType
+
+from qnet import _hints
 
 # The keys that lead to a value in a shop file, such as ("jobs", "B", "route", 1, "service").
 # Shops built in Python use them too, so one error serves both.
@@ -104,27 +105,23 @@ def listing(names: Iterable[object], most: int = 16) -> str:
     return ", ".join(quoted[:most]) + more
 
 
-def nearest(word: object, known: Iterable[Hashable], cutoff: float = 0.5) -> Hashable | None:
-    spellings: dict[str, Hashable] = {}
-    for name in known:
-        spellings.setdefault(str(name).lower(), name)
-    matcher = difflib.SequenceMatcher(b=str(word).lower()[:80])
-
-    def likeness(spelling: str) -> float:
-        matcher.set_seq1(spelling[:80])
-        return matcher.ratio()
-
-    best = max(spellings, key=likeness, default=None)
-    return spellings[best] if best is not None and likeness(best) >= cutoff else None
-
-
 def unknown(problem: str, word: object, known: Iterable[Hashable]) -> str:
-    """`no station "s7"; did you mean "s1"?`, or the valid names when none is close."""
+    """`no station "s7"; did you mean "s1"?`, or the valid names when there is no sure hint."""
     names = list(known)
-    guess = nearest(word, names)
-    if guess is not None:
-        return f"{problem} {quote(word)}; did you mean {quote(guess)}?"
-    return f"{problem} {quote(word)}; " + (f"choose from {listing(names)}" if names else "add it first")
+    return explained(problem, word, _hints.for_name(word, names), names)
+
+
+def explained(problem: str, word: object, hint: _hints.Hint | None, known: Sequence[Hashable]) -> str:
+    if hint is None:
+        return f"{problem} {quote(word)}; " + (f"choose from {listing(known)}" if known else "add it first")
+    return f"{problem} {quote(word)}; {advice(hint)}"
+
+
+def advice(hint: _hints.Hint) -> str:
+    meant = " or ".join(map(quote, hint.meant))
+    if hint.where:
+        return (f"qnet calls that {meant}, which" if meant else "it") + f" belongs {hint.where}"
+    return f"did you mean {meant}? {hint.note}".rstrip()
 
 
 def warn(*messages: str) -> None:

@@ -8,7 +8,7 @@ import networkx as nx
 
 from qnet import _checks
 from qnet._errors import ShopError, inside, quietly, quote, step_place, unknown
-from qnet._shop import arrivals, keys, stations, storage
+from qnet._shop import arrivals, homes, keys, stations, storage
 from qnet._shop.arrivals import read_timing
 from qnet._shop.processes import ProcessFunction
 from qnet._shop.routes import (
@@ -239,6 +239,7 @@ class Shop(nx.MultiDiGraph):
 declare_keywords(Shop.add_station, declared(stations.Rules))
 declare_keywords(Shop.add_job, declared(Terms))
 declare_keywords(Shop.add_arrivals, arrivals.SETTINGS)
+homes.declare()
 
 
 def as_steps(route: Sequence[RouteStep]) -> list[Step]:

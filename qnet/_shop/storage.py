@@ -147,6 +147,7 @@ def read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
     for name, settings in graph.graph.get("arrivals", {}).items():
         with inside("arrivals", name):
             sources[name] = _read_source(settings, routes)
+    keys.warn_of_slips(graph.graph, GRAPH_KEYS)
     name, time_unit = (str(graph.graph.get(key) or "") for key in ("name", "time_unit"))
     overall = read_part(ShopRules, keys.split_attributes(graph.graph, declared(ShopRules))[0])
     if overall.population is not None:

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import MISSING, replace
 from typing import Any
 
-from qnet import _checks
-from qnet._errors import ShopError, inside, quote, step_place, unknown
+from qnet import _checks, _hints
+from qnet._errors import ShopError, explained, inside, quote, step_place, unknown
 from qnet._shop import arrivals, keys, stations
 from qnet._shop.arrivals import Modulated, Recorded, Timing, read_timing, timing_key
 from qnet._shop.plain import as_shop
@@ -84,7 +84,11 @@ class _Parts:
         known = list(names)
         fitting = [name for name in known if f"{self.rest}.".startswith(f"{name}.")]
         if not fitting:
-            raise self.fault(unknown(f"no {what}", self.rest.partition(".")[0], known))
+            word = self.rest.partition(".")[0]
+            hint = None if what in ("key", "section") else _hints.for_name(word, known)
+            if hint is None and what in ("key", "section", "step"):
+                hint = _hints.for_key(word, [str(name) for name in known])
+            raise self.fault(explained(f"no {what}", word, hint, known))
         name = max(fitting, key=lambda name: len(str(name)))
         self.rest = self.rest[len(str(name)) + 1 :]
         return name

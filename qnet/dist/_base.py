@@ -9,12 +9,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qnet import _checks
 from qnet._errors import ShopError, quote
 from qnet._types import Floats
-
 
 # Past these, squares and cubes of times leave floating point, or samples no longer show the mean.
 SMALLEST_MEAN, LARGEST_MEAN = 1e-60, 1e60
@@ -133,7 +131,9 @@ class Distribution(ABC):
         elif self._uses("scv"):
             scv = _checks.non_negative(self._given["scv"], "scv")
         else:
-            raise ShopError(f"{self.family} needs scv or sd" + (f", or else {otherwise}" if otherwise else ""))
+            raise ShopError(
+                f"{self.family} needs scv or sd" + (f", or else {otherwise}" if otherwise else "")
+            )
         if scv > LARGEST_SCV:
             raise ShopError(f"scv must be at most {LARGEST_SCV:g}, not {quote(scv)}", ("scv",))
         return scv if scv > 1e-24 else 0.0
@@ -178,7 +178,11 @@ def _frozen(value: Any) -> Any:
         return value.item()
     if isinstance(value, int | float | Mapping):
         return value
-    if isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "shape", None) != ():
+    if (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes)
+        and getattr(value, "shape", None) != ()
+    ):
         return tuple(_frozen(item) for item in value)
     try:
         return float(value)

@@ -7,7 +7,7 @@ from typing import Any
 from qnet import _checks
 from qnet._errors import ShopError, quote, unknown
 from qnet.dist import _scipy
-from qnet.dist._base import Distribution
+from qnet.dist._base import Distribution, _parameters
 from qnet.dist._bounded import Triangular, Uniform
 from qnet.dist._discrete import Deterministic, Discrete, Empirical
 from qnet.dist._gamma import Erlang, Exponential, Gamma
@@ -58,8 +58,12 @@ def parse(value: Any) -> Distribution:
 
 def _from_dict(given: dict[Any, Any]) -> Distribution:
     if "dist" not in given:
-        _checks.known_keys(given, ["dist", "mean", "rate", "scv", "sd", "low", "high", "values", "shape"])
-        raise ShopError('the key "dist" is missing; name the distribution, as in {dist: exponential, mean: 1}')
+        laws = [law for law in FAMILIES.values() if isinstance(law, type)]
+        keys = dict.fromkeys(key for law in laws for key in _parameters(law))
+        _checks.known_keys([key for key in given if key not in FAMILIES], ["dist", *keys])
+        raise ShopError(
+            'the key "dist" is missing; name the distribution, as in {dist: exponential, mean: 1}'
+        )
     name = given.pop("dist")
     family = FAMILIES.get(str(name).strip().lower())
     if family is None:
@@ -67,7 +71,9 @@ def _from_dict(given: dict[Any, Any]) -> Distribution:
     for key, value in given.items():
         if value is None or not isinstance(key, str) or key in ("cls", "self"):
             stray = not isinstance(key, str) or key.isdigit() or value is not None
-            cause = _checks.unknown_key(key, ["mean", "scv"]) if stray else f"{quote(key)} has no value; give one"
+            cause = (
+                _checks.unknown_key(key, ["mean", "scv"]) if stray else f"{quote(key)} has no value; give one"
+            )
             raise ShopError(cause, (key,))
     try:
         return family(**given)
