@@ -13,6 +13,7 @@ from qnet._errors import listing
 from qnet._network.compile import compile_shop, unused_parts
 from qnet._network.network import Network
 from qnet._network.stability import capacity, flows_are_known, least_rates, needs_overtime, require_stable
+from qnet._network.strain import strain
 from qnet._results import export, tables
 from qnet._results.result import APPROXIMATE, EXACT
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
@@ -31,10 +32,11 @@ class Loads(Printable):
     label: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    _strain: Floats | None = None
 
     @property
     def bottleneck(self) -> Hashable | None:
-        return export.bottleneck(self.stations)
+        return export.bottleneck(self.stations, self._strain)
 
     def to_dict(self) -> dict[str, Any]:
         facts = {key: getattr(self, key) for key in ("name", "time_unit", "label", "bottleneck", "notes")}
@@ -87,6 +89,7 @@ def check(shop: Any) -> Loads:
         ),
         label=APPROXIMATE if doubts else EXACT,
         notes=(*unused_parts(network), *doubts, *_about_capacity(network)),
+        _strain=strain(network, rate),
     )
 
 
@@ -119,6 +122,6 @@ def _about_capacity(network: Network) -> Iterator[str]:
     if used := [words for key, words in counted.items() if any(getattr(r, key) for r in network.rules)]:
         yield f"Utilization is the share of capacity in use, counting {' and '.join(used)}."
     if any(rules.setup for rules in network.rules) or network.blockable.any():
-        yield "Setups and blocking take capacity too, and are not counted here."
+        yield "Setups and blocking take capacity too, and are not counted in the utilization."
     if overtime := needs_overtime(network):
         yield f"The work at {listing(overtime)} fits only with overtime, or repairs made off duty."

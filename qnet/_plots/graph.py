@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qnet._network.compile import compile_shop
+from qnet._network.stability import least_rates
+from qnet._network.strain import strain
 from qnet._plots.canvas import BLUE, FAINT, GREY, INK, RED, axes_for, expect, short
 from qnet._plots.flows import flows_of
 from qnet._results.comparison import Comparison
@@ -36,7 +38,7 @@ def shop(shop: Any, result: Result | Comparison | None = None, *, ax: "Axes | No
     expect(result, Result | Comparison | None, "a shop and, if you like, a result of it")
     network = compile_shop(shop)
     flows = flows_of(network, getattr(result, "simulation", result), MOST_STATIONS)
-    busiest = network.stations[int(flows.load.argmax())] if result is None else result.bottleneck
+    busiest = network.stations[int(strain(network, least_rates(network)).argmax())] if result is None else result.bottleneck
     ax = axes_for(ax, 7, height_for(len(flows.stations)))
     last, inches = len(flows.stations) + 1, np.array(ax.get_window_extent().size) / ax.figure.dpi
     font = min(10.0, 17.5 * inches[1] / (last + 0.9))
@@ -51,7 +53,8 @@ def shop(shop: Any, result: Result | Comparison | None = None, *, ax: "Axes | No
             else f"{servers:,.0f} server{'s' * bool(servers > 1)} · {load:.0%}"
         )
         staff = "up to " * bool(network.rules[station].shifts and servers > 1) + staff
-        tint = RED if load >= 1 or (load > 0 and network.stations[station] == busiest) else BLUE
+        is_full = load >= 1 and (result is None or not network.rules[station].batch)  # batches may have room
+        tint = RED if is_full or (load > 0 and network.stations[station] == busiest) else BLUE
         _box(ax, row, half, load, tint)
         name = short(network.stations[station], letters)
         ax.text(

@@ -24,6 +24,7 @@ from qnet._plots.canvas import (
 )
 from qnet._results.result import SimulationResult
 from qnet._results.sheet import figures
+from qnet._results.tables import INTERRUPTED
 from qnet._simulation.simulate import simulate
 
 if TYPE_CHECKING:
@@ -142,8 +143,10 @@ def gantt(
 
     `source` is a trace, or a result that has one; of several replications, the first is drawn. By default
     the chart covers 120 visits from `start`, which is when the jobs of the warm-up have likely left.
+    A bar runs from a visit's start to its end, so it includes any setup, repair or pause, and the chart says so.
     """
     trace, unit = _trace(source)
+    caution = "\nBars include setups, repairs and pauses, as well as work" * trace.attrs.get(INTERRUPTED, False)
     if "replication" in trace:
         trace = trace[trace["replication"] == trace["replication"].min()]
     start = _after_warmup(trace) if start is None else _checks.number(start, "start")
@@ -175,7 +178,7 @@ def gantt(
     name_rows(ax, [name for name, _ in stations], ((tops[:-1] + tops[1:] - 1.5) / 2).tolist())
     ax.set(xlim=(start, min(end, shown["end"].max())), ylim=(tops[-1] - 0.75, -0.75))
     ax.ticklabel_format(axis="x", useOffset=False)
-    label_axes(ax, with_unit("time", unit), "")
+    label_axes(ax, with_unit("time", unit) + caution, "")
     if len(entries) <= _MOST_TYPES:
         legend(ax, entries, above=True)
     return ax

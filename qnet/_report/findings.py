@@ -74,7 +74,7 @@ def _bottleneck(study: Study, run: SimulationResult) -> Iterator[str]:
         yield "There is none: no station with a limited number of servers has work to do."
         return
     network, stations = study.network, run.stations
-    first, *others = np.argsort(-occupation(stations).to_numpy(), kind="stable")
+    first, *others = np.argsort(-occupation(stations, run._strain), kind="stable")
     rules, count = network.rules[first], network.servers[first]
     servers = "its server is" if count == 1 else f"its {count:,.0f} servers are"
     servers = "while on duty, its servers are" if rules.shifts else servers
@@ -84,6 +84,12 @@ def _bottleneck(study: Study, run: SimulationResult) -> Iterator[str]:
         yield f"It works in batches, and its work is {percent(load)} of what full ones could do."
     if others and stations["utilization"].iloc[others[0]] > 0:
         yield f"Next comes {network.stations[others[0]]}, {_uses(stations.iloc[others[0]])}."
+    busiest = int(stations["utilization"].to_numpy().argmax())
+    if busiest != first and network.rules[busiest].batch:
+        yield (
+            f"{network.stations[busiest]} is busy for more of the time, but its batches have room: it uses "
+            f"{percent(occupation(stations, run._strain)[busiest])} of its capacity."
+        )
 
 
 def _uses(station: pd.Series, of_what: str = "") -> str:
@@ -159,7 +165,7 @@ def _one_more(
         if key in run.total and (before := spelt(run.total[key])) != (after := spelt(trial.total[key])):
             text += f"; {subject} would go from {before} to {after}"
     if station == run.bottleneck and trial.bottleneck not in (None, station):
-        return f"{text}. {trial.bottleneck} would then be the busiest."
+        return f"{text}. {trial.bottleneck} would then be the bottleneck."
     return f"{text}."
 
 

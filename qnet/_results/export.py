@@ -13,18 +13,19 @@ import pandas as pd
 from qnet._disk import write_atomically
 from qnet._errors import ShopError, naming, quote, unknown
 from qnet._tables.write import flattened, table_bytes
+from qnet._types import Floats
 
 SUFFIXES = (".csv", ".xlsx", ".json")
 _TABLES = ("stations", "jobs", "steps", "windows", "table", "left_out", "trace")
 
 
-def occupation(stations: pd.DataFrame) -> pd.Series:
-    """The share of its time in which a station can take no more work. Blocking is another station's doing."""
-    return stations.filter(["utilization", "setup", "down"]).sum(axis=1)
+def occupation(stations: pd.DataFrame, strain: Floats | None = None) -> Floats:
+    """The share of its capacity that each station uses. Blocking is another station's doing."""
+    return stations.filter(["utilization", "setup", "down"]).sum(axis=1).to_numpy() if strain is None else strain
 
 
-def bottleneck(stations: pd.DataFrame) -> Hashable | None:
-    occupied = occupation(stations).to_numpy()
+def bottleneck(stations: pd.DataFrame, strain: Floats | None = None) -> Hashable | None:
+    occupied = occupation(stations, strain)
     return stations.index.tolist()[int(occupied.argmax())] if occupied.max() > 0 else None
 
 

@@ -23,6 +23,7 @@ class Result(Printable):
     _tables: Tables
     _labels: Tables | None = None  # None: every figure has `label`
     _title: str = ""
+    _strain: Floats | None = None  # the share of each station's capacity in use; None in old pickles
     name: str
     time_unit: str
     method: str
@@ -64,8 +65,11 @@ class Result(Printable):
 
     @property
     def bottleneck(self) -> Hashable | None:
-        """The station with the highest utilization, counting setups and downtime, if any is above 0."""
-        return export.bottleneck(self._tables.stations)
+        """The station that limits throughput: the one that uses the largest share of its capacity, if any.
+
+        Setups, downtime and time off duty count against a station, and its batches count as full.
+        """
+        return export.bottleneck(self._tables.stations, self._strain)
 
     @property
     def labels(self) -> dict[str, pd.DataFrame]:
@@ -102,8 +106,12 @@ class Result(Printable):
         return float(self._tables.total[column].iloc[0])
 
     def _labelled(self, name: str) -> pd.DataFrame:
-        """A table with a column that says what its waits are."""
-        return getattr(self._tables, name).assign(label=self.labels[name]["wait"])
+        """A table whose `label` says what its waits are. From analysis, `approximate` names each figure that is."""
+        labels = self.labels[name]
+        table = getattr(self._tables, name).assign(label=labels["wait"])
+        if self._labels:
+            table[APPROXIMATE] = [" ".join(labels.columns[row]) for row in (labels == APPROXIMATE).to_numpy()]
+        return table
 
     def _heading(self) -> list[str]:
         flows = self.labels["stations"][["throughput", "utilization"]]

@@ -60,7 +60,8 @@ class Sheet:
 
     def _closing(self, with_warnings: bool) -> list[str]:
         marked = [table for table in self.tables if table.marked is not None]
-        proviso = ", once setups and downtime are counted" * any(map(Table.marks_a_less_busy_row, marked))
+        proviso = ", once setups and downtime are counted and batches are taken as full"
+        proviso *= any(map(Table.marks_a_less_busy_row, marked))
         marks = [f"{_MARK} bottleneck: the highest utilization{proviso}"] * bool(marked)
         return [*marks, *self.notes, *(f"Warning: {warning}" for warning in self.warnings if with_warnings)]
 

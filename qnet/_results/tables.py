@@ -13,6 +13,7 @@ Columns = dict[str, NDArray[Any]]
 
 PERCENTILES = (50, 90, 95, 99)
 TIME_SPLIT = ("working", "setup", "down", "blocked", "idle")  # shares of the time on duty
+INTERRUPTED = "interrupted"  # in a trace's attrs: whether more than work can lie between a start and its end
 VISIT_COLUMNS = (
     "throughput",
     "utilization",

@@ -11,6 +11,7 @@ from qnet._engines.options import MOST_JOBS, MOST_WIP, Options
 from qnet._engines.windows import check_window_count
 from qnet._errors import ShopError
 from qnet._network.network import Network
+from qnet._simulation.progress import least_duration
 
 DEFAULT_JOBS = 100_000
 # The keywords of `simulate` that are also flags: for the commands, and for the report that quotes one.
@@ -52,12 +53,10 @@ def with_windows(network: Network, options: Options, window: Any, period: Any) -
         return options
     width = _checks.positive(window, "window")
     period = None if period is None else _checks.positive(period, "period")
+    check_window_count(network, (period or 0) / width)
     if period and not math.isclose(period, width * round(period / width)):
         raise ShopError(f"period, {period:g}, must be a whole number of windows of {width:g}")
-    check_window_count(
-        network,
-        max(period or 0, options.until if options.jobs is None and options.until < math.inf else 0) / width,
-    )
+    check_window_count(network, least_duration(network, options) / width)
     return replace(options, window=width, period=period)
 
 

@@ -15,16 +15,10 @@ from qnet._network.compile import compile_shop
 from qnet._results.result import SimulationResult
 from qnet._simulation.engines import find_engine
 from qnet._simulation.options import checked_options, with_windows
+from qnet._simulation.precision import MOST_JOBS_FOR_PRECISION, growth_to_go
 from qnet._simulation.replications import Task, replicate
-from qnet._simulation.run import (
-    MOST_JOBS_FOR_PRECISION,
-    Outcome,
-    growth_needed,
-    is_out_of_reach,
-    steady_options,
-)
-from qnet._simulation.run_warnings import starts_dominate
-from qnet._simulation.summary import independent_rows, summarise
+from qnet._simulation.run import Outcome, is_transient, steady_options
+from qnet._simulation.summary import summarise
 
 _FIRST_REPLICATION_LENGTH = 20_000
 
@@ -53,7 +47,8 @@ def simulate(
     ----------
     jobs : how many jobs to follow until they leave, after the warm-up; 100,000 if no stop is given.
     until : the time at which to stop.
-    precision : go on until the 95% half-width of the total wait is this share of it, such as 0.01.
+    precision : go on until the 95% half-width of the total wait is this share of it, such as 0.01,
+        and the run has seen enough of the shop's rare events.
     warmup : how many of the first jobs to drop. By default MSER chooses.
     seed : fixes the run on both engines, within one release on one platform. By default a fresh one.
     engine : "fast" (which "auto" also means) or "simpy".
@@ -82,7 +77,7 @@ def simulate(
     workers = 1 if workers is None else _checks.whole(workers, "workers", 1, 1024)
     if executor is not None and not hasattr(executor, "submit"):
         raise ShopError(f"executor must be a concurrent.futures executor, not {quote(executor)}")
-    options, overload = steady_options(network, options)
+    options, overload = steady_options(network, options, engine)
     if options.trace and not options.precision and not network.decisions:
         followed = min(options.jobs or math.inf, network.expected_jobs(options.until).sum())
         check_trace_size(count * followed * network.rate.sum() / network.arrival_rate)
@@ -109,15 +104,13 @@ def check_keywords(simulate_options: Mapping[str, Any], caller: Callable[..., An
 def _lengthen(task: Task, run: Callable[[Task], list[Outcome]]) -> list[Outcome]:
     """Run the replications again, longer each time, as a worker cannot be asked to resume one."""
     options = task.options
-    assert options.precision is not None
     limit = options.jobs or MOST_JOBS_FOR_PRECISION
     length = min(_FIRST_REPLICATION_LENGTH, limit)
     while True:
         outcomes = run(replace(task, options=replace(options, jobs=length, precision=None)))
-        growth = growth_needed(independent_rows(outcomes), options.precision)
-        if growth <= 1 and options.warmup is None and starts_dominate(outcomes):
-            growth = 3
+        runs, settled = [outcome.tally for outcome in outcomes], [outcome.settled for outcome in outcomes]
+        growth = growth_to_go(task.network, options, runs, settled, not is_transient(task.network, options))
         out_of_time = any(outcome.tally.arrivals.sum() < length for outcome in outcomes)
-        if growth <= 1 or length == limit or out_of_time or is_out_of_reach(options, length, growth):
+        if growth <= 1 or length == limit or out_of_time:
             return outcomes
         length = min(math.ceil(length * min(max(1.3 * growth, 1.5), 10)), limit)

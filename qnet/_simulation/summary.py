@@ -13,24 +13,19 @@ from qnet._engines.options import Options
 from qnet._engines.tally import Tally
 from qnet._network.compile import unused_parts
 from qnet._network.network import Network
+from qnet._network.strain import measured_strain
 from qnet._results import tables
 from qnet._results.result import SIMULATED, SimulationResult
 from qnet._results.tables import Columns
-from qnet._simulation import intervals
 from qnet._simulation.intervals import estimates
-from qnet._simulation.run import Outcome, total_wait
+from qnet._simulation.precision import independent_rows, total_wait
+from qnet._simulation.rare_events import RareEvents
+from qnet._simulation.run import Outcome, is_transient
 from qnet._simulation.run_warnings import run_warnings
-from qnet._simulation.window_table import window_table
+from qnet._simulation.window_table import window_notes, window_table
 from qnet._types import Floats
 
 _ONE_RUN = "The figures are of this one run, to its last job; for intervals to trust, ask for replications."
-
-
-def independent_rows(outcomes: Sequence[Outcome]) -> Tally:
-    """The batches of a single run, or else a row for each replication."""
-    if len(outcomes) == 1:
-        return outcomes[0].tally.grouped(intervals.BATCHES)
-    return Tally.joined([outcome.tally.grouped(1) for outcome in outcomes])
 
 
 def summarise(
@@ -42,7 +37,7 @@ def summarise(
     seed: int,
     overload: str | None,
 ) -> SimulationResult:
-    rows, bins = independent_rows(outcomes), Bins.of(network)
+    rows, bins = independent_rows([outcome.tally for outcome in outcomes]), Bins.of(network)
     flow_times = bins.merged(outcome.flow_times for outcome in outcomes)
     time, period = rows.duration[:, None], rows.period
 
@@ -72,14 +67,19 @@ def summarise(
             (total, lost.sum(axis=1, keepdims=True), finished.sum(axis=1, keepdims=True)),
         ]:
             columns |= estimates(lost=(turned_away, turned_away + kept))
+    rare = RareEvents(network, rows, len(outcomes), not (overload or is_transient(network, options)))
+    if not overload:
+        rare.widen(stations, steps, jobs, total)
+    windows = _windows(network, options, outcomes)
     return SimulationResult(
+        _strain=_strain(network, stations, steps),
         _tables=tables.assemble(network, stations, jobs, steps, total),
         name=network.name,
         time_unit=network.time_unit,
         method="simulation",
         label=SIMULATED,
-        notes=(*unused_parts(network), *[_ONE_RUN] * (network.runs_dry and len(outcomes) == 1)),
-        warnings=(overload,) if overload else tuple(run_warnings(network, options, outcomes, rows)),
+        notes=(*unused_parts(network), *[_ONE_RUN] * (network.runs_dry and len(outcomes) == 1), *window_notes(windows)),
+        warnings=(overload,) if overload else tuple(run_warnings(network, options, outcomes, rows, rare)),
         engine=engine,
         seed=seed,
         replications=len(outcomes),
@@ -91,10 +91,16 @@ def summarise(
         visits=int(rows.visits[:, :, sums.COUNT].sum()),
         duration=float(rows.duration.sum()),
         trace=_trace(network, outcomes) if options.trace else None,
-        windows=_windows(network, options, outcomes),
+        windows=windows,
         _batch_waits=ratio(*total_wait(rows), np.nan)[:, 0],
         _choices=rows.choices.sum(axis=0),
     )
+
+
+def _strain(network: Network, stations: Columns, steps: Columns) -> Floats:
+    working = stations["utilization"] + stations.get("overtime", 0)
+    setup = stations.get("setup", np.zeros(len(working)))
+    return measured_strain(network, np.nan_to_num(steps["throughput"]), np.nan_to_num(working), setup)
 
 
 def _shares(duty: Floats, **spent: Floats) -> Columns:
@@ -202,4 +208,8 @@ def _trace(network: Network, outcomes: Sequence[Outcome]) -> pd.DataFrame:
         trace["wait"] = wait
     if len(runs) > 1:
         trace["replication"] = np.repeat(np.arange(len(runs)), [len(visits) for visits in runs])
+    trace.attrs[tables.INTERRUPTED] = any(
+        rules.setup or rules.failures or rules.preempt or (rules.shifts and rules.shifts.at_end == "pause")
+        for rules in network.rules
+    )
     return trace

@@ -24,6 +24,8 @@ from qnet._network.network import Network
 from qnet._results import tables
 from qnet._simulation import intervals
 
+_MOST_UNFINISHED = 0.005  # of a window's visits
+
 
 def window_table(
     network: Network, runs: Sequence[WindowSums], width: float, period: float | None, starts: Sequence[float]
@@ -59,6 +61,13 @@ def window_table(
     if network.loses_jobs:
         ratios["lost"] = rows[:, :, LOST], rows[:, :, LOST] + served
     columns = intervals.estimates(**ratios)
+    # The visits that the end of the run cuts off are those with the long waits, so the rest would mislead.
+    arrived = rows[:, :, ARRIVALS].sum(axis=0)
+    is_cut = arrived - (served + rows[:, :, LOST]).sum(axis=0) > _MOST_UNFINISHED * arrived
+    is_cut &= waiting.any(axis=0)
+    for name in columns:
+        if name.startswith(("wait", "lost")):
+            columns[name][is_cut] = np.nan
     columns["utilization"] = np.minimum(np.nan_to_num(columns["utilization"]), 1)  # none may be on duty
     servers = np.tile(network.servers, in_a_row)
     on_duty = np.where(np.isinf(servers), servers, intervals.estimate(rows[:, :, DUTY], time)[0])
@@ -67,3 +76,14 @@ def window_table(
     )
     kept = {name: column for name, column in columns.items() if len(rows) > 1 or not name.endswith("_ci")}
     return pd.DataFrame({"servers": on_duty} | kept, index)[time.sum(axis=0) > 0]
+
+
+def window_notes(windows: pd.DataFrame | None) -> list[str]:
+    if windows is None:
+        return []
+    is_cut = windows["wait"].isna() & (windows["arrival_rate"] > 0) & (windows["queue_length"] > 0)
+    note = (
+        "A window has no wait where the run ended with some of its visits unfinished, since the finished "
+        "ones alone would give too low a figure. Run on past the last window that you need."
+    )
+    return [note] if is_cut.any() else []

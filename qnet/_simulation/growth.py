@@ -1,0 +1,74 @@
+"""Queues that grow through a run, which the loads could not foretell."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from qnet._arrays import ratio
+from qnet._engines.tally import BACKLOG, BLOCKED, BUSY, DOWN, SETUP, WAITING, Tally, time_on_duty
+from qnet._errors import ShopError, listing
+from qnet._network.network import Network
+from qnet._network.stability import capacity, flows_are_known
+from qnet._simulation.rare_events import FEWEST_JOBS
+from qnet._types import Flags, Floats
+
+# Even at a load of exactly 1, a queue wanders only about as far as the root of the count of jobs.
+_WANDERINGS = 3
+
+
+def overloaded(network: Network, runs: Sequence[Tally], independent: Tally) -> str:
+    """Stations that the check before the run could not judge, as the run itself sets their load."""
+    tally = independent
+    if tally.arrivals.sum() < FEWEST_JOBS or network.is_closed or math.isfinite(network.wip_limit):
+        return ""
+    duty = time_on_duty(network, tally.duration, tally.station_time).sum(axis=0)
+    busy = ratio(network.by_station(tally.area(BUSY).sum(axis=0)), duty)
+    full = np.zeros(len(duty), dtype=bool)
+    if network.splits_time:
+        setup, down, blocked = tally.station_time.sum(axis=0)[:, [SETUP, DOWN, BLOCKED]].T
+        busy += ratio(setup + down + blocked, duty)
+        # A station that serves batches, or sets up less when busy, may never idle and yet keep up.
+        grows = np.mean([_grows(network.by_station(run.period[:, :, WAITING])) for run in runs], axis=0)
+        full = (busy > 0.995) & (setup + blocked > 0) & (grows >= 0.5)
+    if not flows_are_known(network) or network.loses_jobs:
+        # Utilization cannot pass 1, so ask also what the measured routing would offer.
+        with suppress(ShopError):
+            offered = network.with_measured_routing(tally.choices.sum(axis=0)).load >= capacity(network)
+            full |= offered & (busy > (0.995 if network.loses_jobs else 0.98))
+    patient = network.by_station(1.0 * ~network.losing) > 0
+    return listing(itertools.compress(network.stations, full & np.isinf(network.room) & patient), 5)
+
+
+def backlog_grows(tally: Tally) -> bool:
+    backlog = tally.area(BACKLOG).sum(axis=1, keepdims=True)
+    is_large = backlog[-1, 0] > 0.005 * tally.arrivals.sum() * tally.duration[-1]
+    return bool(tally.arrivals.sum() >= FEWEST_JOBS and is_large and backlog.min() > 0 and _grows(backlog)[0])
+
+
+def runaway(network: Network, tally: Tally, warmup: int) -> str:
+    """The stations with the longest queues, if the shop's queues together grew in step with the run.
+
+    They are judged together since an unstable order of service passes one ever larger pile round the shop.
+    """
+    jobs, half = tally.arrivals.sum(), len(tally) // 2
+    if jobs < FEWEST_JOBS or not half or not tally.duration[half:].any():
+        return ""
+    areas = tally.period[:, :, WAITING]
+    waiting = ratio(areas.sum(axis=1), tally.duration, np.nan)
+    variability = max(network.source_scv.max() * network.batch_mean.max(), network.service_scv.max(), 1)
+    if not np.nanmin(waiting[half:]) > _WANDERINGS * math.sqrt((jobs + warmup) * variability):
+        return ""
+    early, late = (ratio(areas[part].sum(), tally.duration[part].sum()) for part in np.s_[:half, half:])
+    if late < 1.1 * early:
+        return ""
+    queues = network.by_station(areas.sum(axis=0))
+    return listing(itertools.compress(network.stations, queues > 0.2 * queues.max()), 5)
+
+
+def _grows(areas: Floats) -> Flags:
+    """Whether each column's last quarter is well above its first, as it is when a queue has no bound."""
+    quarter = max(len(areas) // 4, 1)
+    return areas[-quarter:].sum(axis=0) > 1.5 * areas[:quarter].sum(axis=0)
