@@ -52,7 +52,8 @@ def coverage(seeds: int) -> None:
     for name, shop, runs in CASES:
         exact = qnet.analyze(shop, "exact").wait
         for options in runs:
-            results = (qnet.simulate(shop, seed=seed, **options) for seed in range(seeds))
+            count = seeds // 4 if options.get("jobs", 0) > 10**6 else seeds  # long runs are slow
+            results = (qnet.simulate(shop, seed=seed, **options) for seed in range(count))
             facts = [(abs(r.wait - exact) <= r.wait_ci, bool(r.warnings), r.finished) for r in results]
             covered, warned, jobs = np.transpose(facts)
             shares = "".join(f"{part.mean():9.1%}" for part in (covered, warned, covered | warned))

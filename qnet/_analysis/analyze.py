@@ -12,11 +12,13 @@ from qnet._analysis.method import Method, Waits
 from qnet._analysis.reduction.coverage import needs_reduction
 from qnet._analysis.spectral.bands import with_band_after_reduction
 from qnet._analysis.spread import completed
+from qnet._analysis.unstable_order import instability_warning
 from qnet._analysis.visits import Visits, classical_visits
 from qnet._errors import ShopError, listing, quote, unknown, warn
 from qnet._network.compile import compile_shop, unused_parts
 from qnet._network.network import Network
 from qnet._network.stability import require_stable
+from qnet._network.strain import strain
 from qnet._results.result import Result
 from qnet._shop.arrivals import Modulated
 
@@ -95,17 +97,19 @@ def analyze_network(
 ) -> Result:
     visits, waits = _solve(network, name, options)
     figures = figure_tables(network, visits)
-    labels = label_tables(network, figures, visits, flows_are_exact)
+    unstable = instability_warning(network)
+    labels = label_tables(network, figures, visits, flows_are_exact and not unstable)
     return Result(
         _tables=figures,
         _labels=labels,
         _title=find_method(name).title,
+        _strain=strain(network, visits.carried.rate),
         name=network.name,
         time_unit=network.time_unit,
         method=name,
         label=labels.total["wait"].iloc[0],
         notes=(*unused_parts(network), *waits.notes),
-        warnings=tuple(waits.warnings),
+        warnings=(*filter(None, [unstable]), *waits.warnings),
         details=pd.DataFrame(waits.details, index=figures.stations.index),
     )
 

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from qnet._analysis.due_dates import due_columns
+from qnet._analysis.percentiles import Stays, mend_percentiles
 from qnet._analysis.visits import Visits
 from qnet._arrays import ratio
 from qnet._network.linear import solve_feedback
@@ -57,6 +58,7 @@ def figure_tables(network: Network, visits: Visits) -> Tables:
     )
     jobs = _job_columns(*network.by_job(by_operation))
     total = _job_columns(*by_operation.sum(axis=1, keepdims=True))
+    mend_percentiles(carried, Stays(network.travel, wait, probability, visits.positive_scv), jobs, total)
 
     if visits.lost is not None:
         turned_away = offered * visits.lost

@@ -64,4 +64,6 @@ def _setup_load(network: Network, rate: Floats) -> Floats:
 
 def _fullest(network: Network) -> Floats:
     """The share of a batch that the jobs allowed in the shop can fill."""
-    return np.minimum(most_jobs(network) / np.array([r.batch.max if r.batch else 1 for r in network.rules]), 1)
+    return np.minimum(
+        most_jobs(network) / np.array([r.batch.max if r.batch else 1 for r in network.rules]), 1
+    )

@@ -38,7 +38,11 @@ def shop(shop: Any, result: Result | Comparison | None = None, *, ax: "Axes | No
     expect(result, Result | Comparison | None, "a shop and, if you like, a result of it")
     network = compile_shop(shop)
     flows = flows_of(network, getattr(result, "simulation", result), MOST_STATIONS)
-    busiest = network.stations[int(strain(network, least_rates(network)).argmax())] if result is None else result.bottleneck
+    busiest = (
+        network.stations[int(strain(network, least_rates(network)).argmax())]
+        if result is None
+        else result.bottleneck
+    )
     ax = axes_for(ax, 7, height_for(len(flows.stations)))
     last, inches = len(flows.stations) + 1, np.array(ax.get_window_extent().size) / ax.figure.dpi
     font = min(10.0, 17.5 * inches[1] / (last + 0.9))

@@ -143,10 +143,13 @@ def gantt(
 
     `source` is a trace, or a result that has one; of several replications, the first is drawn. By default
     the chart covers 120 visits from `start`, which is when the jobs of the warm-up have likely left.
-    A bar runs from a visit's start to its end, so it includes any setup, repair or pause, and the chart says so.
+    A bar runs from a visit's start to its end, and the chart says so if that includes setups, repairs
+    or pauses.
     """
     trace, unit = _trace(source)
-    caution = "\nBars include setups, repairs and pauses, as well as work" * trace.attrs.get(INTERRUPTED, False)
+    caution = "\nBars include setups, repairs and pauses, as well as work" * trace.attrs.get(
+        INTERRUPTED, False
+    )
     if "replication" in trace:
         trace = trace[trace["replication"] == trace["replication"].min()]
     start = _after_warmup(trace) if start is None else _checks.number(start, "start")

@@ -21,7 +21,9 @@ _TABLES = ("stations", "jobs", "steps", "windows", "table", "left_out", "trace")
 
 def occupation(stations: pd.DataFrame, strain: Floats | None = None) -> Floats:
     """The share of its capacity that each station uses. Blocking is another station's doing."""
-    return stations.filter(["utilization", "setup", "down"]).sum(axis=1).to_numpy() if strain is None else strain
+    return (
+        stations.filter(["utilization", "setup", "down"]).sum(axis=1).to_numpy() if strain is None else strain
+    )
 
 
 def bottleneck(stations: pd.DataFrame, strain: Floats | None = None) -> Hashable | None:

@@ -106,7 +106,7 @@ class Result(Printable):
         return float(self._tables.total[column].iloc[0])
 
     def _labelled(self, name: str) -> pd.DataFrame:
-        """A table whose `label` says what its waits are. From analysis, `approximate` names each figure that is."""
+        """`label` says what a row's wait is. From analysis, `approximate` names each figure that is so."""
         labels = self.labels[name]
         table = getattr(self._tables, name).assign(label=labels["wait"])
         if self._labels:

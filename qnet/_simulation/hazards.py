@@ -103,7 +103,9 @@ class Hazards:
     def _stalls(self) -> Iterator[_Stall]:
         network, run, time = self._network, self._run, self._time
         counts, rates = run.visits[0, :, COUNT].tolist(), self._rate.tolist()
-        for operation, (station, law) in enumerate(zip(network.station.tolist(), network.service, strict=True)):
+        for operation, (station, law) in enumerate(
+            zip(network.station.tolist(), network.service, strict=True)
+        ):
             yield _Stall("service", station, law, rates[operation] * time, counts[operation], operation)
         for station, law, often in setups(network, self._rate):
             yield _Stall("setup", station, law, often * time)
@@ -162,7 +164,9 @@ class Hazards:
         for operation, law in network.travel.items():
             if law.mean:
                 expected, grace = self._rate[operation] * self._time, _ORDINARY * law.mean
-                yield Hazard("travel", network.place(operation), law, expected, np.nan, grace, none, none, own=1)
+                yield Hazard(
+                    "travel", network.place(operation), law, expected, np.nan, grace, none, none, own=1
+                )
         lasting = np.isinf(network.expected_jobs()) & (not network.is_closed)
         for source, pattern in enumerate(network.patterns):
             law, size = network.interarrival[source], network.arrival_batch.get(source)
@@ -203,7 +207,9 @@ class Hazards:
         """Of each station's visits."""
         network, entries = self._network, self._network.entries(source)
         jobs = network.job[network.entry_operation[entries]]
-        sent = network.source_rate[source] * np.bincount(jobs, network.entry_share[entries], len(network.jobs))
+        sent = network.source_rate[source] * np.bincount(
+            jobs, network.entry_share[entries], len(network.jobs)
+        )
         share = ratio(sent, network.by_job(network.entry_rate))[network.job]
         return ratio(network.by_station(self._rate * share), self.flow)
 
@@ -229,4 +235,6 @@ def _only_largest(by_station: Floats) -> Floats:
 
 def _worst_wait(hazard: Hazard) -> float:
     size = hazard.law.mean * (1 + min(hazard.law.scv, 1e8))
-    return float(min(hazard.expected, 1) * size * (hazard.own + (hazard.linear + size * hazard.squared).sum()))
+    return float(
+        min(hazard.expected, 1) * size * (hazard.own + (hazard.linear + size * hazard.squared).sum())
+    )

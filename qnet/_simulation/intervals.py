@@ -26,13 +26,14 @@ def estimate(top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         return mean, np.full_like(mean, np.nan)
     residuals = ratio(top - mean * bottom, bottom.mean(axis=0), np.nan)
     sd = np.sqrt((residuals**2).sum(axis=0) / (count - 1))
-    t = stdtrit(count - 1, 0.975)
+    filled = (bottom > 0).sum(axis=0)  # fewer than the rows for a rare job type or step
+    t = stdtrit(np.arange(1, count), 0.975)[np.maximum(filled - 2, 0)]
     skewness = np.abs((ratio(residuals, sd) ** 3).sum(axis=0)) * count / ((count - 1) * max(count - 2, 1))
     lean = skewness / (6 * np.sqrt(count))
     arm = np.where(lean > 1e-6, ratio(1 - np.cbrt(1 - 6 * lean * (t + lean)), 2 * lean), t)
     half_width = np.clip(arm, t, _MOST_WIDENING * t) * sd / np.sqrt(count)
     # With data in one row only, the residuals are all zero and say nothing.
-    return mean, np.where((bottom > 0).sum(axis=0) > 1, half_width, np.nan)
+    return mean, np.where(filled > 1, half_width, np.nan)
 
 
 def estimates(**ratios: tuple[Floats, Floats]) -> dict[str, Floats]:

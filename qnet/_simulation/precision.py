@@ -1,23 +1,23 @@
 """How much longer a run must be before its total wait is known well enough."""
 
-import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from qnet._engines.options import Options
-from qnet._engines.tally import COUNT, WAIT, Tally
-from qnet._errors import listing
+from qnet._engines.tally import Tally
 from qnet._network.network import Network
 from qnet._simulation import intervals
 from qnet._simulation.growth import runaway
+from qnet._simulation.memory import predicted_noise, slowness, total_wait
 from qnet._simulation.rare_events import RareEvents
-from qnet._types import Floats
 
 MOST_JOBS_FOR_PRECISION = 10**9  # unless `jobs` says otherwise
 _LONG_RUN = 2e6  # jobs
 _WORTH_WAITING_FOR = 0.05  # a station's share of the waiting
+# A shorter run may look precise only because it missed the long queues, and would stop just then.
+_MOST_NOISE = 0.14
 
 
 def independent_rows(runs: Sequence[Tally]) -> Tally:
@@ -25,11 +25,6 @@ def independent_rows(runs: Sequence[Tally]) -> Tally:
     if len(runs) == 1:
         return runs[0].grouped(intervals.BATCHES)
     return Tally.joined([run.grouped(1) for run in runs])
-
-
-def total_wait(tally: Tally) -> tuple[Floats, Floats]:
-    """The sums whose ratio is a job's mean total wait."""
-    return tally.exits[:, :, WAIT].sum(axis=1)[:, None], tally.exits[:, :, COUNT].sum(axis=1)[:, None]
 
 
 def growth_needed(independent: Tally, precision: float, rare: RareEvents) -> float:
@@ -53,23 +48,9 @@ def growth_to_go(
     is_slow = (is_steady or len(runs) == 1) and slowness(network, runs, settled, _WORTH_WAITING_FOR)
     # The width of a run that lacks its rare events says little of how far there is to go.
     growth = max(rare.growth or growth_needed(rows, options.precision, rare), 2.5 if is_slow else 0)
+    if is_steady:
+        shares, noise = predicted_noise(network, runs)
+        growth = max(growth, float(np.sum((shares * noise) ** 2)) / _MOST_NOISE**2)
     if options.jobs is None and length > _LONG_RUN and length * growth > 4 * MOST_JOBS_FOR_PRECISION:
         return 0.0
     return 0.0 if length > _LONG_RUN / 10 and not rare.growth and runaway(network, runs[0], 0) else growth
-
-
-def slowness(network: Network, runs: Sequence[Tally], settled: Sequence[bool], least_share: float = 1e-3) -> str | None:
-    """How the shop changes too slowly for runs of this length, if it does in the average one."""
-    if 2 * sum(settled) <= len(runs):
-        return "the shop had not settled halfway through it"
-    correlations, waited = [], np.zeros(len(network.stations))
-    for tally in runs:
-        waits, visits = (network.by_station(tally.visits[:, :, column]) for column in (WAIT, COUNT))
-        wait, jobs = total_wait(tally)
-        correlations.append(intervals.neighbour_correlation(np.hstack([waits, wait]), np.hstack([visits, jobs])))
-        waited += waits.sum(axis=0)
-    slow = np.mean(correlations, axis=0) > intervals.MOST_CORRELATION
-    # A station where next to nothing waits can show one burst across two slices.
-    if names := listing(itertools.compress(network.stations, slow[:-1] & (waited > least_share * waited.sum())), 5):
-        return f"the queue at {names} changes too slowly"
-    return "the total wait changes too slowly" if slow[-1] else None

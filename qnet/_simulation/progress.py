@@ -81,7 +81,9 @@ def _extent(network: Network, options: Options) -> tuple[float, float]:
 def _last_arrival(network: Network, jobs: float) -> float:
     """When that many have come, to within a factor of two."""
     if not any(isinstance(pattern, Schedule | Recorded) for pattern in network.patterns):
-        return 0.0 if network.runs_dry else max(jobs - network.expected_jobs(0).sum(), 0) / network.arrival_rate
+        return (
+            0.0 if network.runs_dry else max(jobs - network.expected_jobs(0).sum(), 0) / network.arrival_rate
+        )
     low, high = -200, 200
     while high - low > 1:
         middle = (low + high) // 2

@@ -1,7 +1,7 @@
 """Whether a run has seen enough of the rare events that its shop's laws predict.
 
 Batch means know nothing of an event that the run has missed, so such a run has both a low mean and a narrow
-interval. The laws say how much waiting is due to the few largest events that a run of this length should have.
+interval. The laws say how much waiting is due to the few largest events that such a run should have.
 If that is a little, the intervals are widened by it. If it is much, the run is too short.
 """
 
@@ -106,7 +106,12 @@ class RareEvents:
         for columns, waiting, other, count in [
             (stations, at_stations, 0, network.by_station(visits)),
             (steps, at_steps, 0, visits),
-            (jobs, np.minimum(network.by_job(at_steps), in_all), elsewhere * (len(self._jobs) == 1), self._jobs),
+            (
+                jobs,
+                np.minimum(network.by_job(at_steps), in_all),
+                elsewhere * (len(self._jobs) == 1),
+                self._jobs,
+            ),
             (total, in_all, elsewhere, self._jobs.sum()),
         ]:
             for name, owed in [
@@ -191,5 +196,5 @@ class RareEvents:
 
 
 def _wider(half_width: Floats, missable: Floats) -> Floats:
-    """An interval has room for a bias of a quarter of its half-width."""
-    return half_width + np.maximum(missable - half_width / 4, 0)
+    """An interval has room for a bias of a quarter of its half-width. The prediction may be a tenth low."""
+    return half_width + np.maximum(1.1 * missable - half_width / 4, 0)

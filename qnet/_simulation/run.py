@@ -79,7 +79,10 @@ def measure(setup: Setup, engine: Engine) -> Outcome:
         first, settled = choose_warmup(engine.tally(0, stop), slices) if options.warmup is None else (0, True)
         if not (options.precision and reached and stop < goal):
             break
-        so_far, is_steady = engine.tally(first, stop).grouped(SLICES), not is_transient(setup.network, options)
+        so_far, is_steady = (
+            engine.tally(first, stop).grouped(SLICES),
+            not is_transient(setup.network, options),
+        )
         growth = growth_to_go(setup.network, options, [so_far], [settled], is_steady)
         length = slices.first_job(stop) - slices.offset
         if growth <= 1:

@@ -11,8 +11,9 @@ from qnet._errors import describe_place, listing
 from qnet._network.network import Network
 from qnet._network.stability import needs_overtime
 from qnet._simulation import growth
+from qnet._simulation.memory import slowness
+from qnet._simulation.precision import MOST_JOBS_FOR_PRECISION, growth_needed
 from qnet._simulation.rare_events import FEWEST_JOBS, RareEvents
-from qnet._simulation.precision import MOST_JOBS_FOR_PRECISION, growth_needed, slowness
 from qnet._simulation.run import Outcome, is_transient
 
 _FEWEST_WAITS = 200
@@ -42,7 +43,8 @@ def run_warnings(
             limit = "its limit" if is_limited else f"{MOST_JOBS_FOR_PRECISION:,} jobs"
             yield (
                 f"The total wait is not known to ±{100 * options.precision:g}%: that would take about "
-                f"{longer * independent.arrivals.sum():.1e} jobs, and the run may not pass {limit}. Raise jobs."
+                f"{longer * independent.arrivals.sum():.1e} jobs, and the run may not pass {limit}. "
+                "Raise jobs."
             )
     yield from _heavy_tails(network)
 

@@ -18,7 +18,8 @@ from qnet._results import tables
 from qnet._results.result import SIMULATED, SimulationResult
 from qnet._results.tables import Columns
 from qnet._simulation.intervals import estimates
-from qnet._simulation.precision import independent_rows, total_wait
+from qnet._simulation.memory import total_wait
+from qnet._simulation.precision import independent_rows
 from qnet._simulation.rare_events import RareEvents
 from qnet._simulation.run import Outcome, is_transient
 from qnet._simulation.run_warnings import run_warnings
@@ -78,7 +79,11 @@ def summarise(
         time_unit=network.time_unit,
         method="simulation",
         label=SIMULATED,
-        notes=(*unused_parts(network), *[_ONE_RUN] * (network.runs_dry and len(outcomes) == 1), *window_notes(windows)),
+        notes=(
+            *unused_parts(network),
+            *[_ONE_RUN] * (network.runs_dry and len(outcomes) == 1),
+            *window_notes(windows),
+        ),
         warnings=(overload,) if overload else tuple(run_warnings(network, options, outcomes, rows, rare)),
         engine=engine,
         seed=seed,

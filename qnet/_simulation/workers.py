@@ -13,10 +13,12 @@ from typing import Any, TypeVar
 from qnet import _checks, _version
 from qnet._engines.engine import Heartbeat
 from qnet._errors import ShopError, quote
+from qnet._simulation.threads import Threads
 
 T = TypeVar("T")
 
 _MOST_PENDING = 4096  # so that a large sweep need not hold all its shops at once
+_SECONDS_TO_STOP = 1.0  # after Ctrl-C; a thread that is deep in a slow router or law stops later by itself
 
 
 class _Cancelled(Exception):
@@ -43,10 +45,10 @@ class Workers:
         tracker = _Tracker(count, progress)
         if self.executor is None and min(self.threads, count) <= 1:
             return [tracker.watch(number, task) for number, task in enumerate(tasks)]
-        pool = ThreadPoolExecutor(self.threads) if self.executor is None else _as_executor(self.executor)
+        pool = Threads(self.threads) if self.executor is None else _as_executor(self.executor)
 
         def submit(number: int, task: Callable[[Heartbeat], T]) -> Future[T]:
-            if isinstance(pool, ThreadPoolExecutor):  # only threads can be told to stop in mid-run
+            if isinstance(pool, Threads | ThreadPoolExecutor):  # only threads can be told to stop in mid-run
                 return pool.submit(tracker.watch, number, task)
             if isinstance(pool, ProcessPoolExecutor) and number == 0:
                 _require_picklable(task)
@@ -54,6 +56,7 @@ class Workers:
 
         submitting, results = itertools.starmap(submit, enumerate(tasks)), list[T]()
         pending: deque[Future[T]] = deque()
+        patience = None
         try:
             pending.extend(itertools.islice(submitting, _MOST_PENDING))
             while pending:
@@ -62,12 +65,15 @@ class Workers:
                 tracker.report(len(results) - 1, 1.0)
                 pending.extend(itertools.islice(submitting, 1))
             return results
+        except KeyboardInterrupt:
+            patience = _SECONDS_TO_STOP
+            raise
         finally:
             tracker.is_over = True
             for future in reversed(pending):
                 future.cancel()
             if self.executor is None:
-                pool.shutdown()
+                pool.close(patience)
 
 
 class _Tracker:

@@ -29,6 +29,11 @@ from qnet.dist import Exponential
 MOST_WORK = 2_000_000  # Π (population + 1), times the servers at which jobs can queue
 _MOST_ROUNDS = 5000
 _MOST_TYPES_TO_REFINE = 20
+_LEAST_SCV = 0.19  # above this, the throughput of balanced lines is within about 2%
+_TOO_REGULAR = (
+    "MVA is poor where service times are nearly constant, as they are here: it expects jobs to meet by "
+    "chance, so its waits may be far too long and its throughput too low. Simulate this shop."
+)
 
 
 def waits(network: Network) -> Waits:
@@ -61,7 +66,11 @@ def solve_closed(network: Network) -> tuple[Visits, Waits]:
         exact=Exactness(everywhere, np.zeros_like(everywhere), everywhere, everywhere),
         time_split=time_split(network, carried.rate) if network.splits_time else {},
     )
-    return visits, Waits(np.zeros(len(everywhere)), notes=notes)
+    return visits, Waits(
+        np.zeros(len(everywhere)),
+        notes=notes,
+        warnings=[_TOO_REGULAR] * (not product_form and shop.is_regular()),
+    )
 
 
 def _require_covered(network: Network) -> None:
@@ -107,6 +116,11 @@ class _Closed:
 
     def has_product_form(self) -> bool:
         return bool(np.all(~self._queues | self._shared | one_exponential_law(self._network, self._flows)))
+
+    def is_regular(self) -> bool:
+        """Whether the times vary little at the stations where most queueing would be."""
+        weights = np.where(self._queues & ~self._shared, self._flows.utilization, 0) ** 2
+        return bool(weights @ self._flows.service_scv < _LEAST_SCV * weights.sum())
 
     def size(self) -> float:
         return math.prod((self._population + 1).tolist()) * max(self._network.servers[self._queues].sum(), 1)
