@@ -198,7 +198,7 @@ def _after_warmup(trace: pd.DataFrame) -> float:
 def _stations(source: Any, trace: pd.DataFrame) -> list[Any]:
     from qnet._fitting.logs.events import natural
 
-    if source is not trace:
+    if not isinstance(source, pd.DataFrame):
         return list(source.stations.index)
     return sorted(trace["station"].unique(), key=lambda station: natural(str(station)))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnet._arrays import ratio
-from qnet._engines.options import MOST_JOBS, Options
+from qnet._engines.options import Options
 from qnet._errors import Place, ShopError
 from qnet._network.network import Network
 from qnet._network.stability import capacity
@@ -30,20 +30,17 @@ class _Churn(NamedTuple):
     fix: str
     place: Place
     is_python: bool = False  # on either engine
+    least_time: float = 0.0  # for which they are drawn, however soon the run ends
 
 
 def require_progress(network: Network, options: Options, engine: str) -> None:
     if not (network.splits_time or any(network.patterns)):
         return
+    _require_countable_periods(network)
     jobs, duration = _extent(network, options)
-    if network.is_closed and jobs > MOST_JOBS:
-        raise ShopError(
-            f"about {jobs:.3g} jobs pass through before time {options.until:g}, so the clock would never "
-            f"get there (the limit is {MOST_JOBS:.0e}); check the service times"
-        )
     visits = max(jobs, 1) * max(network.rate.sum() / network.arrival_rate, 1)
     for churn in _churn(network, visits / duration if duration else math.inf):
-        events = churn.rate * duration
+        events = churn.rate * max(duration, churn.least_time)
         harmless = _HARMLESS_IN_PYTHON if churn.is_python or engine == "simpy" else _HARMLESS_COMPILED
         if events > max(MOST_EVENTS_A_VISIT * visits, harmless):
             raise ShopError(
@@ -57,19 +54,22 @@ def least_duration(network: Network, options: Options) -> float:
     """A time that the run's clock is all but sure to reach."""
     if options.jobs is None and options.precision is None and options.until < math.inf:
         return options.until
-    return _extent(network, options)[1] / 2
+    return float(_extent(network, options)[1]) / 2
+
+
+def _require_countable_periods(network: Network) -> None:
+    """A period of rates costs nothing however short it is, until the count of periods overflows."""
+    for name, pattern in zip(network.sources, network.patterns, strict=True):
+        if isinstance(pattern, Schedule) and pattern.period and pattern.area(pattern.period) < 1e-200:
+            cause = "the period of rates is too short for the clock to count; lengthen it, or give one rate"
+            raise ShopError(cause, ("arrivals", name, "rates"))
 
 
 def _extent(network: Network, options: Options) -> tuple[float, float]:
     """About how many jobs the run has, and how long it lasts."""
     wanted = min(options.jobs or math.inf, _FIRST_LOOK if options.precision else math.inf)
     wanted += options.warmup or 0
-    by_type = network.by_job(network.rate * _stays(network))
-    one_job = float(by_type.sum()) / network.arrival_rate
-    if network.is_closed:
-        rate = _closed_throughput(network, by_type)
-        duration = min(options.until, wanted / rate + one_job)
-        return (min(wanted, rate * duration) if duration else 0), duration
+    one_job = float(network.rate @ _stays(network)) / network.arrival_rate
     jobs = min(wanted, float(network.expected_jobs(options.until).sum()))
     if jobs < wanted and options.until < math.inf:
         return jobs, options.until
@@ -99,22 +99,10 @@ def _stays(network: Network) -> Floats:
     return stays
 
 
-def _closed_throughput(network: Network, time_by_type: Floats) -> float:
-    """A bound: no job waits, or else the tightest station never idles."""
-    laps = time_by_type[network.job[network.entry_operation]] / network.source_rate[network.entry_source]
-    if not laps.all():
-        return MOST_JOBS / 1e60  # such jobs take no time, and the engines stop them with that cause
-    unhindered = float((network.expected_jobs(0)[network.entry_source] / laps).sum())
-    if len(network.jobs) > 1:  # their mix is not known
-        return min(unhindered, float(ratio(capacity(network)[network.station], network.service_mean).sum()))
-    tightest = float(ratio(network.load, capacity(network)).max())
-    return min(unhindered, network.arrival_rate / tightest) if tightest else unhindered
-
-
 def _churn(network: Network, visit_rate: float) -> Iterator[_Churn]:
     for station, (name, rules) in enumerate(zip(network.stations, network.rules, strict=True)):
         if rules.shifts and (period := rules.shifts.servers.period):
-            fix = "lengthen the period of the shifts, or check its unit"
+            fix = "check the period of the shifts against the shop's other times and the length of the run"
             rate = len(rules.shifts.servers.times) / period
             yield _Churn(rate, "the shifts change", fix, ("stations", name, "shifts"))
         if failures := rules.failures:
@@ -124,12 +112,12 @@ def _churn(network: Network, visit_rate: float) -> Iterator[_Churn]:
                 rate = min(rate, work / failures.uptime.mean) if work > 0 else 0.0
             fix = "lengthen the uptime, or leave such brief failures out and lengthen the service times"
             yield _Churn(rate, "a server fails", fix, ("stations", name, "failures"))
-    for name, pattern in zip(network.sources, network.patterns, strict=True):
+    for name, pattern, gap in zip(network.sources, network.patterns, network.interarrival, strict=True):
         if isinstance(pattern, Modulated):
             generator = np.array(pattern.generator)
             rate = float(stationary_shares(generator) @ -generator.diagonal())
             fix = "slow its generator, or give a Poisson stream at the mean rate, which is much the same"
-            yield _Churn(rate, "the mmpp changes state", fix, ("arrivals", name, "mmpp"), is_python=True)
+            yield _Churn(rate, "the mmpp changes state", fix, ("arrivals", name, "mmpp"), True, gap.mean)
     if network.is_closed:
         yield from _replacements(network)
 

@@ -79,8 +79,8 @@ class RareEvents:
         if hazard.kind in ("failures", "service") and min(hazard.seen, hazard.expected) < 10 * _FEW:
             events = f"failures of {place}" if hazard.kind == "failures" else f"visits to {place}"
             counted = f" (about {hazard.seen:,.0f}, where {hazard.expected:,.3g} are to be expected)"
-        elif hazard.kind != "mmpp":
-            counted = ", in the tail of their distribution"
+        elif hazard.kind != "mmpp" and hazard.law.scv:
+            counted = ", from the tail of their distribution"
         jobs = self.growth * self._run.arrivals[0] / self._replications
         if not self._is_steady:
             advice = f"Ask for about {self.growth * self._replications:,.0f} replications."

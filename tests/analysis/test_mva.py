@@ -109,3 +109,12 @@ def test_mva_and_the_open_methods_each_name_the_other():
         qnet.analyze(repairmen(3, 1), "qna")
     with pytest.raises(qnet.UnsupportedError, match=r"MVA is for a closed shop.* use qna"):
         qnet.analyze(one_station(0.5, 1), "mva")
+
+
+@pytest.mark.parametrize(
+    ("scv", "jobs", "warns"), [(0, 4, True), (0.1, 4, True), (0.5, 4, False), (0, 1, False)]
+)
+def test_nearly_constant_times_are_warned_of_where_jobs_can_meet(scv, jobs, warns):
+    route = [(station, dist.Gamma(2, scv)) for station in "abcd"]
+    shop = closed({"penny": jobs}, {"penny": route}, a={}, b={}, c={}, d={})
+    assert ("nearly constant" in " ".join(qnet.analyze(shop).warnings)) == warns

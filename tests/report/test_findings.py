@@ -74,3 +74,11 @@ def test_a_real_shop_gets_findings_with_no_gaps(seed):
         str(qnet.simulate(shop, until=100, seed=1).bottleneck or "There is none") in words["The bottleneck"]
     )
     assert not re.search(r"\b(nan|inf|n/a)\b", " ".join(words.values()))
+
+
+def test_an_oven_that_is_always_busy_but_half_empty_is_not_the_bottleneck():
+    shop = line(dist.Exponential(1), [dist.Exponential(0.8), 5])
+    shop.nodes["s2"]["batch"] = {"min": 1, "max": 50}
+    words = found(shop)["The bottleneck"]
+    assert words.startswith("s1 is the bottleneck")
+    assert "s2 is busy for more of the time, but its batches have room" in words
