@@ -1,0 +1,56 @@
+"""How much longer a run must be before its total wait is known well enough."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qnet._engines.options import Options
+from qnet._engines.tally import Tally
+from qnet._network.network import Network
+from qnet._simulation import intervals
+from qnet._simulation.growth import runaway
+from qnet._simulation.memory import predicted_noise, slowness, total_wait
+from qnet._simulation.rare_events import RareEvents
+
+MOST_JOBS_FOR_PRECISION = 10**9  # unless `jobs` says otherwise
+_LONG_RUN = 2e6  # jobs
+_WORTH_WAITING_FOR = 0.05  # a station's share of the waiting
+# A shorter run may look precise only because it missed the long queues, and would stop just then.
+_MOST_NOISE = 0.14
+
+
+def independent_rows(runs: Sequence[Tally]) -> Tally:
+    """The batches of a single run, or else a row for each replication."""
+    if len(runs) == 1:
+        return runs[0].grouped(intervals.BATCHES)
+    return Tally.joined([run.grouped(1) for run in runs])
+
+
+def growth_needed(independent: Tally, precision: float, rare: RareEvents) -> float:
+    """How many times longer a run must be for the total wait's interval to be as narrow as `precision`."""
+    (mean,), (half_width,) = intervals.estimate(*total_wait(independent))
+    if math.isnan(half_width):
+        return 4.0
+    return float(rare.total_half_width(half_width) / (precision * mean)) ** 2 if half_width else 0.0
+
+
+def growth_to_go(
+    network: Network, options: Options, runs: Sequence[Tally], settled: Sequence[bool], is_steady: bool
+) -> float:
+    """As `growth_needed`, but an interval that cannot be trusted does not count as narrow.
+
+    It is 0 where going on is of no use: better to say so after a second than after the longest run allowed.
+    """
+    assert options.precision is not None
+    rows = independent_rows(runs)
+    rare, length = RareEvents(network, rows, len(runs), is_steady), runs[0].arrivals.sum()
+    is_slow = (is_steady or len(runs) == 1) and slowness(network, runs, settled, _WORTH_WAITING_FOR)
+    # The width of a run that lacks its rare events says little of how far there is to go.
+    growth = max(rare.growth or growth_needed(rows, options.precision, rare), 2.5 if is_slow else 0)
+    if is_steady:
+        shares, noise = predicted_noise(network, runs)
+        growth = max(growth, float(np.sum((shares * noise) ** 2)) / _MOST_NOISE**2)
+    if options.jobs is None and length > _LONG_RUN and length * growth > 4 * MOST_JOBS_FOR_PRECISION:
+        return 0.0
+    return 0.0 if length > _LONG_RUN / 10 and not rare.growth and runaway(network, runs[0], 0) else growth
