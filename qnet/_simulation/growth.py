@@ -26,13 +26,16 @@ def overloaded(network: Network, runs: Sequence[Tally], independent: Tally) -> s
         return ""
     duty = time_on_duty(network, tally.duration, tally.station_time).sum(axis=0)
     busy = ratio(network.by_station(tally.area(BUSY).sum(axis=0)), duty)
-    full = np.zeros(len(duty), dtype=bool)
+    held_up = np.isin(np.arange(len(duty)), network.station[list(network.process)])
     if network.splits_time:
         setup, down, blocked = tally.station_time.sum(axis=0)[:, [SETUP, DOWN, BLOCKED]].T
         busy += ratio(setup + down + blocked, duty)
-        # A station that serves batches, or sets up less when busy, may never idle and yet keep up.
-        grows = np.mean([_grows(network.by_station(run.period[:, :, WAITING])) for run in runs], axis=0)
-        full = (busy > 0.995) & (setup + blocked > 0) & (grows >= 0.5)
+        held_up |= setup + blocked > 0
+    full = held_up & (busy > 0.995)
+    if full.any():  # a station that serves batches, or sets up less when busy, may never idle and yet keep up
+        full &= (
+            np.mean([_grows(network.by_station(run.period[:, :, WAITING])) for run in runs], axis=0) >= 0.5
+        )
     if not flows_are_known(network) or network.loses_jobs:
         # Utilization cannot pass 1, so ask also what the measured routing would offer.
         with suppress(ShopError):
