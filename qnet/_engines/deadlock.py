@@ -6,13 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qnet._engines.census import ID, OPERATION, SERVER, SINCE, STATE, TARGET
 from qnet._engines.plan import State
+from qnet._engines.unit_deadlock import held_by_strict, refuse_unit_deadlock
 from qnet._errors import DeadlockError, ShopError, quote
 from qnet._network.network import Network
 from qnet._types import Floats
-
-# The columns of a census, which has a row for each job in the shop or its backlog.
-ID, STATE, OPERATION, TARGET, SERVER, SINCE = range(6)
 
 MOST_OVERTAKEN = 1_000_000  # times, for a measured job, on top of ten times the length of the run
 
@@ -20,14 +19,32 @@ _Blocked = tuple[float, int, float, int]  # since when, its station, what it hol
 
 
 class Watch:
-    def __init__(self, network: Network, census: Callable[[], Floats], can_strand: bool = True) -> None:
+    def __init__(
+        self,
+        network: Network,
+        census: Callable[[], Floats],
+        can_strand: bool = True,
+        holdings: Callable[[], Floats] | None = None,
+    ) -> None:
         self._network, self._census, self._can_strand = network, census, can_strand
+        self._holdings, self._same_looks = holdings, 0
+        self._last_look: Floats = np.zeros(0)
         self._passed_up = 0
         self.remarks: list[str] = []
 
     def check(self, now: float) -> None:
         if self._network.blockable.any():
             refuse_deadlock(self._network, self._census(), now)
+        if self._network.resources and self._holdings:
+            refuse_unit_deadlock(self._network, self._census(), self._holdings())
+
+    def _refuse_standstill(self) -> None:
+        """A strict pool can hold up all jobs in a way that no count of units shows, while shifts go on."""
+        jobs = self._census()
+        self._same_looks = self._same_looks + 1 if np.array_equal(jobs, self._last_look) else 0
+        self._last_look = jobs
+        if self._same_looks >= 20 and (error := held_by_strict(self._network, jobs)):
+            raise error
 
     def look_now_and_then(self, now: float, last_job: int, arrived: int, is_due: bool = True) -> None:
         self._passed_up += 1
@@ -35,6 +52,8 @@ class Watch:
             return
         self._passed_up = 0
         self.check(now)
+        if is_due and any(pool.strict for pool in self._network.pools):
+            self._refuse_standstill()
         if self._can_strand and arrived > 11 * last_job + MOST_OVERTAKEN:
             jobs = self._census()
             if len(jobs) < (arrived - last_job) / 2:  # otherwise the shop is merely large, or overloaded
@@ -51,7 +70,9 @@ class Watch:
         jobs = self._census()
         if not len(jobs):
             return
-        refuse_deadlock(self._network, jobs, now)
+        self.check(now)
+        if error := held_by_strict(self._network, jobs):
+            raise error
         cause = f"from time {now:.6g} no job can move{why_waiting(self._network, jobs, now, ': ')}"
         if self._network.is_closed:
             raise ShopError(cause, ("population",))
@@ -64,12 +85,15 @@ def why_waiting(network: Network, jobs: Floats, now: float, lead: str) -> str:
         rules, name = network.rules[station], quote(network.stations[station])
         if rules.shifts and not rules.shifts.servers.highest_from(now):
             return f"{lead}station {name} has no more shifts"
+    for name, pool in zip(network.resources, network.pools, strict=True):
+        if pool.shifts and not pool.shifts.servers.highest_from(now):
+            return f"{lead}resource {quote(name)} has no more shifts"
     for job, operation in jobs[jobs[:, STATE] == State.SERVING][:, [ID, OPERATION]].astype(int).tolist():
         if operation in network.process:
             return f"{lead}the process of step {quote(network.step[operation])} does not end for job {job}"
     for station in np.unique(stations[jobs[:, STATE] == State.WAITING]):
         batch = network.rules[station].batch
-        if batch and batch.min > 1:
+        if batch and batch.min > 1 and not batch.timeout:
             return f"{lead}station {quote(network.stations[station])} starts no batch of under {batch.min}"
     return ""
 

@@ -45,6 +45,12 @@ class Engine(Protocol):
         the time that it left, and its wait.
         """
 
+    def notes(self) -> Floats:
+        """On the traced visits: job id, the number of the visit from 0, a Note, and two values.
+
+        The values are the server's number; or the pool and the unit's number; or else a start and an end.
+        """
+
     def windows(self, width: float) -> WindowSums: ...
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qnet._engines import deadlock
+from qnet._engines import census, deadlock
 from qnet._engines.plan import State
 from qnet._errors import ShopError, UnstableError
 from qnet._network.network import Network
@@ -14,15 +14,14 @@ MOST_REPLACEMENTS = 3_000_000  # at one instant, in a closed shop
 
 def crowded(network: Network, jobs: Floats, now: float) -> ShopError:
     """From a census of the jobs."""
-    deadlock.refuse_deadlock(network, jobs, now)
-    outside = np.count_nonzero(jobs[:, deadlock.STATE] == State.OUTSIDE)
+    outside = np.count_nonzero(jobs[:, census.STATE] == State.OUTSIDE)
     if outside > len(jobs) / 2:
         return UnstableError(
             f"the backlog grows without bound: at time {now:.6g}, {outside:,} jobs waited outside"
             f"{deadlock.why_waiting(network, jobs, now, ', and ')}; raise wip_limit, or add servers",
             ("wip_limit",),
         )
-    present = np.bincount(network.station[jobs[:, deadlock.OPERATION].astype(np.int64)])
+    present = np.bincount(network.station[jobs[:, census.OPERATION].astype(np.int64)])
     worst = int(np.argmax(present))
     fix = "add servers" + (" or route jobs elsewhere" if network.decisions else "")
     return UnstableError(

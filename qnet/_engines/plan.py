@@ -2,12 +2,13 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
+from qnet._engines.need_plans import Clock, MaintenancePlan, NeedPlan, plan_need, plan_phases
 from qnet._engines.streams import Streams
 from qnet._network.features import Features, features_at, named
 from qnet._network.network import LEAVES, Network
@@ -18,12 +19,18 @@ from qnet._types import Flags
 from qnet.dist import Distribution, Uniform
 
 NO_STREAM = -1
+_NO_NEEDS = plan_phases({}, False)
 _LOTTERY = Uniform(0, 1)
 _MOST_LEVELS = 64  # a bit each
 # A station with no more than these knows each job's start as it arrives.
-_PREDICTABLE = named("station.buffer step.travel")
+_PREDICTABLE = named("station.buffer step.travel step.family")
 # And one with no more than these can take the shortcut of qnet/_fast/general/shortcut.pxd.
 _STRAIGHT = _PREDICTABLE | named("station.discipline.priority station.failures step.patience")
+# One with any of these starts its work when units are given out.
+_ALLOCATED = named("""
+    station.needs station.maintenance station.batch.timeout
+    step.needs step.load step.unload step.seize step.release
+""")
 
 # qnet/_fast/general/ has a twin of each enum.
 Discipline = IntEnum("Discipline", "FIFO LIFO RANDOM PRIORITY SPT EDD PS RULE", start=0)
@@ -56,6 +63,14 @@ class StationPlan:
     shifts: Schedule | None
     pauses: bool
     ages_when_idle: bool
+    families: list[Hashable]  # of the jobs that come here
+    is_allocated: bool
+    step_groups: int  # of `groups`, which then also tell jobs apart by phase, and by whether they have seized
+    pools: list[int]  # that anything here may need
+    can_do_without: bool  # whether some need here can be met with no unit
+    maintenance: list[MaintenancePlan]
+    maintenance_need: NeedPlan
+    repair_need: NeedPlan
 
 
 @dataclass(frozen=True)
@@ -63,9 +78,13 @@ class OperationPlan:
     times: dict[str, int]
     group: int
     level: int
-    family: int  # its job type, numbered within the station
+    family: int  # numbered within the station; -1 for none
     rank: int  # of its priority, among those in the shop
     holds_server: bool  # until it has moved, as the next station may be full
+    first: int  # the first operation of its step
+    needs: tuple[NeedPlan, ...]  # by phase
+    first_needs: tuple[NeedPlan, ...]  # the same, with what the job seizes as it starts
+    release: NeedPlan
 
 
 @dataclass(frozen=True)
@@ -115,24 +134,42 @@ def _plan_steps(
     network: Network, streams: Streams, station: int, here: list[int], ranks: list[int], holds: list[bool]
 ) -> list[OperationPlan]:
     rules, jobs = network.rules[station], network.job[here].tolist()
-    families = {job: number for number, job in enumerate(dict.fromkeys(jobs))}
+    families = _families(network, here)
     levels = sorted({ranks[job] for job in jobs}) if rules.discipline == "priority" else []
-    return [
-        OperationPlan(
-            times=_times(
-                streams,
-                network.stream_name[operation],
-                network.step_rules[operation],
-                resample=network.service[operation] if rules.preempt else None,
-            ),
-            group={"any": 0, "job": families[job], "step": position}[(rules.batch or NO_BATCH).same],
-            level=bisect_left(levels, ranks[job]),
-            family=families[job],
-            rank=ranks[job],
-            holds_server=holds[operation],
+    is_sorted = not callable(rules.discipline) and rules.discipline != "random"
+    groups: dict[object, int] = {}
+    plans = []
+    for operation, job in zip(here, jobs, strict=True):
+        step, needs = network.step_rules[operation], network.needs.steps.get(operation, {})
+        family, resampled = network.family[operation], network.service[operation] if rules.preempt else None
+        by_phase, at_first = (
+            plan_phases(needs, seizing) if needs else _NO_NEEDS for seizing in (False, True)
         )
-        for position, (operation, job) in enumerate(zip(here, jobs, strict=True))
-    ]
+        alike: object = None
+        if rules.batch:
+            alike = {"any": None, "job": job, "step": operation, "family": family}[rules.batch.same]
+        elif needs and is_sorted:
+            alike = by_phase, at_first, bool(step.load), family if rules.setup else None
+        plans.append(
+            OperationPlan(
+                times=_times(streams, network.stream_name[operation], step, resample=resampled),
+                group=groups.setdefault(alike, len(groups)),
+                level=bisect_left(levels, ranks[job]),
+                family=families.get(family, -1),
+                rank=ranks[job],
+                holds_server=holds[operation],
+                first=int(network.first_alternative[operation]),
+                needs=by_phase,
+                first_needs=at_first,
+                release=plan_need(needs.get("release", ())),
+            )
+        )
+    return plans
+
+
+def _families(network: Network, here: list[int]) -> dict[Hashable, int]:
+    names = dict.fromkeys(network.family[operation] for operation in here)
+    return {name: number for number, name in enumerate(name for name in names if name is not None)}
 
 
 def _plan_station(
@@ -143,14 +180,27 @@ def _plan_station(
     discipline = Discipline["RULE" if callable(rules.discipline) else (rules.discipline or "fifo").upper()]
     # Named by a step, as relabelling a station must keep a seed's path.
     name = min((ascii(network.stream_name[operation]) for operation in here), default="")
-    families = list(dict.fromkeys(str(network.jobs[job]) for job in network.job[here]))
-    table = families if isinstance(rules.setup, Mapping) else []
+    families, outages = list(_families(network, here)), network.needs.stations.get(station, {})
+    table = list(map(str, families)) if isinstance(rules.setup, Mapping) else []
+    is_allocated = bool(used & _ALLOCATED) or any(
+        step.first in network.alternatives or operation in network.may_pause
+        for operation, step in zip(here, steps, strict=True)
+    )
+    groups = 1 + max((step.group for step in steps), default=0)
+    pools = {pool for need in outages.values() for way in need for pool, _ in way}
     levels = 1 + max((step.level for step in steps), default=0)
-    has_lists = discipline in (Discipline.FIFO, Discipline.PRIORITY) and not (rules.batch or rules.preempt)
+    has_lists = discipline in (Discipline.FIFO, Discipline.PRIORITY) and not (
+        rules.batch or rules.preempt or is_allocated
+    )
     return StationPlan(
         rules=rules,
         times=_times(
-            streams, name, rules, failures, lottery=_LOTTERY if rules.discipline == "random" else None
+            streams,
+            name,
+            rules,
+            failures,
+            rules.batch,
+            lottery=_LOTTERY if rules.discipline == "random" else None,
         ),
         setups=[
             [
@@ -167,14 +217,28 @@ def _plan_station(
         discipline=discipline,
         preempt=Preempt[(rules.preempt or "never").upper()],
         batch=rules.batch or NO_BATCH,
-        groups=1 + max((step.group for step in steps), default=0),
+        groups=groups * (1 if not is_allocated else 6 if rules.preempt else 2 if "step.seize" in used else 1),
         levels=levels if has_lists and levels <= _MOST_LEVELS else 0,
-        chooses=bool(rules.batch) or discipline not in (Discipline.FIFO, Discipline.PS),
-        tracks_servers=bool(failures or rules.shifts or rules.setup) or discipline == Discipline.PS,
-        is_predictable=used <= _PREDICTABLE and not any(step.holds_server for step in steps),
+        chooses=not is_allocated
+        and (bool(rules.batch) or discipline not in (Discipline.FIFO, Discipline.PS)),
+        tracks_servers=bool(failures or rules.shifts or rules.setup or rules.maintenance)
+        or discipline == Discipline.PS,
+        is_predictable=used <= _PREDICTABLE
+        and not (is_allocated or any(step.holds_server for step in steps)),
         shifts=rules.shifts.servers if rules.shifts else None,
         pauses=bool(rules.shifts and rules.shifts.at_end == "pause"),
         ages_when_idle=bool(failures and failures.clock == "calendar"),
+        families=families,
+        is_allocated=is_allocated,
+        step_groups=groups,
+        can_do_without=any(() in need for step in steps for need in step.needs),
+        pools=sorted(pools.union(*map(network.needs.pools_of, here))),
+        maintenance=[
+            MaintenancePlan(**_times(streams, (name, index), plan), clock=Clock[plan.clock.upper()])
+            for index, plan in enumerate(rules.maintenance or ())
+        ],
+        maintenance_need=plan_need(outages.get("maintenance", ())),
+        repair_need=plan_need(outages.get("repair", ())),
     )
 
 

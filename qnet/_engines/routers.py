@@ -1,6 +1,7 @@
 """Calling Python routers and dispatch rules, and what they are shown. Both engines go through here."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -21,6 +22,8 @@ class ShopState(Protocol):
     def waiting(self, station: int) -> int: ...
     def free(self, station: int) -> float: ...
     def work(self, station: int) -> float: ...
+    def units(self, pool: int) -> tuple[int, int]:
+        """How many are in use, and how many are free."""
 
 
 class JobView(NamedTuple):
@@ -34,9 +37,7 @@ class JobView(NamedTuple):
     attributes: dict[Any, Any]
 
 
-class QueuedJob(NamedTuple):
-    """A job that a dispatch rule may pick. `due` is a time on the clock, and infinite if it has none."""
-
+class _Queued(NamedTuple):
     id: int
     job: Hashable
     step: str
@@ -46,6 +47,40 @@ class QueuedJob(NamedTuple):
     priority: float
     due: float
     attributes: dict[Any, Any]
+
+
+class QueuedJob(_Queued):
+    """A job that a dispatch rule may pick. `due` is a time on the clock, and infinite if it has none."""
+
+    family: Hashable  # not a field, so that a rule can still unpack the nine
+
+
+class ResourceView:
+    """A pool of units as it is now."""
+
+    def __init__(self, routers: "Routers", index: int) -> None:
+        self._routers, self._index = routers, index
+
+    @property
+    def name(self) -> str:
+        return self._routers.network.resources[self._index]
+
+    @property
+    def units(self) -> int:
+        """On duty or not."""
+        return self._routers.network.pools[self._index].units
+
+    @property
+    def busy(self) -> int:
+        return self._routers.shop.units(self._index)[0]
+
+    @property
+    def free(self) -> int:
+        """Idle and on duty."""
+        return self._routers.shop.units(self._index)[1]
+
+    def __repr__(self) -> str:
+        return f"<resource {quote(self.name)}: {self.busy} of {self.units} busy, {self.free} free>"
 
 
 class StationView:
@@ -112,6 +147,10 @@ class ShopView(Mapping[Hashable, StationView]):
         return self._routers.shop.now
 
     @property
+    def resources(self) -> Mapping[str, ResourceView]:
+        return self._routers.resources
+
+    @property
     def rng(self) -> np.random.Generator:
         """A seeded generator of this step's, or this station's, own."""
         if self._rng is None:
@@ -145,7 +184,7 @@ class DispatchView(ShopView):
         here = np.flatnonzero(network.station == station)
         super().__init__(routers, "dispatch", min((ascii(network.stream_name[o]) for o in here), default=""))
         self._station = routers.stations[network.stations[station]]
-        self._kinds = [network.jobs[kind] for kind in dict.fromkeys(network.job[here])]
+        self._kinds = [name for name in dict.fromkeys(network.family[o] for o in here) if name is not None]
         self._families: Sequence[int] = ()
 
     @property
@@ -155,7 +194,7 @@ class DispatchView(ShopView):
 
     @property
     def set_up_for(self) -> tuple[Hashable, ...]:
-        """At a station with setups: the job types that its free servers could start without one."""
+        """At a station with setups: the families that its free servers could start without one."""
         return tuple(self._kinds[family] for family in self._families if family >= 0)
 
 
@@ -210,6 +249,9 @@ class Routers:
             name: StationView(self, index)
             for index, name in enumerate(network.stations if network.decisions or rules else ())
         }
+        self.resources = MappingProxyType(
+            {name: ResourceView(self, n) for n, name in enumerate(network.resources)}
+        )
         self._rules = {index: (rule, DispatchView(self, index)) for index, rule in rules.items()}
         self._labels = [
             (network.jobs[kind], step, float(network.priority[kind]))
@@ -236,6 +278,8 @@ class Routers:
             for job_id, operation, entered, arrival, service, due, attributes in rows
             for job, step, priority in [self._labels[operation]]
         )
+        for queued, row in zip(queue, rows, strict=True):
+            queued.family = self.network.family[row[1]]
         name = self.network.stations[station]
         try:
             answer = rule(queue, state)

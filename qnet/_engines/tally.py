@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,19 @@ FLOW_TIME, FLOW_TIME_SQUARED = 2, 3
 ON_TIME, LATENESS, TARDINESS, BACKLOG_WAIT = range(4)
 FINISHED, WAITING, WORKING = range(3)
 
-# A meter is a level that is integrated over time. Each operation has five, and then each station has five.
+# A meter is a level that is integrated over time. Each operation has a block of them, then each station, and
+# then each resource.
 QUEUED, HELD, BUSY, MOVING, BACKLOG = range(5)  # jobs, but for BUSY: servers at work while on duty
-DUTY, SETUP, DOWN, BLOCKED, OVERTIME = range(5)  # servers
-_METERS = 5
+DUTY, SETUP, DOWN, BLOCKED, OVERTIME, AWAITING, MAINTENANCE = range(7)  # servers
+IN_USE, GRANTS, GRANT_WAIT = (
+    1,
+    2,
+    3,
+)  # of a resource, beside DUTY and OVERTIME; the last two are only added to
+_METERS = 7
+
+# What a note on a visit says: which server or unit did it, or why its work stood still for a time.
+Note = IntEnum("Note", "SERVER UNIT SETUP DOWN OFF_DUTY RESOURCES PREEMPTED", start=0)
 
 
 def operation_meters(operation: Any) -> Any:
@@ -29,13 +39,18 @@ def station_meters(network: Network, station: int) -> int:
     return _METERS * (network.operations + station)
 
 
+def resource_meters(network: Network, pool: int) -> int:
+    return station_meters(network, len(network.stations) + pool)
+
+
 def meter_count(network: Network) -> int:
-    return station_meters(network, len(network.stations))
+    return resource_meters(network, len(network.resources))
 
 
-def split_areas(network: Network, areas: Floats) -> tuple[Floats, Floats]:
+def split_areas(network: Network, areas: Floats) -> list[Floats]:
+    """By operation, by station and by resource."""
     by_owner = areas.reshape(len(areas), -1, _METERS)
-    return by_owner[:, : network.operations], by_owner[:, network.operations :]
+    return np.split(by_owner, [network.operations, network.operations + len(network.stations)], axis=1)
 
 
 def time_on_duty(network: Network, duration: Floats, station_time: Floats) -> Floats:
@@ -62,6 +77,7 @@ class Tally:
     elsewhere: Floats  # by operation: the meters BUSY, MOVING and BACKLOG
     station_time: Floats
     left: Floats  # by job type
+    resource_time: Floats = field(default_factory=lambda: np.zeros(0))
 
     # What the modeler's processes did, which only the SimPy engine has.
     processes: Floats = field(
@@ -73,9 +89,11 @@ class Tally:
 
     @staticmethod
     def of(network: Network, finished: Floats, areas: Floats, **others: Floats) -> "Tally":
-        by_operation, by_station = split_areas(network, areas)
+        by_operation, by_station, others["resource_time"] = split_areas(network, areas)
         period = np.dstack([finished, by_operation[:, :, :BUSY]])
-        return Tally(period=period, elsewhere=by_operation[:, :, BUSY:], station_time=by_station, **others)
+        return Tally(
+            period=period, elsewhere=by_operation[:, :, BUSY : BACKLOG + 1], station_time=by_station, **others
+        )
 
     def __len__(self) -> int:
         return len(self.arrivals)

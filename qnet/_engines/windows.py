@@ -32,7 +32,7 @@ def window_sums(network: Network, duration: Floats, counts: Floats, areas: Float
 
 
 def station_areas(network: Network, duration: Floats, areas: Floats) -> Floats:
-    by_operation, by_station = tally.split_areas(network, areas)
+    by_operation, by_station, _ = tally.split_areas(network, areas)
     levels = [
         network.by_station(by_operation[:, :, meter]) for meter in (tally.QUEUED, tally.HELD, tally.BUSY)
     ]

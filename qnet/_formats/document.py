@@ -12,6 +12,7 @@ from qnet import _checks
 from qnet._errors import ShopError, inside, listing, quietly, quote, step_place, warn
 from qnet._formats import schema
 from qnet._shop import keys, stations, storage
+from qnet._shop.alternatives import OWN_KEYS
 from qnet._shop.arrivals import TIMINGS, timing_key
 from qnet._shop.routes import RouteStep, Source
 from qnet._shop.routing import Router, saved_name
@@ -29,7 +30,8 @@ def to_shop(data: Any, folder: Path = Path()) -> Shop:
     if not {"arrivals", "population"} & file.keys():
         raise ShopError('the key "arrivals" is missing; add it, or "population" for a closed shop')
     shop = Shop(**{key: file[key] for key in ("name", "time_unit") if file.get(key)})
-    shop.graph.update(given_values(read_part(storage.ShopRules, file), declared(storage.ShopRules)))
+    read_part(storage.ShopRules, file)
+    shop.graph.update(given_values(file, declared(storage.ShopRules)))
     keys.add_own_data(shop.graph, file.get("attributes") or {}, storage.GRAPH_KEYS)
     nodes = {}
     for name, station in file["stations"].items():
@@ -40,13 +42,25 @@ def to_shop(data: Any, folder: Path = Path()) -> Shop:
         with inside("stations", name):
             keys.add_own_data(shop.nodes[nodes[name]], station.get("attributes") or {}, storage.STATION_KEYS)
     for name, job in file["jobs"].items():
-        route = [step | {"station": nodes.get(step["station"], step["station"])} for step in job.pop("route")]
+        route = [_on_nodes(step, nodes) for step in job.pop("route")]
         shop.add_job(name, route, **job)
     for name, stream in (file.get("arrivals") or {}).items():
         if isinstance(stream.get("times"), str):
             stream["times"] = folder / stream["times"]
         shop.add_arrivals(name, **stream)
     return shop
+
+
+def _on_nodes(step: Any, nodes: Mapping[str, Hashable]) -> Any:
+    """A step, or one of its alternatives, with the graph's own label for its station."""
+    if not isinstance(step, Mapping):
+        return nodes.get(str(step), step)
+    step = _checks.lower_keys(step)
+    if "station" in step:
+        step["station"] = nodes.get(str(step["station"]), step["station"])
+    if isinstance(step.get("any_of"), list):
+        step["any_of"] = [_on_nodes(other, nodes) for other in step["any_of"]]
+    return step
 
 
 def _node(name: str, label: Any) -> Hashable:
@@ -130,11 +144,19 @@ def _route(job: Hashable, route: list[RouteStep]) -> list[dict[str, Any]]:
     rows = []
     for number, step in enumerate(as_steps(route), 1):
         with inside(*step_place(job, number)):
-            row: dict[str, Any] = {"step": step.step, "station": str(step.station)}
-            row |= {"service": step.service.to_dict()} | write_part(route[number - 1].rules)
-            row["next"] = _policy(step.next) if isinstance(step.next, Router) else step.next
-        rows.append({key: value for key, value in row.items() if value is not None})
+            row: dict[str, Any] = {} if step.step is None else {"step": step.step}
+            at = [_work(one) for one in (route[number - 1], *route[number - 1].others)]
+            own = ("station", *OWN_KEYS) if step.any_of else ()
+            row |= {"any_of": [{key: work[key] for key in own if key in work} for work in at]} if own else {}
+            row |= {key: value for key, value in at[0].items() if key not in own}
+            if step.next is not None:
+                row["next"] = _policy(step.next) if isinstance(step.next, Router) else step.next
+        rows.append(row)
     return rows
+
+
+def _work(step: RouteStep) -> dict[str, Any]:
+    return {"station": str(step.station), "service": step.service.to_dict()} | write_part(step.rules)
 
 
 def _policy(router: Router) -> dict[str, Any]:

@@ -125,6 +125,8 @@ def _shop_data(graph: nx.MultiDiGraph, lines: dict[Place, int]) -> dict[str, Any
                 for length in (1, 2, 3, 4):
                     lines.setdefault(step_place(job, number)[:length], lines.get(("stations", name), 1))
     _add_moves(graph, routes)
+    for step in (step for route in routes.values() for step in route.values() if "any_of" in step):
+        del step["station"]
     data = {key: value for key, value in graph.graph.items() if key in _LABELS}
     jobs = {
         job: listed.get(job, {}) | {"route": [steps[n] for n in sorted(steps)]}
@@ -183,7 +185,10 @@ def write(data: dict[str, Any]) -> str:
     graph.add_nodes_from(data["stations"])
     steps, edge_ids = defaultdict(list), itertools.count()
     for job, settings in data["jobs"].items():
-        route = settings["route"]
+        # A step that any of several stations can do is drawn at the first.
+        route = [
+            {"station": s["any_of"][0]["station"]} | s if "any_of" in s else s for s in settings["route"]
+        ]
         numbers = {_name(step): number for number, step in enumerate(route, 1)}
         for number, step in enumerate(route, 1):
             stored = {"job": job, "number": number} | step

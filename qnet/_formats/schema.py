@@ -7,6 +7,7 @@ from typing import Any
 from qnet import _checks
 from qnet._errors import Place, ShopError, inside, quote
 from qnet._shop import arrivals, stations
+from qnet._shop.alternatives import OWN_KEYS
 from qnet._shop.routes import StepRules, Terms
 from qnet._shop.routing import BUILT_IN
 from qnet._shop.settings import (
@@ -98,17 +99,25 @@ _STATION = _part(
     stations.SETTINGS,
     type=["object", "null"],
 )
+_WORK = {"service": Setting(TIME, "How long it takes."), **declared(StepRules)}
+_ALTERNATIVE = mapping(
+    {"station": Setting(NAME, "One that can do the step.", MISSING)} | {k: _WORK[k] for k in OWN_KEYS}
+)
 _STEP = _part(
     {
-        "station": Setting(_TEXT, "Where the step is done.", MISSING),
+        "station": Setting(_TEXT, "Where the step is done."),
+        "any_of": Setting(
+            list_of(either(NAME, _ALTERNATIVE)), "Stations, of which the first free one does it."
+        ),
         "step": Setting(_TEXT, "The step's name; by default its station's."),
         "next": Setting(
             either(NAME, by_name(SHARE), mapping(_ROUTER)),
             "A step, exit, probabilities by step, or a policy.",
         ),
     },
-    {"service": Setting(TIME, "How long it takes."), **declared(StepRules)},
-    **_with_one("anyOf", "service", "process"),
+    _WORK,
+    **_with_one("anyOf", "service", "process", "any_of"),
+    **_with_one("oneOf", "station", "any_of"),
 )
 _JOB = _part({"route": Setting(_each(_STEP, list), "The steps, in order.", MISSING)}, declared(Terms))
 _STREAM = _part(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qnet._errors import ShopError, listing, quote, step_place
+from qnet._network.clashes import refuse_clashes
 from qnet._network.idle_settings import refuse_idle_settings
 from qnet._network.network import LEAVES, Decision, Network
 from qnet._network.sources import stand_ins
@@ -30,12 +31,18 @@ def compile_shop(graph: Any) -> Network:
         raise ShopError("the shop has no arrivals; add a stream of them", ("arrivals", None))
     refuse_idle_settings(shop)
     station_index = {station: index for index, station in enumerate(shop.servers)}
-    lengths = [len(route) for route in shop.routes.values()]
-    first_operation = dict(zip(shop.routes, _offsets(lengths).tolist(), strict=False))
-    steps = [(job, n, step) for job, route in shop.routes.items() for n, step in enumerate(route, 1)]
+    # Each of the stations that can do a step has an operation. Moves lead to the first.
+    steps = [
+        (job, number, at)
+        for job, route in shop.routes.items()
+        for number, step in enumerate(route, 1)
+        for at in (step, *step.others)
+    ]
+    first = {(job, number): index for index, (job, number, _) in reversed(list(enumerate(steps)))}
+    job_index = {job: index for index, job in enumerate(shop.routes)}
 
     def operation(job: Hashable, number: int) -> int:
-        return LEAVES if number == EXIT_NUMBER else first_operation[job] + number - 1
+        return LEAVES if number == EXIT_NUMBER else first[job, number]
 
     # By name, so that a seed's path does not depend on the order of keys, which JSON tools change.
     sources = [
@@ -51,10 +58,10 @@ def compile_shop(graph: Any) -> Network:
         overall=shop.overall,
         jobs=tuple(shop.routes),
         terms=tuple(shop.terms.values()),
-        job=_ints(index for index, length in enumerate(lengths) for _ in range(length)),
+        job=_ints(job_index[job] for job, *_ in steps),
         number=_ints(number for _, number, _ in steps),
         station=_ints(station_index[step.station] for *_, step in steps),
-        step=tuple(step.name for *_, step in steps),
+        step=tuple(shop.routes[job][number - 1].name for job, number, _ in steps),
         stream_name=tuple(name for job, route in shop.routes.items() for name in _stream_names(job, route)),
         service=tuple(step.service for *_, step in steps),
         decisions={
@@ -74,6 +81,7 @@ def compile_shop(graph: Any) -> Network:
         entry_operation=_ints(operation(job, source.entry[job]) for source in sources for job in source.mix),
         entry_share=np.array([share for source in sources for share in _normalised(source.mix)]),
     )
+    refuse_clashes(network)
     return _at_highest_throughput(network) if network.is_closed else network
 
 
@@ -90,7 +98,7 @@ def _with_population(shop: Blueprint) -> Blueprint:
 
 def _at_highest_throughput(network: Network) -> Network:
     """Gives a closed shop's stand-ins the rates that it could reach at best, by which a run is planned."""
-    time = network.service_mean.copy()
+    time = network.work_mean.copy()
     time[list(network.travel)] += [travel.mean for travel in network.travel.values()]
     cycle = network.by_job(network.rate * time)[network.job[network.entry_operation]]
     cycle[(cycle == 0) & bool(network.process)] = 1  # a process takes what time it will
@@ -112,6 +120,7 @@ def unused_parts(network: Network) -> list[str]:
         "No job visits station {}.": itertools.compress(
             network.stations, network.by_station(network.rate) == 0
         ),
+        "No work needs the resource {}.": _unneeded(network),
         "No job of type {} arrives.": itertools.compress(network.jobs, ~flowing),
         "No job reaches step {}.": (
             f"{network.step[operation]} of {network.jobs[network.job[operation]]}"
@@ -121,10 +130,23 @@ def unused_parts(network: Network) -> list[str]:
     return [note.format(names) for note, parts in unused.items() if (names := listing(parts))]
 
 
+def _unneeded(network: Network) -> list[str]:
+    if network.process or network.overall.processes:  # which may take units
+        return []
+    needs = [need for part in (network.needs.steps, network.needs.stations) for need in part.values()]
+    used = {pool for need in needs for options in need.values() for option in options for pool, _ in option}
+    return [name for pool, name in enumerate(network.resources) if pool not in used]
+
+
 def _stream_names(job: Hashable, route: Sequence[RouteStep]) -> list[tuple[str, str | int]]:
     """Names that outlive renaming a station or inserting a named step, for common random numbers."""
     unnamed = itertools.count(1)
-    return [(str(job), step.given_name or next(unnamed)) for step in route]
+    names = [step.given_name or next(unnamed) for step in route]
+    return [
+        (str(job), f"{name}|{rank}" if rank else name)
+        for name, step in zip(names, route, strict=True)
+        for rank in range(1 + len(step.others))
+    ]
 
 
 def _decision(job: Hashable, number: int, route: Sequence[RouteStep]) -> Decision:

@@ -28,6 +28,7 @@ _OF_THE_GRAPH = {
     "policy": "state-dependent routing by a policy",
     "router": "state-dependent routing by a Python router",
     "infinite_variance": "a time with infinite variance",
+    "any_of": "a step that any of several stations can do (any_of)",
     "blocking": "blocking at a full buffer",
     "return_to_buffer": "a finite buffer together with jobs that go straight back into it",
 }
@@ -61,7 +62,7 @@ def named(names: str) -> Features:
 
 
 def in_words(some: Features) -> list[str]:
-    return [words for name, words in WORDS.items() if name in some]
+    return list(dict.fromkeys(words for name, words in WORDS.items() if name in some))
 
 
 def require(network: Network, supported: Features, who: str, way_out: str | None = None) -> None:
@@ -111,6 +112,8 @@ def _uses(network: Network) -> Iterator[tuple[str, Place, str]]:
     for feature, moves in [("blocking", here != there), ("return_to_buffer", here == there)]:
         for full in there[may_be_full & moves][:1]:
             yield feature, ("stations", network.stations[full], "buffer"), ""
+    for first in network.alternatives:
+        yield "any_of", (*network.place(first), "any_of"), ""
     for owner, part, place in _parts(network):
         for feature, inner in features_used(owner, _SETTINGS[owner], part):
             yield feature, (*place, *inner), ""

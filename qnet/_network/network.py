@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from qnet._errors import Place, ShopError, step_place
-from qnet._network.linear import solve_feedback
+from qnet._network.linear import reachable, solve_feedback
+from qnet._network.needs import Needs, read_needs
 from qnet._network.sources import expected_arrivals
 from qnet._shop.arrivals import Pattern, Present, StreamRules
-from qnet._shop.routes import StepRules, Terms
+from qnet._shop.needs import ON_THE_SERVER
+from qnet._shop.resources import Resource
+from qnet._shop.routes import StepRules, Terms, family_of
 from qnet._shop.routing import RouterFunction
 from qnet._shop.stations import Rules
 from qnet._shop.storage import ShopRules
@@ -105,6 +108,56 @@ class Network:
     process = cached_property(lambda self: _those_with(self.step_rules, "process"))
     arrival_batch = cached_property(lambda self: _those_with(self.stream_rules, "batch"))
 
+    @cached_property
+    def resources(self) -> tuple[str, ...]:
+        return tuple(self.overall.resources or ())
+
+    @cached_property
+    def pools(self) -> tuple[Resource, ...]:
+        return tuple((self.overall.resources or {}).values())
+
+    @cached_property
+    def needs(self) -> Needs:
+        return read_needs(self)
+
+    @cached_property
+    def may_pause(self) -> frozenset[int]:
+        """The operations whose work may stop as a unit goes off duty: one that it needs, or a seized one."""
+        needs, pausing = self.needs, {pool for pool, resource in enumerate(self.pools) if resource.pauses}
+        if not pausing:
+            return frozenset()
+        found = {step for step in needs.steps if needs.pools_of(step, *ON_THE_SERVER) & pausing}
+        seizes = np.zeros(self.operations, dtype=bool)
+        seizes[[step for step in needs.steps if needs.pools_of(step, "seize") & pausing]] = True
+        found.update(np.flatnonzero(reachable(self.routing, seizes)).tolist())
+        return frozenset(found)
+
+    @cached_property
+    def family(self) -> tuple[Hashable | None, ...]:
+        """By operation: what setups and batches go by."""
+        steps = zip(self.job.tolist(), self.step_rules, strict=True)
+        return tuple(family_of(self.jobs[job], self.terms[job], rules) for job, rules in steps)
+
+    @cached_property
+    def first_alternative(self) -> Ints:
+        """By operation: the first of those that can do its step, to which moves and entries lead."""
+        is_first = np.append(True, (np.diff(self.job) != 0) | (np.diff(self.number) != 0))
+        return _frozen(np.flatnonzero(is_first)[np.cumsum(is_first) - 1])
+
+    @cached_property
+    def alternatives(self) -> dict[int, range]:
+        """The operations of each step with `any_of`, by the first of them."""
+        counts = np.bincount(self.first_alternative)
+        return {first: range(first, first + counts[first]) for first in np.flatnonzero(counts > 1).tolist()}
+
+    @cached_property
+    def _spread(self) -> sparse.csr_array:
+        """From a step's first operation (row) to each of its operations, in even shares as a placeholder."""
+        first, count = self.first_alternative, self.operations
+        return sparse.csr_array(
+            (1 / np.bincount(first)[first], (first, np.arange(count))), shape=(count, count)
+        )
+
     def place(self, operation: int) -> Place:
         return step_place(self.jobs[self.job[operation]], int(self.number[operation]))
 
@@ -157,7 +210,13 @@ class Network:
     @cached_property
     def splits_time(self) -> bool:
         """Whether some server can be other than working or idle."""
-        return bool(self.blockable.any()) or any(r.failures or r.setup or r.shifts for r in self.rules)
+        stops = any(r.failures or r.setup or r.shifts or r.maintenance for r in self.rules)
+        return bool(stops or self.resources or self.blockable.any())
+
+    @property
+    def names_servers(self) -> bool:
+        """Whether the trace says which server did the work."""
+        return bool(self.resources or self.alternatives) or any(rules.maintenance for rules in self.rules)
 
     @property
     def is_closed(self) -> bool:
@@ -192,6 +251,14 @@ class Network:
         return _frozen(np.array([service.mean for service in self.service]))
 
     @cached_property
+    def work_mean(self) -> Floats:
+        """Service, with the load and the unload."""
+        work = self.service_mean.copy()
+        for times in (_those_with(self.step_rules, "load"), _those_with(self.step_rules, "unload")):
+            work[list(times)] += [time.mean for time in times.values()]
+        return _frozen(work)
+
+    @cached_property
     def service_scv(self) -> Floats:
         return _frozen(np.array([service.scv for service in self.service]))
 
@@ -211,14 +278,16 @@ class Network:
     def entry_rate(self) -> Floats:
         """The rate at which jobs enter each operation from outside."""
         rates = self.source_rate[self.entry_source] * self.entry_share
-        return _frozen(np.bincount(self.entry_operation, rates, self.operations))
+        entering = np.bincount(self.entry_operation, rates, self.operations)
+        return _frozen(entering @ self._spread if self.alternatives else entering)
 
     @cached_property
     def routing(self) -> sparse.csr_array:
         """The probability of going from one operation (row) straight to another (column)."""
         stays = (self.move_target != LEAVES) & (self.move_share > 0)
         ends = self.move_origin[stays], self.move_target[stays]
-        return sparse.csr_array((self.move_share[stays], ends), shape=(self.operations, self.operations))
+        moves = sparse.csr_array((self.move_share[stays], ends), shape=(self.operations, self.operations))
+        return moves @ self._spread if self.alternatives else moves
 
     @cached_property
     def rate(self) -> Floats:
@@ -227,8 +296,8 @@ class Network:
 
     @cached_property
     def load(self) -> Floats:
-        """The service time that each station is sent per unit of time."""
-        return _frozen(self.by_station(self.rate * self.service_mean))
+        """The work that each station is sent per unit of time."""
+        return _frozen(self.by_station(self.rate * self.work_mean))
 
     @cached_property
     def utilization(self) -> Floats:

@@ -184,6 +184,10 @@ class SimulationResult(Result):
     trace: pd.DataFrame | None
     windows: pd.DataFrame | None = None
     """With `window`: a row for each window's start and each station."""
+    resources: pd.DataFrame | None = None
+    """If the shop has any: a row for each pool."""
+    interruptions: pd.DataFrame | None = None
+    """With `trace`: when a visit's work stood still, and the cause. The index is its row in `trace`."""
     _batch_waits: Floats
     _choices: Floats
     _process_times: Floats | None = None  # by process step: their count, sum and sum of squares

@@ -12,7 +12,15 @@ from qnet._types import Floats, Ints
 Columns = dict[str, NDArray[Any]]
 
 PERCENTILES = (50, 90, 95, 99)
-TIME_SPLIT = ("working", "setup", "down", "blocked", "idle")  # shares of the time on duty
+TIME_SPLIT = (
+    "working",
+    "setup",
+    "down",
+    "maintenance",
+    "blocked",
+    "waiting_for_resources",
+    "idle",
+)  # shares of the time on duty
 INTERRUPTED = "interrupted"  # in a trace's attrs: whether more than work can lie between a start and its end
 VISIT_COLUMNS = (
     "throughput",

@@ -16,7 +16,7 @@ def declare() -> None:
         *_homes("at the top level", declared(ShopRules), "stations", "jobs", "arrivals", "time_unit"),
         *_homes("on a station", stations.SETTINGS),
         *_homes("on a job type", declared(Terms), "route"),
-        *_homes("on a step of a route", declared(StepRules), "station", "step", "service", "next"),
+        *_homes("on a step of a route", declared(StepRules), "station", "step", "service", "next", "any_of"),
         *_homes("on a stream of arrivals", arrivals.SETTINGS, "job", "at"),
         Home('under "next"', ("policy", "among"), "next"),
         *(Home(f'under "{key}"', _OF_A_LAW, key) for key in ("service", "interarrival")),

@@ -9,12 +9,33 @@ from typing import Any
 from qnet import _checks
 from qnet._errors import ShopError, inside, listing, quote, step_place, unknown
 from qnet._shop.arrivals import StreamRules, Timing
+from qnet._shop.needs import NEED, STEP_NEEDS, Need
 from qnet._shop.processes import PROCESS, ProcessFunction
 from qnet._shop.routing import EXIT, Router
-from qnet._shop.settings import NUMBER, TIME, declared, given_values, read_part, setting
+from qnet._shop.settings import (
+    NAME,
+    NUMBER,
+    TIME,
+    UNSET,
+    Kind,
+    declared,
+    either,
+    given_values,
+    read_part,
+    setting,
+)
 from qnet.dist import Distribution, parse
 
 EXIT_NUMBER = 0
+
+
+def _family(given: Any, key: str) -> Hashable | None:
+    return None if given is None else _checks.label(given, "a family")
+
+
+_FAMILY = either(
+    NAME, Kind({"type": "null"}), read=_family, write=lambda name: None if name is None else str(name)
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +44,9 @@ class Terms:
 
     priority: float | None = setting(NUMBER, "Lower goes first.", feature=None)
     due: Distribution | None = setting(TIME, "The time allowed from arrival.", feature="due dates")
+    family: Hashable | None = setting(
+        _FAMILY, "What setups and batches go by; by default the job type.", UNSET, feature="families"
+    )
 
 
 @dataclass(frozen=True)
@@ -35,6 +59,20 @@ class StepRules:
     )
     process: ProcessFunction | None = setting(
         PROCESS, "A generator function that does the work.", feature="a step that is a SimPy process"
+    )
+    load: Distribution | None = setting(
+        TIME, "A time on the server before the service.", feature="load times"
+    )
+    unload: Distribution | None = setting(TIME, "A time on the server after it.", feature="unload times")
+    needs: Need | None = setting(
+        STEP_NEEDS, "The resources that it needs, in all or by phase.", feature="needs for resources"
+    )
+    seize: Need | None = setting(
+        NEED, "Resources that the job takes here, and keeps.", feature="seized resources"
+    )
+    release: Need | None = setting(NEED, "Seized resources that it gives back.", feature="seized resources")
+    family: Hashable | None = setting(
+        _FAMILY, "What setups and batches go by; by default the job's.", UNSET, feature="families"
     )
 
 
@@ -57,10 +95,16 @@ class RouteStep:
     moves: dict[int, float]
     router: Router | None = None
     rules: StepRules = NO_STEP_RULES
+    # Under any_of: the same step at each of its stations after the first.
+    others: tuple["RouteStep", ...] = ()
 
     @property
     def name(self) -> str:
         return self.given_name or str(self.station)
+
+
+def family_of(job: Hashable, terms: Terms, rules: StepRules) -> Hashable | None:
+    return next(name for name in (rules.family, terms.family, job) if name is not UNSET)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, dataclass, field, fields
+from enum import Enum
 from functools import cache
 from typing import Any, TypeVar
 
@@ -17,6 +18,18 @@ from qnet.dist import parse
 
 Schema = dict[str, Any]
 Part = TypeVar("Part")
+
+
+class Unset(Enum):
+    """The default of a setting for which None has a meaning of its own."""
+
+    UNSET = "unset"
+
+    def __repr__(self) -> str:
+        return "unset"
+
+
+UNSET = Unset.UNSET
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +54,7 @@ class Setting:
     feature: str | Mapping[str, str] | None = ""
 
     def read(self, given: Any, key: str) -> Any:
-        if given is None and self.default is not MISSING:
+        if given is None and self.default not in (MISSING, UNSET):
             return self.default
         try:
             return self.kind.read(given, key)
@@ -64,7 +77,10 @@ declared: Callable[[type], dict[str, Setting]] = cache(_declared)
 
 def given_values(values: Any, settings: Mapping[str, Setting]) -> dict[str, Any]:
     values = values if isinstance(values, Mapping) else vars(values)
-    return {key: values[key] for key in settings if values.get(key) is not None}
+    absent = {
+        key: UNSET if item.default is UNSET else None for key, item in settings.items() if key in values
+    }
+    return {key: values[key] for key in absent if values[key] is not absent[key]}
 
 
 def read_part(part: type[Part], values: Mapping[Any, Any]) -> Part:
@@ -86,7 +102,7 @@ def declare_keywords(function: Any, settings: Mapping[str, Setting]) -> None:
     signature = inspect.signature(function)
     *named, rest = signature.parameters.values()
     added = [key for key in settings if key not in signature.parameters]
-    keywords = [inspect.Parameter(key, rest.KEYWORD_ONLY, default=None) for key in added]
+    keywords = [inspect.Parameter(key, rest.KEYWORD_ONLY, default=settings[key].default) for key in added]
     function.__signature__ = signature.replace(parameters=[*named, *keywords, rest])
 
 
@@ -104,7 +120,7 @@ def feature_words(owner: str, settings: Mapping[str, Setting]) -> Iterator[tuple
 def features_used(owner: str, settings: Mapping[str, Setting], part: Any) -> Iterator[tuple[str, Place]]:
     for key, item in settings.items():
         value, name = getattr(part, key, None), f"{owner}.{key}"
-        if value is None or value == item.default:
+        if value == item.default or (value is None and item.default is not UNSET):
             continue
         if isinstance(item.feature, Mapping):
             if (word := "function" if callable(value) else value) in item.feature:
@@ -175,7 +191,7 @@ def mapping(keys: Mapping[str, Setting], **reading: Any) -> Kind:
     properties = {
         key: ({"allOf": [item.kind.schema]} if "$ref" in item.kind.schema else item.kind.schema)
         | {"description": item.help}
-        | ({} if item.default in (None, MISSING) else {"default": item.default})
+        | ({} if item.default in (None, MISSING, UNSET) else {"default": item.default})
         for key, item in keys.items()
     }
     schema = {"type": "object", "properties": properties, "additionalProperties": False}

@@ -1,7 +1,7 @@
 """The Shop graph and the calls that build it."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import networkx as nx
@@ -9,8 +9,10 @@ import networkx as nx
 from qnet import _checks
 from qnet._errors import ShopError, inside, quietly, quote, step_place, unknown
 from qnet._shop import arrivals, homes, keys, stations, storage
+from qnet._shop.alternatives import OWN_KEYS, stations_of
 from qnet._shop.arrivals import read_timing
 from qnet._shop.processes import ProcessFunction
+from qnet._shop.resources import Resource
 from qnet._shop.routes import (
     EXIT_NUMBER,
     RouteStep,
@@ -34,6 +36,7 @@ class _Visit:
     service: Any
     next: Any
     step: Hashable | None
+    any_of: Any = None
 
 
 @dataclass(frozen=True, init=False)
@@ -42,31 +45,28 @@ class Step(StepRules, _Visit):
 
     `next` is a step name, "exit", `{name: probability}` or a `Router`; without it the job goes on to the
     following step. `step` (or `name`) names the step, which is otherwise known by its station.
-    The other keywords are a step's keys in a shop file: `travel` is a delay on the way in, `patience` the
-    longest wait before the job gives up, and `process` a generator function of (job, model) that does the
-    work.
+    In place of `station` and `service`, `any_of` lists `(station, service)` pairs, and the first free server
+    takes the job. The other keywords are a step's keys in a shop file, such as `travel`, `patience`, `load`,
+    `unload`, `needs`, `seize`, `release`, `family` and `process`.
     """
 
     def __init__(
         self,
-        station: Hashable,
+        station: Hashable = None,
         service: Any = None,
         next: Any = None,
         step: Hashable | None = None,
         *,
         name: Hashable | None = None,
+        any_of: Any = None,
         **settings: Any,
     ) -> None:
         _checks.known_keys(settings, _STEP_FIELDS)
         if step is not None and name is not None:
             raise ShopError("step and name both name the step; give one")
-        values = {
-            "station": station,
-            "service": service,
-            "next": next,
-            "step": name if step is None else step,
-        }
-        vars(self).update(dict.fromkeys(_STEP_FIELDS), **values, **settings)
+        vars(self).update(station=station, service=service, next=next, step=name if step is None else step)
+        defaults = {key: item.default for key, item in declared(StepRules).items()}
+        vars(self).update(defaults | settings, any_of=any_of)
 
 
 _STEP_FIELDS = [item.name for item in fields(Step)]
@@ -74,10 +74,14 @@ declare_keywords(Step.__init__, declared(StepRules))
 
 
 def _graph_setting(key: str) -> Any:
-    def write(shop: "Shop", value: Any) -> None:
-        shop.graph[key] = value
+    setting = declared(storage.ShopRules)[key]
 
-    return property(lambda shop: shop.graph.get(key), write, doc=declared(storage.ShopRules)[key].help)
+    def write(shop: "Shop", value: Any) -> None:
+        if key not in keys.RESERVED:  # a bad value would pass for the modeler's own data
+            setting.read(value, key)
+        shop._set(key, value)
+
+    return property(lambda shop: shop.graph.get(key), write, doc=setting.help)
 
 
 class Shop(nx.MultiDiGraph):
@@ -93,6 +97,7 @@ class Shop(nx.MultiDiGraph):
 
     wip_limit = _graph_setting("wip_limit")
     population = _graph_setting("population")
+    resources = _graph_setting("resources")
 
     @property
     def time_unit(self) -> str:
@@ -121,8 +126,8 @@ class Shop(nx.MultiDiGraph):
     def add_job(self, name: Hashable, route: Iterable[Any], *, replace: bool = False, **terms: Any) -> None:
         """Add a job type. Each step of `route` is a `Step`, a `(station, service)` pair or a dict.
 
-        The terms are `priority` (lower goes first) and `due` (the time allowed from arrival). A job type
-        that is replaced keeps those that are not given; None removes one.
+        The terms are `priority` (lower goes first), `due` (the time allowed from arrival) and `family`. A job
+        type that is replaced keeps those that are not given; None removes a priority or a due time.
         """
         with inside("jobs", _checks.label(name, "a job type")):
             _checks.known_keys(terms, ["route", "replace", *declared(Terms)])
@@ -172,13 +177,34 @@ class Shop(nx.MultiDiGraph):
         ----------
         function : a generator function of the `SimPyModel`, or the name that `register_process` gave it.
         """
-        setting = declared(storage.ShopRules)["processes"]
+        read = declared(storage.ShopRules)["processes"].read
+        earlier = read(self._setting("processes"), "processes") or ()
+        self._set("processes", (*earlier, *read([function], "processes")))
+
+    def add_resource(self, name: Hashable, units: int | None = None, **settings: Any) -> None:
+        """Add a pool of like units, such as operators or fixtures, which stations and steps may then need.
+
+        Parameters
+        ----------
+        name : what `needs`, `seize` and `release` call it.
+        units : how many there are; by default 1, or as many as the shifts have on duty.
+        settings : a shop file's other keys, such as `shifts`, `calendar` and `strict`.
+        """
+        earlier = self._setting("resources") or {}
+        with inside("resources", _checks.label(name, "a resource")):
+            if name in earlier:
+                raise ShopError(f"it exists already; change it through shop.resources[{quote(name)}]")
+        self.resources = earlier | {name: ({} if units is None else {"units": units}) | settings}
+
+    def _setting(self, key: str) -> Any:
         with quietly():
-            ours, own = keys.split_attributes(self.graph, {"processes": setting})
-        earlier = setting.read(ours.get("processes"), "processes") or ()
-        self.graph["processes"] = (*earlier, *setting.read([function], "processes"))
-        if "processes" in own:
-            self.graph[keys.OWN] = self.graph.get(keys.OWN, {}) | {"processes": own["processes"]}
+            return keys.split_attributes(self.graph, {key: declared(storage.ShopRules)[key]})[0].get(key)
+
+    def _set(self, key: str, value: Any) -> None:
+        """The modeler's own data of that name are kept."""
+        if key in self.graph and key not in keys.RESERVED and self._setting(key) is not self.graph[key]:
+            self.graph[keys.OWN] = self.graph.get(keys.OWN, {}) | {key: self.graph[key]}
+        self.graph[key] = value
 
     def route(self, job: Hashable) -> list[Step]:
         """A job type's steps as they stand, ready to edit and pass to `add_job(..., replace=True)`."""
@@ -200,27 +226,31 @@ class Shop(nx.MultiDiGraph):
             raise ShopError("it exists already; choose another name, or pass replace=True")
 
     def _checked_route(self, job: Hashable, given: Sequence[Any]) -> list[RouteStep]:
-        steps, named = [], set()
+        steps, places, named = [], [], set()
         for number, item in enumerate(given, 1):
             with inside(*step_place(job, number)):
                 step = _as_step(item)
-                if step.station not in self:
-                    raise ShopError(unknown("no station", step.station, self), ("station",))
+                places.append(stations_of(vars(step), self))
                 if step.step is not None:
                     name = str(_checks.label(step.step, "a step"))
                     if name in named or name == EXIT:
                         raise ShopError(f"the name {quote(name)} is taken; choose another", ("step",))
                     named.add(name)
                 steps.append(step)
-        finder = StepFinder([str(step.station if step.step is None else step.step) for step in steps])
+        finder = StepFinder([str(at[0]["station" if at[0]["step"] is None else "step"]) for at in places])
         route = []
-        for number, step in enumerate(steps, 1):
-            with inside(*step_place(job, number)):
-                service, rules = read_work(vars(step))
+        for number, (step, at) in enumerate(zip(steps, places, strict=True), 1):
+            work = []
+            for index, values in enumerate(at):
+                with inside(*step_place(job, number), *(("any_of", index) if step.any_of else ())):
+                    work.append((values["station"], *read_work(values)))
             with inside(*step_place(job, number), "next"):
                 moves, router = resolve_next(step.next, _following(number, steps), finder)
-            given_name = None if step.step is None else str(step.step)
-            route.append(RouteStep(step.station, service, given_name, moves, router, rules))
+            called = None if step.step is None else str(step.step)
+            first, *others = (
+                RouteStep(where, time, called, moves, router, rules) for where, time, rules in work
+            )
+            route.append(replace(first, others=tuple(others)) if others else first)
         check_can_leave(job, route)
         return route
 
@@ -239,6 +269,7 @@ class Shop(nx.MultiDiGraph):
 declare_keywords(Shop.add_station, declared(stations.Rules))
 declare_keywords(Shop.add_job, declared(Terms))
 declare_keywords(Shop.add_arrivals, arrivals.SETTINGS)
+declare_keywords(Shop.add_resource, declared(Resource))
 homes.declare()
 
 
@@ -255,8 +286,20 @@ def as_steps(route: Sequence[RouteStep]) -> list[Step]:
         elif list(step.moves.values()) == [1]:
             way_on = next(iter(way_on))
         rules = given_values(step.rules, declared(StepRules))
-        steps.append(Step(step.station, step.service, way_on, step.given_name, **rules))
+        if step.others:
+            shared = {key: value for key, value in rules.items() if key not in OWN_KEYS}
+            steps.append(Step(next=way_on, step=step.given_name, any_of=_any_of(step), **shared))
+        else:
+            steps.append(Step(step.station, step.service, way_on, step.given_name, **rules))
     return steps
+
+
+def _any_of(step: RouteStep) -> list[dict[str, Any]]:
+    return [
+        {"station": at.station, "service": at.service}
+        | {key: value for key in OWN_KEYS if (value := getattr(at.rules, key, None)) is not None}
+        for at in (step, *step.others)
+    ]
 
 
 def _following(number: int, route: Sequence[Any]) -> int:
@@ -268,11 +311,13 @@ def _as_step(item: Any) -> Step:
         return item
     if isinstance(item, Mapping):
         _checks.known_keys(item, _STEP_FIELDS)
-        return Step(**{"station": None, **item})
+        return Step(**item)
     if isinstance(item, tuple | list) and len(item) in (2, 3):
         return Step(*item)
     raise ShopError(f"expected a qnet.Step or a (station, service) pair, not {quote(item)}")
 
 
 def _unshared(value: Any) -> Any:
+    if type(value) is list and all(type(item) is dict for item in value):
+        return list(map(_unshared, value))
     return {key: _unshared(item) for key, item in value.items()} if type(value) is dict else value

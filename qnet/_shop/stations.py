@@ -8,6 +8,8 @@ from typing import Any
 from qnet import _checks
 from qnet._errors import ShopError, UnsupportedError, inside, quote, unknown
 from qnet._shop import routing, settings
+from qnet._shop.maintenance import MAINTENANCE, Maintenance
+from qnet._shop.needs import STATION_NEEDS, Need
 from qnet._shop.schedule import Schedule, read_schedule, schedule_keys
 from qnet._shop.settings import NAME, TIME, Setting, by_name, count, either, mapping, setting, whole, words
 from qnet.dist import Distribution, parse
@@ -16,7 +18,7 @@ DISCIPLINES = ("fifo", "lifo", "random", "priority", "spt", "edd", "ps")
 MOST_TRACKED_SERVERS = 100_000  # where each has failures or shifts of its own
 
 DispatchRule = Callable[[Any, Any], Any]
-SetupTable = Mapping[tuple[str, str], Distribution]  # by the names of the job types, from and to
+SetupTable = Mapping[tuple[str, str], Distribution]  # by the names of the families, from and to
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,10 @@ class Batch:
     min: int = setting(whole(1, 10**6), "The fewest jobs with which a batch starts.", 1, feature=None)
     max: int = setting(whole(1), "The most jobs in a batch; by default min.", feature=None)
     same: str = setting(
-        words("any", "job", "step"), "What the jobs of a batch must share.", "any", feature=None
+        words("any", "job", "step", "family"), "What the jobs of a batch must share.", "any", feature=None
+    )
+    timeout: Distribution | None = setting(
+        TIME, "Start short of min once a job has waited this long.", feature="a batch's timeout"
     )
 
 
@@ -94,7 +99,7 @@ def _setup(given: Any, key: str) -> Distribution | SetupTable:
                 if str(before) == str(after) and time.mean:
                     raise ShopError(
                         f"a setup from {quote(before)} to itself does nothing, as a server sets up only to "
-                        "change job type; add that time to the service"
+                        "change family; add that time to the service"
                     )
     if not table:
         raise ShopError("the setup table is empty; fill it as {from: {to: time}}, or remove it")
@@ -115,6 +120,10 @@ def _batch(given: Any, key: str) -> Batch:
     batch = replace(batch, max=_checks.whole(batch.max or batch.min, "max", batch.min))
     if batch.max == 1:
         raise ShopError("a batch of at most one job does nothing; raise max, or remove batch")
+    if batch.timeout and batch.min == 1:
+        raise ShopError(
+            "timeout does nothing, as one job starts a batch; raise min, or remove it", ("timeout",)
+        )
     return batch
 
 
@@ -127,6 +136,7 @@ def _shifts_data(shifts: Shifts) -> dict[str, Any]:
     return shifts.servers.to_dict("servers") | {"at_end": shifts.at_end}
 
 
+SHIFTS = mapping(_SHIFTS, read=_shifts, write=_shifts_data)
 _POLICY = mapping({"policy": Setting(NAME, "A rule named with qnet.register_policy.", MISSING, feature=None)})
 
 
@@ -161,7 +171,7 @@ class Rules:
     )
     setup: Distribution | SetupTable | None = setting(
         either(TIME, by_name(by_name(TIME)), read=_setup, write=_setup_data),
-        "The time to change job type, or a from-to table.",
+        "The time to change family, or a from-to table.",
         feature="setups",
     )
     batch: Batch | None = setting(
@@ -169,8 +179,14 @@ class Rules:
         "Jobs that are served together.",
         feature="service in batches",
     )
-    shifts: Shifts | None = setting(
-        mapping(_SHIFTS, read=_shifts, write=_shifts_data), "The servers on duty, by time.", feature="shifts"
+    shifts: Shifts | None = setting(SHIFTS, "The servers on duty, by time.", feature="shifts")
+    maintenance: tuple[Maintenance, ...] | None = setting(
+        MAINTENANCE, "Planned stops of each server.", feature="maintenance"
+    )
+    needs: Need | None = setting(
+        STATION_NEEDS,
+        "The resources that work here needs, in all or by phase.",
+        feature="needs for resources",
     )
 
     @property
@@ -182,7 +198,7 @@ class Rules:
         return self.buffer is not None and self.when_full != "reject"
 
     def setup_time(self, before: object, after: object) -> Distribution | None:
-        """For a server that changes between two job types."""
+        """For a server that changes between two families."""
         if isinstance(self.setup, Mapping):
             return self.setup.get((str(before), str(after)))
         return self.setup if before != after else None
@@ -222,12 +238,12 @@ def _refuse_misfits(servers: float, rules: Rules) -> None:
         raise ShopError("a discipline does nothing with infinitely many servers; remove it", ("discipline",))
     if math.isinf(servers) and rules.setup:
         raise ShopError("a setup needs a finite count of servers; give one", ("setup",))
-    if servers > MOST_TRACKED_SERVERS and (rules.failures or rules.discipline == "ps"):
-        key = "failures" if rules.failures else "discipline"
+    if servers > MOST_TRACKED_SERVERS and (rules.failures or rules.maintenance or rules.discipline == "ps"):
+        key = "failures" if rules.failures else "maintenance" if rules.maintenance else "discipline"
         raise ShopError(f"this setting takes at most {MOST_TRACKED_SERVERS:,} servers; give fewer", (key,))
     if rules.preempt and rules.batch:
         raise UnsupportedError("a batch in service cannot be preempted; remove one of them", ("preempt",))
-    for key in ("setup", "batch") if rules.discipline == "ps" else ():
+    for key in ("setup", "batch", "maintenance", "needs") if rules.discipline == "ps" else ():
         if getattr(rules, key):
             cause = f'under "ps" all jobs are served at once, so {key} has no meaning; remove one of them'
             raise UnsupportedError(cause, (key,))

@@ -14,8 +14,10 @@ import networkx as nx
 from qnet import _checks
 from qnet._errors import ShopError, inside, quote, step_place, unknown
 from qnet._shop import arrivals, keys, stations
+from qnet._shop.alternatives import OWN_KEYS
 from qnet._shop.arrivals import MOST_AT_ONCE, StreamRules, read_timing, timing_key
 from qnet._shop.processes import PROCESSES, ProcessFunction
+from qnet._shop.resources import RESOURCES, Resource
 from qnet._shop.routes import (
     EXIT_NUMBER,
     RouteStep,
@@ -48,12 +50,15 @@ class ShopRules:
     processes: tuple[ProcessFunction, ...] | None = setting(
         PROCESSES, "Generator functions that start at time 0.", feature="the shop's own SimPy processes"
     )
+    resources: Mapping[str, Resource] | None = setting(
+        RESOURCES, "Pools of people or tools, by name.", feature="shared resources"
+    )
 
 
 GRAPH_KEYS = ("name", "time_unit", "jobs", "arrivals", *declared(ShopRules))
 STATION_KEYS = (*keys.STATION, "steps")
 EDGE_KEYS = ("job", "from_step", "to_step", "probability", "choice")
-_STEP_KEYS = ("service", "step", "exit", "router", *declared(StepRules))
+_STEP_KEYS = ("service", "step", "exit", "router", "alternatives", "alternative", *declared(StepRules))
 
 _StoredStep = tuple[Hashable, Mapping[str, Any]]  # the station, and what it holds about the step
 _Edges = list[Mapping[str, Any]]
@@ -78,6 +83,10 @@ def write_route(graph: nx.MultiDiGraph, job: Hashable, route: Sequence[RouteStep
     for number, step in enumerate(route, 1):
         stored = added[step.station][job, number] = {"service": step.service}
         stored |= given_values(step.rules, declared(StepRules))
+        for rank, other in enumerate(step.others, 1):  # the first station has the edges, and what they share
+            stored["alternatives"], own = len(step.others), vars(other.rules) | {"service": other.service}
+            own = {key: own[key] for key in OWN_KEYS if own[key] is not None}
+            added[other.station][job, number] = own | {"alternative": rank}
         if step.given_name:
             stored["step"] = step.given_name
         if step.router:
@@ -112,7 +121,7 @@ def step_names(graph: nx.MultiDiGraph, job: Hashable) -> list[str]:
     names = [f"step {number}" for number in range(1, graph.graph["jobs"][job]["steps"] + 1)]
     for station, steps in graph.nodes(data="steps", default={}):
         for (owner, number), step in steps.items():
-            if owner == job:
+            if owner == job and "alternative" not in step:
                 names[number - 1] = str(step.get("step") or station)
     return names
 
@@ -129,7 +138,7 @@ def read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
                 if key in attributes:
                     raise ShopError(f'"{key}" is for plain graphs; in a Shop use add_job and add_arrivals')
             keys.own_attributes(attributes, STATION_KEYS)
-    stored = _stored_steps(graph)
+    stored, others = _stored_steps(graph)
     edges = _stored_edges(graph, stored)
     routes: dict[Hashable, list[RouteStep]] = {}
     for job, settings in graph.graph.get("jobs", {}).items():
@@ -139,7 +148,7 @@ def read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
         route = routes[job] = []
         for number, step in enumerate(_in_order(job, settings["steps"], stored[job]), 1):
             with inside(*step_place(job, number)):
-                route.append(_read_step(step, edges[job, number]))
+                route.append(_read_step(step, edges[job, number], others.get((job, number), [])))
         check_can_leave(job, route)
     for job in stored.keys() - routes.keys():
         raise ShopError("it has steps, but is not among the graph's jobs; add it with add_job", ("jobs", job))
@@ -174,16 +183,23 @@ def _population(given: Any, routes: Mapping[Hashable, Any]) -> dict[Hashable, in
     return counts
 
 
-def _stored_steps(graph: nx.MultiDiGraph) -> dict[Hashable, dict[int, _StoredStep]]:
+def _stored_steps(
+    graph: nx.MultiDiGraph,
+) -> tuple[dict[Hashable, dict[int, _StoredStep]], dict[tuple[Hashable, int], list[_StoredStep]]]:
+    """By job type and number; and apart from them, a step's stations after the first."""
     stored: dict[Hashable, dict[int, _StoredStep]] = defaultdict(dict)
+    others = defaultdict(list)
     for station, steps in graph.nodes(data="steps", default={}):
         for (job, number), step in steps.items():
+            if "alternative" in step:
+                others[job, number].append((station, step))
+                continue
             if number in stored[job]:
                 other = stored[job][number][0]
                 cause = f"it is at both {quote(other)} and {quote(station)}; keep one"
                 raise ShopError(cause, step_place(job, number))
             stored[job][number] = station, step
-    return stored
+    return stored, others
 
 
 def _in_order(job: Hashable, length: int, steps: Mapping[int, _StoredStep]) -> list[_StoredStep]:
@@ -214,14 +230,23 @@ def _stored_edges(
     return edges
 
 
-def _read_step(stored: _StoredStep, edges: _Edges) -> RouteStep:
+def _read_step(stored: _StoredStep, edges: _Edges, others: list[_StoredStep]) -> RouteStep:
     station, step = stored
     _checks.known_keys(step, _STEP_KEYS)
     service, rules = read_work(step)
     router = step.get("router")
     with inside("next"):
         moves = _chosen_moves(router, edges) if router else _random_moves(step.get("exit"), edges)
-    return RouteStep(station, service, step.get("step"), moves, router, rules)
+    first = RouteStep(station, service, step.get("step"), moves, router, rules)
+    if len(others) != step.get("alternatives", 0):
+        raise ShopError(
+            "one of its stations is no longer in the graph; use add_job(replace=True) to change them"
+        )
+    alternatives = []
+    for station, own in sorted(others, key=lambda other: other[1]["alternative"]):
+        service, rules = read_work({**step, **{key: own.get(key) for key in OWN_KEYS}})
+        alternatives.append(replace(first, station=station, service=service, rules=rules))
+    return replace(first, others=tuple(alternatives)) if others else first
 
 
 def _chosen_moves(router: Router, edges: _Edges) -> dict[int, float]:

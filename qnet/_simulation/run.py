@@ -30,6 +30,7 @@ class Outcome:
     start: float  # when measuring began
     windows: WindowSums | None
     remarks: list[str]
+    notes: Floats | None = None  # on the visits
 
 
 def steady_options(network: Network, options: Options, engine: str = "simpy") -> tuple[Options, str | None]:
@@ -104,5 +105,13 @@ def measure(setup: Setup, engine: Engine) -> Outcome:
         else 0
     )
     return Outcome(
-        tally, engine.flow_times(first, stop), visits, warmup, settled, start, windows, engine.watch.remarks
+        tally,
+        engine.flow_times(first, stop),
+        visits,
+        warmup,
+        settled,
+        start,
+        windows,
+        engine.watch.remarks,
+        engine.notes() if options.trace else None,
     )

@@ -10,11 +10,12 @@ import numpy as np
 import simpy
 
 from qnet._checks import checked_seed
-from qnet._engines.deadlock import refuse_deadlock
+from qnet._engines.deadlock import Watch
 from qnet._engines.engine import Setup
 from qnet._engines.routers import StationView
 from qnet._engines.simpy.engine import SUPPORTS, SimPyEngine, is_over
 from qnet._engines.simpy.jobs import Job
+from qnet._engines.simpy.requests import Resource
 from qnet._engines.simpy.shop import LiveShop
 from qnet._engines.slices import plan_slices
 from qnet._engines.streams import Streams
@@ -126,6 +127,13 @@ class SimPyModel:
         """By name. Each has `servers`, `busy`, `queue_length`, `work`, `queue` and `in_service`."""
         return MappingProxyType(self._stations)
 
+    @cached_property
+    def resources(self) -> Mapping[str, Resource]:
+        """By name. Each has `units`, `busy` and `free`, and `request` for a process to take units."""
+        return MappingProxyType(
+            {name: Resource(self._shop, n) for n, name in enumerate(self._network.resources)}
+        )
+
     @property
     def jobs(self) -> Mapping[int, Job]:
         """The jobs now in the shop, by id."""
@@ -160,7 +168,7 @@ class SimPyModel:
         network = self._network
         if job not in network.jobs:
             raise ShopError(unknown("no job type", job, network.jobs))
-        operations = np.flatnonzero(network.job == network.jobs.index(job)).tolist()
+        operations = np.unique(network.first_alternative[network.job == network.jobs.index(job)]).tolist()
         number = 1 if at is None else StepFinder([network.step[index] for index in operations]).entry(at)
         return self._shop.release(operations[number - 1])
 
@@ -181,8 +189,8 @@ class SimPyModel:
                 shop.env.step()
         finally:
             shop.listeners.remove(note)
-        if not events or any(event.kind == "blocked" for event in events):
-            refuse_deadlock(self._network, shop.census(), shop.now)
+        if not events or any(event.kind in ("blocked", "paused") for event in events):
+            Watch(self._network, shop.census, holdings=shop.holdings).check(shop.now)
         return events
 
     def run(

@@ -23,6 +23,7 @@ from qnet._simulation.precision import independent_rows
 from qnet._simulation.rare_events import RareEvents
 from qnet._simulation.run import Outcome, is_transient
 from qnet._simulation.run_warnings import run_warnings
+from qnet._simulation.trace import traces
 from qnet._simulation.window_table import window_notes, window_table
 from qnet._types import Floats
 
@@ -72,6 +73,7 @@ def summarise(
     if not overload:
         rare.widen(stations, steps, jobs, total)
     windows = _windows(network, options, outcomes)
+    trace, interruptions = traces(network, outcomes) if options.trace else (None, None)
     return SimulationResult(
         _strain=_strain(network, stations, steps),
         _tables=tables.assemble(network, stations, jobs, steps, total),
@@ -95,7 +97,9 @@ def summarise(
         lost=int(lost.sum()),
         visits=int(rows.visits[:, :, sums.COUNT].sum()),
         duration=float(rows.duration.sum()),
-        trace=_trace(network, outcomes) if options.trace else None,
+        trace=trace,
+        interruptions=interruptions,
+        resources=_resources(network, rows),
         windows=windows,
         _batch_waits=ratio(*total_wait(rows), np.nan)[:, 0],
         _choices=rows.choices.sum(axis=0),
@@ -124,6 +128,10 @@ def _time_split(network: Network, rows: Tally, working: Floats, duty: Floats) ->
     spent = {"utilization": working}
     if network.splits_time:
         meters = {"setup": sums.SETUP, "down": sums.DOWN, "blocked": sums.BLOCKED}
+        meters |= {"waiting_for_resources": sums.AWAITING} if network.resources else {}
+        meters |= (
+            {"maintenance": sums.MAINTENANCE} if any(rules.maintenance for rules in network.rules) else {}
+        )
         split = {"working": working} | {
             name: rows.station_time[:, :, meter] for name, meter in meters.items()
         }
@@ -134,6 +142,18 @@ def _time_split(network: Network, rows: Tally, working: Floats, duty: Floats) ->
     if "idle" in columns:
         columns["idle"][~duty.any(axis=0)] = 1
     return columns
+
+
+def _resources(network: Network, rows: Tally) -> pd.DataFrame | None:
+    if not network.resources:
+        return None
+    time, units = rows.resource_time, np.array([pool.units for pool in network.pools])
+    has_shifts = [bool(pool.shifts) for pool in network.pools]
+    duty = np.where(has_shifts, time[:, :, sums.DUTY], units * rows.duration[:, None])
+    columns = {"units": units} | _shares(duty, utilization=time[:, :, sums.IN_USE])
+    columns |= estimates(wait=(time[:, :, sums.GRANT_WAIT], time[:, :, sums.GRANTS]))
+    columns |= _shares(duty, overtime=time[:, :, sums.OVERTIME]) if any(has_shifts) else {}
+    return pd.DataFrame(columns, tables.names(network.resources, "resource"))
 
 
 def _promise_columns(network: Network, rows: Tally, pooled: Callable[[Floats], Floats]) -> Columns:
@@ -159,7 +179,9 @@ def _sd(total: Floats, squares: Floats, count: Floats) -> Floats:
 
 def _visit_columns(time: Floats, visits: Floats, period: Floats) -> Columns:
     count, wait = visits[:, :, sums.COUNT], visits[:, :, sums.WAIT]
-    waiting, working = np.maximum(period[:, :, sums.WAITING], 0), np.maximum(period[:, :, sums.WORKING], 0)
+    waiting, working = period[:, :, sums.WAITING], np.maximum(period[:, :, sums.WORKING], 0)
+    # Under any_of, one batch may pass waiting on to another, so only the sum cannot be negative.
+    waiting = np.where(waiting.sum(axis=0) > 0, waiting, 0)
     columns = estimates(
         throughput=(period[:, :, sums.FINISHED], time),
         wait=(wait, count),
@@ -190,33 +212,3 @@ def _windows(network: Network, options: Options, outcomes: Sequence[Outcome]) ->
     return window_table(
         network, runs, options.window, options.period, [outcome.start for outcome in outcomes]
     )
-
-
-def _trace(network: Network, outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    runs = [outcome.visits for outcome in outcomes if outcome.visits is not None]
-    ids, operation, arrival, start, end, left, wait = np.concatenate(
-        [v[np.argsort(v[:, 0], kind="stable")] for v in runs]
-    ).T
-    operation = operation.astype(np.int64)
-    trace = pd.DataFrame(
-        {
-            "id": ids.astype(np.int64),
-            "job": tables.names(network.jobs).take(network.job[operation]),
-            "step": tables.names(network.step).take(operation),
-            "station": tables.names(network.stations).take(network.station[operation]),
-            "arrival": arrival,
-            "start": start,
-            "end": end,
-        }
-    )
-    if network.blockable.any():
-        trace["left"] = left
-    if any(rules.preempt or rules.discipline == "ps" for rules in network.rules):
-        trace["wait"] = wait
-    if len(runs) > 1:
-        trace["replication"] = np.repeat(np.arange(len(runs)), [len(visits) for visits in runs])
-    trace.attrs[tables.INTERRUPTED] = any(
-        rules.setup or rules.failures or rules.preempt or (rules.shifts and rules.shifts.at_end == "pause")
-        for rules in network.rules
-    )
-    return trace

@@ -8,10 +8,12 @@ from qnet import _checks, _hints
 from qnet._errors import ShopError, explained, inside, quote, step_place, unknown
 from qnet._shop import arrivals, keys, stations
 from qnet._shop.arrivals import Modulated, Recorded, Timing, read_timing, timing_key
+from qnet._shop.needs import is_by_phase
 from qnet._shop.plain import as_shop
+from qnet._shop.resources import spelt_out
 from qnet._shop.routes import StepFinder, StepRules, Terms
 from qnet._shop.schedule import Schedule
-from qnet._shop.settings import TIME, Setting, declared
+from qnet._shop.settings import TIME, Kind, Setting, declared
 from qnet._shop.shop import Shop
 from qnet._shop.stations import is_setup_table
 from qnet._shop.storage import ShopRules, step_names
@@ -150,6 +152,17 @@ def _in_setting(holder: dict[Any, Any], key: str, setting: Setting, parts: _Part
     kind, given = setting.kind, holder.get(key)
     if kind.schema is TIME.schema:
         return [(holder, key)]
+    if parts.rest and kind.each and kind.each.keys and isinstance(given, list):  # such as maintenance
+        items = holder[key] = list(given)
+        is_only = len(items) == 1 and not parts.rest[0].isdigit()
+        number = 1 if is_only else parts.take(range(1, len(items) + 1), "item")
+        return _in_item(items, number - 1, kind.each, parts)
+    if parts.rest and kind.each and kind.each.keys and not kind.keys and given:  # such as resources
+        name = parts.take(given, f"name in {key}:")
+        given[name] = spelt_out(given[name]) if key == "resources" else given[name]
+        return _in_item(given, name, kind.each, parts)
+    if key == "needs" and parts.rest and given is not None and not is_by_phase(given):
+        raise parts.fault("these needs are not given by phase; give them so, or vary them whole")
     if parts.rest and kind.keys:
         if not isinstance(given, Mapping) and any(item.default is MISSING for item in kind.keys.values()):
             raise parts.fault(f"there are no {key} to change; give some, or vary them whole")
@@ -168,10 +181,20 @@ def _in_setting(holder: dict[Any, Any], key: str, setting: Setting, parts: _Part
     return []
 
 
+def _in_item(items: Any, key: Any, kind: Kind, parts: _Parts) -> list[_Slot]:
+    if not parts.rest or not isinstance(items[key], Mapping):
+        items[key] = parts.end()
+        return []
+    item = items[key] = _checks.lower_keys(items[key])
+    inner = parts.take(kind.keys, "key")
+    return _in_setting(item, inner, kind.keys[inner], parts)
+
+
 def _in_setup(shop: Shop, station: dict[str, Any], parts: _Parts) -> list[_Slot]:
     if not is_setup_table(station.get("setup")):
         return [(station, "setup")]
-    jobs = [str(job) for job in shop.graph.get("jobs", {})]
+    listed = [name for before, row in station["setup"].items() for name in (before, *row)]
+    jobs = list(dict.fromkeys(map(str, [*shop.graph.get("jobs", {}), *listed])))
     table = station["setup"] = {
         str(before): {str(after): time for after, time in row.items()}
         for before, row in station["setup"].items()

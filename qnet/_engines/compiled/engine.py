@@ -87,7 +87,7 @@ class FastEngine(ABC):
 
     def __init__(self, setup: Setup, take_visits: TakeVisits | None, plan: Plan, period_size: int) -> None:
         self._setup, self._network, self._plan, self._period_size = setup, setup.network, plan, period_size
-        self.watch = Watch(setup.network, self._census, self._can_strand)
+        self.watch = Watch(setup.network, self._census, self._can_strand, self._holdings)
         self._slices: list[Slice] = []
         self._starts: list[float] = []
         self._ahead: deque[Slice] = deque()
@@ -105,6 +105,12 @@ class FastEngine(ABC):
 
     @abstractmethod
     def _with_periods(self, periods: Floats, is_open: bool, **cohorts: Floats) -> Tally: ...
+
+    def _holdings(self) -> Floats:
+        return np.zeros((0, 3))
+
+    def notes(self) -> Floats:
+        return np.zeros((0, 5))
 
     def windows(self, width: float) -> WindowSums:
         raise NotImplementedError("windows are kept only by the loop with queues")
@@ -132,6 +138,7 @@ class FastEngine(ABC):
         elif stop == Stop.TRACE_FULL:
             self.flush_trace()
         elif stop == Stop.CROWDED:
+            self.watch.check(loop.now)
             raise guards.crowded(self._network, self._census(), loop.now)
         elif stop in (Stop.CIRCLING, Stop.SPINNING):
             guard = guards.circling if stop == Stop.CIRCLING else guards.spinning

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qnet._engines import deadlock
+from qnet._engines import census
 from qnet._engines.compiled.engine import FastEngine, TakeVisits, compiled, make_plan
 from qnet._engines.engine import Setup
 from qnet._engines.plan import State
@@ -56,8 +56,8 @@ class FcfsEngine(FastEngine):
     def _census(self) -> Floats:
         present = self._in_hand()[:, FINISHED].astype(np.int64)
         operations = np.repeat(np.arange(self._network.operations), present)
-        jobs = np.zeros((len(operations), 6))
-        jobs[:, deadlock.STATE], jobs[:, deadlock.OPERATION] = State.SERVING, operations
+        jobs = np.zeros((len(operations), census.COLUMNS))
+        jobs[:, census.STATE], jobs[:, census.OPERATION] = State.SERVING, operations
         return jobs
 
     def _with_periods(self, periods: Floats, is_open: bool, **cohorts: Floats) -> Tally:

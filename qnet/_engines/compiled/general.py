@@ -28,6 +28,8 @@ class GeneralEngine(FastEngine):
         station.discipline.edd station.discipline.ps station.discipline.function station.preempt
         station.failures station.setup station.batch station.shifts blocking return_to_buffer
         step.travel step.patience job.due arrivals.initial shop.wip_limit shop.population
+        shop.resources station.needs station.maintenance station.batch.timeout any_of job.family
+        step.needs step.seize step.release step.load step.unload step.family
     """)
     _loop: "GeneralLoop"
     _budget = 1 << 19
@@ -47,6 +49,12 @@ class GeneralEngine(FastEngine):
 
     def _census(self) -> Floats:
         return self._loop.census()
+
+    def _holdings(self) -> Floats:
+        return np.array(self._loop.holdings(), dtype=float).reshape(-1, 3)
+
+    def notes(self) -> Floats:
+        return self._loop.notes()
 
     def _read_meters(self) -> None:
         areas = np.zeros(self._meters)

@@ -17,7 +17,7 @@ Steps = Generator[simpy.Event, Any, Result]
 # Turns within an instant, each with room for an id. Before them all come AT_ONCE, in which a process that
 # was woken or interrupted reacts, and then the events of the modeler's own processes.
 AT_ONCE, RELEASE = URGENT, NORMAL + 1
-SHIFT, FAILURE, FINISH, MOVE, ARRIVAL, CHOICE, PATIENCE = (phase << 56 for phase in range(1, 8))
+SHIFT, FAILURE, FINISH, MOVE, ARRIVAL, TIMEOUT, CHOICE, UNITS, PATIENCE = (n << 56 for n in range(1, 10))
 
 
 class Timer(simpy.Event):

@@ -2,12 +2,28 @@
 
 import math
 from collections.abc import Callable
+from types import ModuleType
 
 import numpy as np
 
 from qnet._engines.deadlock import Watch
 from qnet._engines.engine import Setup, share_done
-from qnet._engines.simpy import life, pool, processes, queue, server, sharing, shop, sources, station
+from qnet._engines.simpy import (
+    allocated_station,
+    allocation,
+    life,
+    outages,
+    pool,
+    processes,
+    queue,
+    resources,
+    roster,
+    server,
+    sharing,
+    shop,
+    sources,
+    station,
+)
 from qnet._engines.simpy.shop import LiveShop
 from qnet._engines.tally import Tally
 from qnet._engines.windows import WindowSums, check_window_count
@@ -16,7 +32,8 @@ from qnet._network.features import named
 from qnet._types import Floats
 
 # Each file declares the features whose rules it states.
-_RULES = life, pool, processes, queue, server, sharing, shop, sources, station
+_RULES: tuple[ModuleType, ...] = life, pool, processes, queue, roster, server, sharing, shop, sources, station
+_RULES += allocated_station, allocation, outages, resources
 SUPPORTS = named(" ".join(rules.FEATURES for rules in _RULES))
 
 _EVENTS_PER_HEARTBEAT = 5000
@@ -45,7 +62,7 @@ class SimPyEngine:
     def __init__(self, setup: Setup, shop: LiveShop) -> None:
         self._setup, self._shop, self._log = setup, shop, shop.log
         self._end = shop.now  # of what is measured
-        self.watch = Watch(setup.network, shop.census)
+        self.watch = Watch(setup.network, shop.census, holdings=shop.holdings)
 
     def run(self, last_job: int) -> bool:
         shop, env, until = self._shop, self._shop.env, self._setup.options.until
@@ -115,6 +132,9 @@ class SimPyEngine:
 
     def visits(self) -> Floats:
         return self._log.visits()
+
+    def notes(self) -> Floats:
+        return self._log.notes()
 
     def windows(self, width: float) -> WindowSums:
         check_window_count(self._setup.network, self._end / width)

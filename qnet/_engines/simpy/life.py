@@ -3,8 +3,11 @@
 from typing import TYPE_CHECKING
 
 from qnet._engines import tally
-from qnet._engines.simpy.clock import MOVE, RELEASE, Steps
+from qnet._engines.need_plans import Phase
+from qnet._engines.simpy.allocation import Claim, Way, rank_of
+from qnet._engines.simpy.clock import MOVE, RELEASE, Signal, Steps
 from qnet._engines.simpy.jobs import AT_DOOR, BLOCKED, TRAVELLING, Job
+from qnet._engines.simpy.resources import give_back
 
 if TYPE_CHECKING:
     from qnet._engines.simpy.shop import LiveShop
@@ -25,13 +28,13 @@ def life(shop: "LiveShop", job: Job, is_present: bool = False, is_released: bool
     travels = job.id >= shop.plan.initial_jobs or not is_present
     while True:
         operation = job._operation
-        station = operation.station
         if travels and operation.rules.travel:
             yield from travel(shop, job)
-        if not station.receive(job):
+        if not operation.station.receive(job):
             return shop.lose(job, "lost")
-        if not (yield from station.serve(job)):
+        if not (yield from operation.station.serve(job)):
             return shop.lose(job, "gave up")
+        operation = job._operation  # under any_of, it is only now known
 
         if env.peek() == env.now:  # of the jobs that finish together, the oldest moves first
             yield env.at(env.now, MOVE + job.id)
@@ -42,7 +45,7 @@ def life(shop: "LiveShop", job: Job, is_present: bool = False, is_released: bool
             yield from wait_for_place(shop, job)
         shop.log.add_visit(job, operation.first_move + job._move, env.now)
         if operation.plan.holds_server:
-            station.release(job)
+            operation.station.release(job)
         if target is None:
             return shop.leave(job, "exit")
         job._operation, travels = target, True
@@ -60,9 +63,22 @@ def wait_at_door(shop: "LiveShop", job: Job) -> Steps[None]:
 
 
 def travel(shop: "LiveShop", job: Job) -> Steps[None]:
-    job._state = TRAVELLING
+    env, need = shop.env, job._operation.plan.needs[Phase.TRAVEL]
+    job._state, time = TRAVELLING, next(job._operation.times["travel"])
     shop.meter(job, tally.MOVING, 1)
-    yield shop.env.at(shop.env.now + next(job._operation.times["travel"]), MOVE + job.id)
+    if need:
+        job._since, job._awaits, granted = env.now, Phase.TRAVEL, Signal(env)
+
+        def set_off(way: Way) -> None:
+            shop.allocator.equip(job, way, job._since)
+            job._awaits = -1
+            granted.send()
+
+        shop.allocator.ask(Claim(rank_of(job), need, set_off))
+        yield granted
+    yield env.at(env.now + time, MOVE + job.id)
+    units, job._using = job._using, ()
+    give_back(units)
     shop.meter(job, tally.MOVING, -1)
 
 

@@ -22,7 +22,7 @@ class VisitLog:
     """Keeping all of it lets a model that was stepped by hand be summarised over any stretch afterwards."""
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self._network, self._notes_servers = network, network.names_servers
         self.arrived = self.released = 0
         self.busy_while_held: list[int] = []  # the operations whose servers record no states
         self._jobs = array("d")  # when it came, when it entered, when it is due, and the visits ended by then
@@ -30,6 +30,10 @@ class VisitLog:
         self._losses = array("d")  # job id, operation, arrival, left
         self._changes = array("d")  # meter, time, change of its level
         self._process_times = array("d")  # job id, operation, how long its process took
+        self._additions = array(
+            "d"
+        )  # meter, time, the jobs that had arrived by then, what is added to its area
+        self._notes = array("d")  # job id, the number of its visit, a Note and its two values
 
     @property
     def entries(self) -> int:
@@ -49,12 +53,38 @@ class VisitLog:
 
     def add_visit(self, job: Job, move: int, now: float) -> None:
         self._visits.frombytes(_pack_visit(job.id, move, job.arrival, job.start, job.end, now, job._wait))
+        job._order.visits += 1
+        if self._notes_servers and job._server:
+            self._notes.extend((job.id, job._order.visits - 1, tally.Note.SERVER, job._server.number, 0))
 
     def add_loss(self, job: Job, now: float) -> None:
         self._losses.extend((job.id, job._operation.index, job.arrival, now))
 
     def change(self, meter: int, now: float, by: float) -> None:
         self._changes.extend((meter, now, by))
+
+    def switch(self, old: int, new: int, now: float) -> int:
+        """Count a server or a unit in another meter, which is returned. -1 is none."""
+        for meter, by in ((old, -1), (new, 1)) if old != new else ():
+            if meter >= 0:
+                self._changes.extend((meter, now, by))
+        return new
+
+    def add_to(self, meter: int, now: float, area: float) -> None:
+        self._additions.extend((meter, now, self.arrived, area))
+
+    def move_wait(self, job: Job, operation: int, now: float) -> None:
+        """Under any_of, a wait counts at the first station, and moves at its end to the one that serves."""
+        for index, sign in ((job._operation.index, 1), (operation, -1)):
+            meter = tally.operation_meters(index) + tally.QUEUED
+            self._changes.extend((meter, job.arrival, sign, meter, now, -sign))
+            self.add_to(meter, now, -sign * (now - job.arrival))
+
+    def note(self, job: Job, note: int, first: float, second: float) -> None:
+        self._notes.extend((job.id, job._order.visits, note, first, second))
+
+    def notes(self) -> Floats:
+        return np.array(self._notes).reshape(-1, 5)
 
     def visits(self) -> Floats:
         rows = np.array(self._visits).reshape(-1, 7)
@@ -92,6 +122,10 @@ class VisitLog:
         lost_ids, lost_at = _whole(_columns(self._losses, 4)[:2])
         lost = sums(np.searchsorted(edges, lost_ids, side="right"), lost_at, count, None)
         promises = 1.0 * (lateness <= 0), lateness, np.maximum(lateness, 0), (entered - came)[leaver]
+        meter, when, arrived, added = _columns(self._additions, 4)
+        row = np.searchsorted(edges, arrived) + (from_time_zero & (arrived == edges[0]) & (when >= times[0]))
+        areas = self._areas(times, now, in_shop)
+        areas += sums(row, _whole(meter), areas.shape[1], added * (when <= now))[:, :, 0] if len(row) else 0
         served, by, took = _columns(self._process_times, 3)
         processes = sums(np.searchsorted(edges, served, side="right"), _whole(by), count, None, took, took**2)
         return Tally.of(
@@ -103,7 +137,7 @@ class VisitLog:
             choices=sums(cohort, moves, len(network.move_target), None)[:, network.decided_moves, 0],
             duration=np.diff(times),
             finished=sums(period, operation, count, None)[:, :, 0],
-            areas=self._areas(times, now, in_shop),
+            areas=areas,
             left=sums(period[leaves], job_type, types, None)[:, :, 0],
             processes=processes[:, list(network.process)],
             released=np.full(len(edges) - 1, self.released / (len(edges) - 1)),
@@ -131,7 +165,9 @@ class VisitLog:
         arrivals = served[:, :, :1] + lost + sums(in_hand[1], in_hand[0], None)
         counts = np.dstack([arrivals, served, lost, sums(left, operation, None)])
         times = np.append(starts, now)
-        return window_sums(network, np.diff(times), counts, self._areas(times, now, in_shop))
+        areas, (meter, when, _, added) = self._areas(times, now, in_shop), _columns(self._additions, 4)
+        np.add.at(areas, (np.searchsorted(starts, when, side="right") - 1, _whole(meter)), added)
+        return window_sums(network, np.diff(times), counts, areas)
 
     def _areas(self, times: Floats, now: float, in_shop: Collection[Job]) -> Floats:
         """Each meter's level integrated between each two times."""

@@ -1,17 +1,16 @@
-"""A pool of like servers: which are free, and the process by which they go on and off duty."""
+"""A pool of like servers, and which of them are free."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from qnet._engines import tally
-from qnet._engines.simpy.clock import SHIFT, Steps
+from qnet._engines.simpy.roster import Roster
 from qnet._engines.simpy.server import EMPTY, Server
-from qnet._shop.schedule import Schedule
 
 if TYPE_CHECKING:
     from qnet._engines.simpy.shop import LiveShop
 
-FEATURES = "servers delay station.shifts"
+FEATURES = "servers delay"
 
 
 class Pool:
@@ -26,19 +25,17 @@ class Pool:
         self.is_metered = not plan.is_predictable
         if not self.is_metered:
             shop.log.busy_while_held += plan.operations
+        values = shop.streams.values
+        self.maintenance = [(values(every), values(takes), clock) for every, takes, clock in plan.maintenance]
         self.servers = [Server(self, n) for n in range(int(plan.servers) if plan.tracks_servers else 0)]
         self.free: list[Server] = []  # the one that fell free last is on top
         self.unmade = plan.servers - len(self.servers)  # alike, and made only when needed
         self.shared = 0  # at work under processor sharing
-        self._on_duty = len(self.servers)
         for server in reversed(self.servers):
             self.list_if_free(server)
         for server in self.servers if plan.rules.failures else ():
             shop.env.start(server.break_down_and_recover())
-        if plan.shifts:
-            shop.log.change(self.meters + tally.DUTY, 0.0, self._on_duty)
-            self._staff(int(plan.shifts.levels[0]))
-            shop.env.start(self._work_shifts(plan.shifts))
+        self._roster = Roster(shop, station, self.servers, plan.shifts, changed) if plan.shifts else None
 
     @property
     def available(self) -> float:
@@ -49,12 +46,14 @@ class Pool:
         """From now on."""
         return self.plan.shifts.highest_from(self.shop.now) if self.plan.shifts else self.plan.servers
 
+    def next_free(self, family: int) -> Server:
+        """With setups: one that is set up for the family, or else the one that has idled longest."""
+        return next((server for server in reversed(self.free) if server.family == family), self.free[0])
+
     def take(self, family: int | None = None) -> Server:
-        """A free server. For a family, one that is set up for it, or else the one that has idled longest."""
         free = self.free
         if family is not None:
-            server = next((server for server in reversed(free) if server.family == family), free[0])
-            free.remove(server)
+            free.remove(server := self.next_free(family))
         elif free:
             server = free.pop()
         else:
@@ -65,38 +64,17 @@ class Pool:
         return server
 
     def give_back(self, server: Server) -> None:
-        """Its last job has left. A server that is off duty with work in hand takes over its duty."""
+        """Its last job has left."""
         server.task = EMPTY
-        if self.plan.shifts and server.on_duty and self._on_duty < len(self.servers):
-            for other in self.servers:
-                if other.jobs and not other.on_duty:
-                    server.on_duty, other.on_duty = False, True
-                    other.react()
-                    break
+        if self._roster:
+            self._roster.relieve_with(server)
+        if server.upkeep:
+            server.upkeep.start_if_due()
         self.list_if_free(server)
         server.record()
 
     def list_if_free(self, server: Server) -> None:
-        is_free = server.task == EMPTY and server.on_duty and not server.is_down
+        is_free = server.task == EMPTY and server.on_duty and not (server.is_down or server.in_maintenance)
         if is_free != server.is_free:
             server.is_free = is_free
             (self.free.append if is_free else self.free.remove)(server)
-
-    def _work_shifts(self, shifts: Schedule) -> Steps[None]:
-        env, changes = self.shop.env, shifts.changes()
-        next(changes)
-        for time, wanted in changes:
-            yield env.at(max(time, env.now), SHIFT + self.station)
-            self._staff(int(wanted))
-            self.changed()
-
-    def _staff(self, wanted: int) -> None:
-        """Servers with work in hand are the last to go off duty, and the first to come on."""
-        adding = wanted > self._on_duty
-        ranked = sorted(self.servers, key=lambda server: (not server.jobs, server.number), reverse=not adding)
-        changing = [server for server in ranked if server.on_duty != adding]
-        for server in changing[: abs(wanted - self._on_duty)]:
-            server.on_duty = adding
-            server.react()
-        self.shop.log.change(self.meters + tally.DUTY, self.shop.now, wanted - self._on_duty)
-        self._on_duty = wanted

@@ -30,6 +30,7 @@ class Queue:
         self._least = plan.batch.min
         self._arrivals = 0
         self.groups: list[list[Ticket]] = [[] for _ in range(plan.groups)]
+        self.overdue: list[set[Job]] = [set() for _ in self.groups]  # those past their batch's timeout
         self.length = 0
         self.work = 0.0
 
@@ -39,7 +40,8 @@ class Queue:
         return self.groups[0][0][2]
 
     def jobs(self) -> list[Job]:
-        return [job for *_, job in sorted(ticket for group in self.groups for ticket in group)]
+        tickets = sorted(ticket for group in self.groups for ticket in group)
+        return [job._stands_for or job for *_, job in tickets]
 
     def join(self, job: Job) -> None:
         self._arrivals += 1
@@ -47,33 +49,44 @@ class Queue:
         self.rejoin(job)
 
     def rejoin(self, job: Job) -> None:
-        group = self.groups[job._operation.plan.group]
+        group = self.groups[job._group]
         if self._key:
             insort(group, job._ticket)
         else:
             group.append(job._ticket)
         self.length += 1
-        self.work += job._remaining
+        self.work += job._remaining + job._later
 
     def remove(self, job: Job) -> None:
-        group = self.groups[job._operation.plan.group]
+        group = self.groups[job._group]
         if self._lottery:
             group[group.index(job._ticket)] = group[-1]
             group.pop()
         else:
             del group[0 if group[0] is job._ticket else bisect_left(group, job._ticket)]
+        self.overdue[job._group].discard(job)
         self.length -= 1
-        self.work = self.work - job._remaining if self.length else 0.0
+        self.work = self.work - (job._remaining + job._later) if self.length else 0.0
 
     def ready(self) -> list[list[Ticket]]:
         """The groups that hold enough jobs for a start."""
-        return [group for group in self.groups if len(group) >= self._least]
+        return [
+            group
+            for group, late in zip(self.groups, self.overdue, strict=True)
+            if len(group) >= self._least or late
+        ]
 
     def first(self) -> Job | None:
         ready = self.ready()
         if self._rule and ready:
-            return self._rule([job for *_, job in sorted(ticket for group in ready for ticket in group)])
+            return self.pick([job for group in ready for *_, job in group])
         return self.first_of(ready) if ready else None
+
+    def pick(self, jobs: list[Job]) -> Job:
+        """At random, or by the modeler's rule."""
+        if self._lottery:
+            return jobs[int(next(self._lottery) * len(jobs))]
+        return self._rule(sorted(jobs, key=lambda job: job._ticket))
 
     def first_of(self, groups: list[list[Ticket]]) -> Job:
         if not self._lottery:

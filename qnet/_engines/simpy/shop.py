@@ -7,14 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from qnet._engines import guards, tally
-from qnet._engines.plan import Discipline, plan_shop
+from qnet._engines import census, guards, tally
+from qnet._engines.deadlock import Watch
+from qnet._engines.need_plans import Phase
+from qnet._engines.plan import Discipline, StationPlan, plan_shop
 from qnet._engines.routers import Routers
+from qnet._engines.simpy.allocated_station import AllocatedStation
+from qnet._engines.simpy.allocation import Allocator
 from qnet._engines.simpy.clock import MOVE, Clock, Signal, Steps
-from qnet._engines.simpy.jobs import BLOCKED, ENTERING, FREED, OUTSIDE, Job, Operation, Order
+from qnet._engines.simpy.jobs import BLOCKED, ENTERING, FREED, OUTSIDE, SERVING, Job, Operation, Order
 from qnet._engines.simpy.life import life
 from qnet._engines.simpy.log import VisitLog
 from qnet._engines.simpy.processes import shop_process
+from qnet._engines.simpy.resources import ResourcePool, give_back
 from qnet._engines.simpy.sharing import SharedStation
 from qnet._engines.simpy.sources import Source
 from qnet._engines.simpy.station import Station
@@ -26,6 +31,16 @@ FEATURES = "shop.wip_limit shop.population job.due"
 DEFAULT_MAX_WIP = 250_000  # lower than the fast engine's, as each job is a Python object
 
 Listener = Callable[[str, Job], None]
+
+
+def _station_class(plan: StationPlan) -> type[Station]:
+    return (
+        SharedStation
+        if plan.discipline == Discipline.PS
+        else AllocatedStation
+        if plan.is_allocated
+        else Station
+    )
 
 
 class LiveShop:
@@ -46,14 +61,17 @@ class LiveShop:
         self._decisions_since_exit = 0
         self._replaced_at, self._replacements = -1.0, 0
         self._times = [self.times(times) for times in self.plan.job_times]
-        self.stations = [
-            (SharedStation if plan.discipline == Discipline.PS else Station)(self, index)
-            for index, plan in enumerate(self.plan.stations)
-        ]
+        self.allocator = Allocator(self)
+        self.allocator.pools += [ResourcePool(self, index) for index in range(len(network.resources))]
+        self.stations = [_station_class(plan)(self, index) for index, plan in enumerate(self.plan.stations)]
+        if self.allocator.pools or self.allocator.stations:
+            self.env.start(self.allocator.give_out())
         self.operations = [self._operation(index) for index in range(network.operations)]
         for operation in self.operations:
             targets = network.move_target[network.moves(operation.index)].tolist()
             operation.targets += [None if target == LEAVES else self.operations[target] for target in targets]
+        for first, operations in network.alternatives.items():
+            self.operations[first].others += [self.operations[index] for index in operations[1:]]
         sources = [Source(self, index) for index in range(len(network.sources))]
         self._replacing = {source.entries[0].job_type: source for source in sources if network.is_closed}
         for source in sources:
@@ -86,6 +104,7 @@ class LiveShop:
     def new_job(self, operation: Operation) -> Job:
         now, due = self.env.now, self._times[operation.job_type].get("due")
         if len(self.jobs) >= self._max_wip:
+            Watch(self.network, self.census, holdings=self.holdings).check(now)
             raise guards.crowded(self.network, self.census(), now)
         name = self.network.jobs[operation.job_type]
         order = Order(self.log.arrived, name, now, now + next(due) if due else math.inf)
@@ -121,6 +140,7 @@ class LiveShop:
 
     def leave(self, job: Job, how: str) -> None:
         del self.jobs[job.id]
+        give_back(job._seized)
         job._ticket = None  # which points back at the job, and would keep it alive
         self._inside -= 1
         self.outstanding -= job.id < self.last_job
@@ -187,9 +207,23 @@ class LiveShop:
     def work(self, station: int) -> float:
         return self.stations[station].work
 
+    def units(self, pool: int) -> tuple[int, int]:
+        resource = self.allocator.pools[pool]
+        return sum(unit.is_busy for unit in resource.units), len(resource.free)
+
     def is_stalled(self) -> bool:
         """Whether no job will ever move again, unless one of the modeler's processes moves it."""
         if self.open_sources or self.env.is_reacting or self.env.has_job_events():
+            return False
+        if self.env.peek() == math.inf:
+            return True
+        on_the_way = (
+            job._operation.plan.needs[Phase.TRAVEL]
+            for job in self.jobs.values()
+            if job._awaits == Phase.TRAVEL
+        )
+        requested = (claim.need for claim in self.allocator.claims if claim.is_request)
+        if self.allocator.claims and any(map(self.allocator.could_meet, (*on_the_way, *requested))):
             return False
         return not any(station.can_go_on() for station in self.stations)
 
@@ -197,10 +231,24 @@ class LiveShop:
         def row(job: Job) -> tuple[float, ...]:
             operation, is_blocked = job._operation, job._state in (BLOCKED, FREED)
             target = operation.targets[job._move] if is_blocked else None
-            server = job._server.number if is_blocked and job._server else -1
-            return job.id, job._state, operation.index, (target or operation).index, server, job._since
+            server = job._server if is_blocked or job._state is SERVING else None
+            repair = server.repair.claim if server and job._state is SERVING else None
+            place = (
+                job.id,
+                job._state,
+                operation.index,
+                (target or operation).index,
+                server.number if server else -1,
+            )
+            return *place, job._since, job._awaits, repair.rank[2] if repair else math.inf
 
-        return np.array([row(job) for job in self.jobs.values()], dtype=float).reshape(-1, 6)
+        return np.array([row(job) for job in self.jobs.values()], dtype=float).reshape(-1, census.COLUMNS)
+
+    def holdings(self) -> Floats:
+        held = ((job.id, unit) for job in self.jobs.values() for unit in (*job._using, *job._seized))
+        return np.array([(id, unit.pool.index, unit.seized_at) for id, unit in held], dtype=float).reshape(
+            -1, 3
+        )
 
     def meter(self, job: Job, meter: int, change: int) -> None:
         self.log.change(tally.operation_meters(job._operation.index) + meter, self.env.now, change)

@@ -10,17 +10,22 @@ from typing import TYPE_CHECKING
 import simpy
 
 from qnet._engines import tally
+from qnet._engines.need_plans import Phase
 from qnet._engines.plan import NO_STREAM, Discipline, State
 from qnet._engines.simpy.clock import AT_ONCE, CHOICE, MOVE, PATIENCE, Signal, Steps
 from qnet._engines.simpy.jobs import BLOCKED, DISPLACED, FINISHED, FREED, LET_IN, SERVING, WAITING, Job
 from qnet._engines.simpy.pool import Pool
 from qnet._engines.simpy.queue import Queue
 from qnet._engines.simpy.server import EMPTY, HOLDING, PREEMPTED, SETTING_UP, WORKING, Server
+from qnet._engines.tally import Note
 
 if TYPE_CHECKING:
     from qnet._engines.simpy.shop import LiveShop
 
-FEATURES = "station.buffer station.setup station.batch station.preempt step.patience infinite_variance"
+FEATURES = """
+    station.buffer station.setup station.batch station.preempt step.patience
+    step.family job.family infinite_variance
+"""
 
 
 class Station:
@@ -45,7 +50,7 @@ class Station:
         operation = job._operation
         job.step, job.station = operation.step, self.name
         job.arrival, job.start, job.end, job._wait = self._env.now, math.nan, math.nan, 0.0
-        job.service = job._remaining = next(operation.service_times)
+        self._draw_times(job)
         job._move = int(next(operation.random_moves)) if operation.random_moves else 0
         job._server = job._signal = None
         if operation.rules.patience:
@@ -57,12 +62,24 @@ class Station:
             return True
         return not self.is_full
 
+    def _draw_times(self, job: Job) -> None:
+        job.service = job._remaining = next(job._operation.service_times)
+        job._phase = Phase.SERVICE
+
+    def _join(self, job: Job) -> None:
+        job._group = job._operation.plan.group
+        self.queue.join(job)
+        self._offer()
+
+    def _leave_queue(self, job: Job) -> Job:
+        self.queue.remove(job)
+        return job
+
     def serve(self, job: Job) -> Steps[bool]:
         """Wait for a server, and be served. False if the job's patience ends first."""
         shop = self._shop
         job._state, job._since = WAITING, job.arrival
-        self.queue.join(job)
-        self._offer()
+        self._join(job)
         shop.tell("arrival", job)
         news = "start"
         while True:
@@ -72,7 +89,7 @@ class Station:
                 job._signal = None
             server = job._server
             if server is None:
-                self.queue.remove(job)
+                self._leave_queue(job)
                 self._settle()
                 return False
             shop.tell(news, job)
@@ -88,7 +105,7 @@ class Station:
             for mate in server.jobs[1:]:
                 mate._state = FINISHED
                 mate._signal.send()
-        self._finish(job)
+        job._operation.station._finish(job)  # under any_of, another station may have served it
         return True
 
     def _follow_batch(self, job: Job) -> Steps[None]:
@@ -170,16 +187,15 @@ class Station:
         """Give a free server this job, and as many that may share its batch as that holds."""
         plan, step = self.plan, first._operation.plan
         server = self.pool.take(step.family if plan.rules.setup else None)
-        self._load(server, first)
+        first = self._load(server, first)
         while len(server.jobs) < plan.batch.max and (mates := self.queue.groups[step.group]):
             self._load(server, self.queue.first_of([mates]))
         server.task, server.remaining = WORKING, first._remaining
         if plan.rules.setup:
             self._plan_setup(server, step.family)
 
-    def _load(self, server: Server, job: Job) -> None:
-        now = self._env.now
-        self.queue.remove(job)
+    def _load(self, server: Server, entry: Job) -> Job:
+        now, job = self._env.now, self._leave_queue(entry)
         server.jobs.append(job)
         self._held += 1
         job._wait += now - job._since
@@ -187,41 +203,62 @@ class Station:
             job.start = now
         else:
             self._count_as_waiting(job._operation.index, -1)
+            if now > job._since:
+                self._shop.log.note(job, Note.PREEMPTED, job._since, now)
         job._state, job._server = SERVING, server
         if job._signal:
             job._signal.send()
+        return job
+
+    def _setup_stream(self, server: Server, family: int) -> int:
+        if not self.plan.rules.setup or family == -1 or server.family in (family, -1):
+            return NO_STREAM
+        return self.plan.setups[server.family][family] if self.plan.setups else self.plan.times["setup"]
 
     def _plan_setup(self, server: Server, family: int) -> None:
-        stream = NO_STREAM
-        if server.family not in (family, -1):
-            stream = self.plan.setups[server.family][family] if self.plan.setups else self.plan.times["setup"]
-        if stream == NO_STREAM:
-            server.family = family
+        if (stream := self._setup_stream(server, family)) == NO_STREAM:
+            server.family = server.family if family == -1 else family
             return
         if stream not in self._setup_times:
             self._setup_times[stream] = self._shop.streams.values(stream)
         server.task, server.remaining = SETTING_UP, next(self._setup_times[stream])
 
     def _preempt(self) -> bool:
-        """Free the server of the least urgent job, the last to have come, if a more urgent one waits."""
-        way = self.plan.rules.preempt
-        able = [s for s in self.pool.servers if s.running and s.on_duty and not s.is_down] if way else []
-        server = max(able, key=lambda server: server.jobs[0]._ticket, default=None)
+        """Free a server, if a more urgent job waits than the least urgent one that is being served."""
+        server = self._victim()
         if server is None or server.jobs[0]._ticket[0] <= self.queue.head._ticket[0]:
             return False
-        job = server.jobs.pop()
+        self._displace(server)
+        return True
+
+    def _victim(self) -> Server | None:
+        """The server of the least urgent job, the last to have come."""
+        able = [
+            server
+            for server in (self.pool.servers if self.plan.rules.preempt else ())
+            if server.running and server.on_duty and not server.is_down
+            if not (server.upkeep and any(server.upkeep.overdue))
+        ]
+        return max(able, key=lambda server: server.jobs[0]._ticket, default=None)
+
+    def _displace(self, server: Server) -> None:
+        server.note_halt(is_over=True)
+        job, way = server.jobs.pop(), self.plan.rules.preempt
         self._held -= 1
         server.interrupt(PREEMPTED)
         if server.task == WORKING:
-            if way == "resample":
+            if way == "resample" and job._phase == Phase.SERVICE:
                 job.service = next(job._operation.times["resample"])
-            job._remaining = server.remaining if way == "resume" else job.service
+            job._begin_phase(job._phase)
+            job._remaining = server.remaining if way == "resume" else job._remaining
         server.task = EMPTY
         server.react()
         job._state, job._since, job._server = DISPLACED, self._env.now, None
+        self._requeue(job)
+
+    def _requeue(self, job: Job) -> None:
         self.queue.rejoin(job)
         self._count_as_waiting(job._operation.index, 1)
-        return True
 
     def _count_as_waiting(self, operation: int, jobs: float) -> None:
         """The log takes a job as held from its first start; this corrects that."""
@@ -267,6 +304,7 @@ class Station:
 
 
 def _work_on(server: Server, now: float) -> float:
-    if server.task == WORKING:
-        return max(server.end - now, 0.0) if server.running else server.remaining
-    return server.jobs[0]._remaining if server.task == SETTING_UP else 0.0
+    if server.task not in (SETTING_UP, WORKING):
+        return 0.0
+    in_phase = max(server.end - now, 0.0) if server.running else server.remaining
+    return (in_phase if server.task == WORKING else server.jobs[0]._remaining) + server.jobs[0]._later

@@ -1,6 +1,6 @@
 # The time, the timers that are set for later, and the meters that integrate over it.
 
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from qnet._fast.core.heap cimport Handle, Heap
 from qnet._fast.general.event_list cimport EventList, start_timer, stop_timer
@@ -8,19 +8,34 @@ from qnet._fast.general.event_list cimport EventList, start_timer, stop_timer
 
 # The kinds of event, in their order within an instant.
 cdef enum Event:
-    SHIFT, FAILURE, FINISH, MOVE, ARRIVAL, CHOICE, PATIENCE
-    SHARED_FINISH  # takes the turn of FINISH
+    SHIFT, FAILURE, FINISH, MOVE, ARRIVAL, TIMEOUT, CHOICE, PATIENCE
+    SHARED_FINISH    # takes the turn of FINISH
+    UNIT_SHIFT       # of SHIFT
+    OUTAGE_ENDS      # of FAILURE
+    MAINTENANCE_DUE  # of FAILURE
 
-# The meters of an operation, and those of a pool, as in qnet/_engines/tally.py.
+# The meters of an operation, those of a station's servers and those of a resource, as in qnet/_engines/tally.py.
 cdef enum:
-    QUEUED, HELD, BUSY, MOVING, BACKLOG, METERS
+    QUEUED, HELD, BUSY, MOVING, BACKLOG
 
 cdef enum:
-    DUTY, SETUP, DOWN, HOLDS, OVERTIME
+    DUTY, SETUP, DOWN, HOLDS, OVERTIME, AWAITING, MAINTENANCE, METERS
+
+cdef enum:
+    IN_USE = 1
+    GRANTS = 2
+    GRANT_WAIT = 3
 
 cdef struct Meter:
     double level  # jobs or servers
     double area   # the level's integral since it was read, less level × the time since then
+
+# Rows of five numbers, as `Engine.notes` lists them.
+cdef struct Notes:
+    double* rows
+    Py_ssize_t size
+    Py_ssize_t room
+    int64_t first_job  # earlier jobs are left out
 
 cdef struct Clock:
     double now
@@ -28,6 +43,9 @@ cdef struct Clock:
     EventList events
     int32_t idle_timers   # those of shifts and failures, which go on in a shop that has stalled
     Heap choices          # the stations that choose a job once all else at this instant has happened
+    int32_t* asking       # and those to be asked for an offer after that, when units are given out
+    int32_t asking_count
+    Notes notes
 
 
 cdef inline void change(Clock* clock, Meter* meter, double by) noexcept nogil:
@@ -35,9 +53,26 @@ cdef inline void change(Clock* clock, Meter* meter, double by) noexcept nogil:
     meter.area -= by * clock.since_reading
 
 
+cdef inline void switch(Clock* clock, Meter** counting, Meter* meter) noexcept nogil:
+    """Count a server or a unit in another meter. NULL is none."""
+    if meter != counting[0]:
+        if counting[0] != NULL:
+            change(clock, counting[0], -1)
+        if meter != NULL:
+            change(clock, meter, 1)
+        counting[0] = meter
+
+
 cdef inline int set_timer(Clock* clock, Handle* timer, double time, Event kind, uint64_t id) except -1 nogil:
     timer.kind = kind
     cdef uint64_t turn = FINISH if kind == SHARED_FINISH else kind
+    return start_timer(&clock.events, timer, time, (turn << 56) + id)
+
+
+cdef inline int set_idle_timer(Clock* clock, Handle* timer, double time, Event kind, uint64_t id) except -1 nogil:
+    timer.kind = kind
+    clock.idle_timers += 1
+    cdef uint64_t turn = SHIFT if kind == SHIFT or kind == UNIT_SHIFT else FAILURE
     return start_timer(&clock.events, timer, time, (turn << 56) + id)
 
 
@@ -47,4 +82,4 @@ cdef inline void cancel(Clock* clock, Handle* timer) noexcept nogil:
 
 cdef inline bint is_calm(Clock* clock) noexcept nogil:
     """Whether it is sure that nothing else happens at this instant."""
-    return not clock.choices.size | clock.events.near.size
+    return not clock.choices.size | clock.asking_count | clock.events.near.size

@@ -8,7 +8,10 @@ from qnet._fast.general.queue cimport Queue
 
 
 cdef inline Job* ask_rule(Loop loop, Queue* queue, Pool* pool, int least) except NULL with gil:
-    """It is shown, in order of arrival, the jobs of the groups that have at least `least`."""
+    """It is shown, in order of arrival, the jobs of the groups that have at least `least`.
+
+    With `least` 0, it is shown the jobs whose needs can be met.
+    """
     cdef Job* job
     cdef int group, position
     ready, rows = [], []
@@ -16,7 +19,8 @@ cdef inline Job* ask_rule(Loop loop, Queue* queue, Pool* pool, int least) except
         if queue.groups[group].size >= least:
             for position in range(1, queue.groups[group].size + 1):
                 job = <Job*>owner_at(queue.groups + group, position)
-                ready.append((job.number, <size_t>job))
+                if least or job.is_able:
+                    ready.append((job.number, <size_t>job))
     ready.sort()
     for _, address in ready:
         job = <Job*><size_t>address

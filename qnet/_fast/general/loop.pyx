@@ -4,27 +4,35 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free
+from libc.string cimport memcpy
 
 from qnet._fast.core cimport loop as stops
 from qnet._fast.core.heap cimport Entry, Handle
 from qnet._fast.core.hints cimport from_bits, rarely
 from qnet._fast.core.loop cimport Load, Loop, Slice
-from qnet._fast.core.memory cimport writable, zeroed
+from qnet._fast.core.memory cimport resize, writable, zeroed
 from qnet._fast.core.order cimport Order
 from qnet._fast.core.store cimport close_store, slot_at
 from qnet._fast.core.stream cimport times_of
 from qnet._fast.core.sums cimport WindowSums
-from qnet._fast.general cimport clock as kinds, event_list, moves, station as stations
+from qnet._fast.general cimport clock as kinds, event_list, moves, resource as resources, station as stations
+from qnet._fast.general.allocation cimport give_out
 from qnet._fast.general.clock cimport METERS, Clock, Meter
-from qnet._fast.general.job cimport BLOCKED, Job
+from qnet._fast.general.job cimport BLOCKED, SERVING, Job
 from qnet._fast.general.operation cimport Operation, open_operation
-from qnet._fast.general.pool cimport Server, fail_or_mend
+from qnet._fast.general.outage cimport Outage
+from qnet._fast.general.phases cimport time_out
+from qnet._fast.general.pool cimport Pool, Server, fail_or_mend, maintain_if_due, update
+from qnet._fast.general.resource cimport Resource
 from qnet._fast.general.sharing cimport end_sharing
 from qnet._fast.general.shifts cimport change_shift
 from qnet._fast.general.shop cimport JobType, Shop, station_of
 from qnet._fast.general.shortcut cimport pass_on
 from qnet._fast.general.source cimport Source, open_source
+from qnet._fast.general.standstill cimport is_stalled
 from qnet._fast.general.station cimport Station
+from qnet._fast.general.unit cimport Unit
+from qnet._fast.general.upkeep cimport Upkeep, fall_due
 
 
 @cython.final
@@ -32,7 +40,7 @@ cdef class GeneralLoop(Loop):
     cdef:
         Shop shop
         Source* sources
-        Meter* meters  # those of each operation, and then those of each station's pool
+        Meter* meters  # those of each operation, then each station, and then each resource
         Py_ssize_t meter_count
         double window_ends, read_at  # when the window ends, and when the meters were last read
 
@@ -49,7 +57,10 @@ cdef class GeneralLoop(Loop):
         shop.operation_count, shop.type_count = network.operations, len(network.jobs)
         shop.operations = <Operation*>zeroed(shop.operation_count, sizeof(Operation))
         shop.types = <JobType*>zeroed(shop.type_count, sizeof(JobType))
-        self.meter_count = METERS * (shop.operation_count + shop.station_count)
+        self.meter_count = METERS * (shop.operation_count + shop.station_count + len(network.pools))
+        shop.clock.asking = <int32_t*>zeroed(shop.station_count, sizeof(int32_t))
+        shop.clock.notes.first_job = plan.trace_from
+        shop.names_servers = network.names_servers and self.trace.room > 1
         self.meters = <Meter*>zeroed(self.meter_count, sizeof(Meter))
         self.sources = <Source*>zeroed(len(network.sources), sizeof(Source))
         event_list.add_places(&shop.clock.events)
@@ -58,12 +69,15 @@ cdef class GeneralLoop(Loop):
             operation.route, operation.meters = self.routes[index], self.meters + METERS * index
             operation.station = shop.stations + operation.route.station
             operation.has_shortcut = settings.shortcuts[index]
-            open_operation(operation, settings.operations[index], self.streams, shop.operation_count)
+            open_operation(operation, settings.operations[index], self.streams, shop.operation_count, self.kept)
+        for index, alternatives in network.alternatives.items():
+            shop.operations[index].alternatives = len(alternatives)
         for index in range(shop.station_count):
             station = shop.stations + index
             station.pool.index = <int32_t>index
             station.pool.meters = self.meters + METERS * (shop.operation_count + index)
             stations.open_station(&shop.clock, station, settings.stations[index], shop.operations, self)
+        self.open_resources(network.pools)
         for index in range(shop.type_count):
             shop.types[index].due = times_of(self.streams, settings.job_times[index], "due")
         for index in range(len(network.sources)):
@@ -72,8 +86,32 @@ cdef class GeneralLoop(Loop):
             if source.owed:
                 shop.types[self.routes[source.entries[0]].job_type].replacing = source
 
+    cdef int open_resources(self, pools) except -1:
+        cdef Shop* shop = &self.shop
+        cdef Py_ssize_t index, number
+        shop.resources = <Resource*>zeroed(len(pools), sizeof(Resource))
+        shop.resource_count = len(pools)
+        for index in range(shop.station_count):
+            for number in range(shop.stations[index].resource_count):
+                resource = shop.resources + shop.stations[index].resources[number]
+                resize(&resource.users, resource.user_count + 1, sizeof(Pool*))
+                resource.users[resource.user_count] = &shop.stations[index].pool
+                resource.user_count += 1
+        for index in range(shop.resource_count):
+            resource = shop.resources + index
+            resource.turn = <int32_t>(shop.station_count + index)
+            resource.meters = self.meters + METERS * (shop.operation_count + resource.turn)
+            resources.open_resource(&shop.clock, resource, <int>index, pools[index], self.kept)
+            shop.has_strict |= resource.is_strict
+        return 0
+
     def __dealloc__(self):
         cdef Py_ssize_t index
+        for index in range(self.shop.resource_count):
+            resources.close_resource(self.shop.resources + index)
+        free(self.shop.resources)
+        free(self.shop.clock.asking)
+        free(self.shop.clock.notes.rows)
         for index in range(self.shop.station_count):
             stations.close_station(&self.shop.stations[index])
         free(self.sources)
@@ -104,26 +142,51 @@ cdef class GeneralLoop(Loop):
         self.shop.outstanding = max(last_job + 1 - self.shop.arrived, 0)
         for index in range(self.shop.jobs.slots):
             job = <Job*>slot_at(&self.shop.jobs, index)
-            self.shop.outstanding += job.order != NULL and job.order.id < last_job
+            self.shop.outstanding += job.order != NULL and job.stands_for == NULL and job.order.id < last_job
 
     def census(self):
-        """As qnet/_engines/deadlock.py reads it."""
+        """As qnet/_engines/census.py lists its columns."""
         import numpy
-        jobs = numpy.empty((self.shop.present, 6))
+        jobs = numpy.empty((self.shop.present, 8))
         cdef double* row = writable(jobs)
         cdef Py_ssize_t index
         for index in range(self.shop.jobs.slots):
             job = <Job*>slot_at(&self.shop.jobs, index)
-            if job.order == NULL:
+            if job.order == NULL or job.stands_for != NULL:
                 continue
             row[0], row[1], row[4], row[5] = job.order.id, <int>job.state, -1, job.since
             row[2] = row[3] = job.operation.route.operation
+            row[6], row[7] = job.awaits - 1, INFINITY
             if job.state >= BLOCKED:
                 row[3] = job.operation.route.targets[job.move]
-                if not station_of(job.operation).shares:
-                    row[4] = job.server
-            row += 6
+            if (job.state >= BLOCKED or job.state == SERVING) and not station_of(job.operation).shares:
+                row[4], server = job.server, station_of(job.operation).pool.servers[job.server]
+                if job.state == SERVING and server.repair.claim.after != NULL:
+                    row[7] = server.repair.claim.rank.since
+            row += 8
         return jobs
+
+    def holdings(self):
+        """For each unit that a job holds: the job's id, the pool, and the operation that seized it."""
+        cdef Py_ssize_t index, number
+        rows = []
+        for index in range(self.shop.resource_count):
+            for number in range(self.shop.resources[index].size):
+                unit = self.shop.resources[index].units + number
+                if unit.job != NULL:
+                    rows.append(((<Job*>unit.job).order.id, index, unit.seized_at))
+        return rows
+
+    def units(self, Py_ssize_t pool):
+        cdef Resource* resource = self.shop.resources + pool
+        return resource.on_duty - resource.free_count + resource.away, resource.free_count
+
+    def notes(self):
+        import numpy
+        rows = numpy.empty((self.shop.clock.notes.size, 5))
+        if self.shop.clock.notes.size:
+            memcpy(writable(rows), self.shop.clock.notes.rows, 5 * self.shop.clock.notes.size * sizeof(double))
+        return rows
 
     cdef Load load_at(self, Py_ssize_t index) noexcept nogil:
         return stations.load_of(self.shop.stations + index)
@@ -155,13 +218,6 @@ cdef class GeneralLoop(Loop):
     cdef inline void set_clock(self, double now) noexcept nogil:
         self.shop.clock.now, self.shop.clock.since_reading = now, now - self.read_at
 
-    cdef bint is_stalled(self) noexcept nogil:
-        cdef Py_ssize_t index
-        for index in range(self.shop.station_count):
-            if stations.can_go_on(&self.shop.stations[index]):
-                return False
-        return True
-
     cdef inline int step(self) except -1 nogil:
         cdef Shop* shop = &self.shop
         cdef Clock* clock = &shop.clock
@@ -169,13 +225,13 @@ cdef class GeneralLoop(Loop):
         cdef Entry first
         if shop.outstanding == 0:
             return stops.DONE
-        while clock.choices.size:
+        while clock.choices.size | clock.asking_count:
             timer = event_list.due_at(&clock.events, clock.now)
             if timer != NULL and timer.kind != kinds.PATIENCE:
                 break
-            stations.choose(clock, self)
-        if rarely(clock.events.size == clock.idle_timers) and not clock.choices.size:
-            if self.until == INFINITY and self.is_stalled():
+            stations.choose(clock, self) if clock.choices.size else give_out(shop)
+        if rarely(clock.events.size == clock.idle_timers) and not clock.choices.size | clock.asking_count:
+            if self.until == INFINITY and is_stalled(shop):
                 return stops.STALLED
         event_list.take_first(&clock.events, &first)
         timer = <Handle*>first.item
@@ -219,10 +275,33 @@ cdef class GeneralLoop(Loop):
             job = end_sharing(&shop.clock, &station.sharing)
             stations.settle(&shop.clock, station)
             return moves.finish(shop, job)
+        if timer.kind == kinds.TIMEOUT:
+            return time_out(&shop.clock, <Job*>timer.owner)
+        shop.clock.idle_timers -= 1
+        if timer.kind == kinds.UNIT_SHIFT:
+            return resources.change_unit_shift(&shop.clock, <Resource*>timer.owner)
         if timer.kind == kinds.SHIFT:
-            shop.clock.idle_timers -= 1
             change_shift(&shop.clock, &station.shifts, &station.pool)
         else:
             station = shop.stations + server.pool.index
-            fail_or_mend(&shop.clock, server)
+            self.attend(server, timer)
         return stations.settle(&shop.clock, station)
+
+    cdef int attend(self, Server* server, Handle* timer) except -1 nogil:
+        """To a failure, to maintenance that falls due, or to the end of either."""
+        cdef Clock* clock = &self.shop.clock
+        cdef Outage* outage = &server.repair if timer == &server.repair.timer else &server.maintenance
+        cdef Unit* lent = server.jobs.using if server.jobs != NULL and outage == &server.repair else NULL
+        if timer.kind == kinds.OUTAGE_ENDS:
+            outage.has_begun = False
+            while lent != NULL:
+                lent.is_lent, lent = False, lent.next
+            resources.give_back_all(clock, self.shop.resources, &outage.units)
+        if timer.kind == kinds.FAILURE or outage == &server.repair:
+            return fail_or_mend(clock, server)
+        if timer.kind == kinds.MAINTENANCE_DUE:
+            fall_due(clock, <Upkeep*>timer)
+        else:
+            server.in_maintenance = False
+        maintain_if_due(clock, server)
+        return update(clock, server)

@@ -11,13 +11,14 @@ from qnet._fast.core.routers cimport decide, forget, is_circling
 from qnet._fast.core.store cimport free_slot, take_slot
 from qnet._fast.core.stream cimport Stream, draw
 from qnet._fast.core.sums cimport VisitSums
-from qnet._fast.general cimport job as jobs
+from qnet._fast.general cimport job as jobs, phases
 from qnet._fast.general.clock cimport BACKLOG, MOVE, MOVING, PATIENCE, change, set_timer
 from qnet._fast.general.event_list cimport due_at
 from qnet._fast.general.job cimport Job
-from qnet._fast.general.operation cimport Operation
+from qnet._fast.general.operation cimport TRAVEL_PHASE, Operation
 from qnet._fast.general.pool cimport HOLDING, SETTING_UP, WORKING, Server, update
 from qnet._fast.general.queue cimport dequeue
+from qnet._fast.general.resource cimport give_back_all
 from qnet._fast.general.shop cimport Shop, count_exit, count_visit, station_of, window_of
 from qnet._fast.general.source cimport Source, expect
 from qnet._fast.general.station cimport Station, has_room, join, keep_place, release, settle
@@ -69,7 +70,10 @@ cdef inline int _set_off(Shop* shop, Job* job) except -1 nogil:
         return arrive(shop, job)
     job.state = jobs.TRAVELLING
     change(&shop.clock, job.operation.meters + <int>MOVING, 1)
-    return set_timer(&shop.clock, &job.timer, shop.clock.now + draw(job.operation.travel), MOVE, job.order.id)
+    job.remaining = draw(job.operation.travel)
+    if rarely(job.operation.needs[<int>TRAVEL_PHASE] != NULL):
+        return phases.claim_units(&shop.clock, &station_of(job.operation).pool, job, TRAVEL_PHASE)
+    return set_timer(&shop.clock, &job.timer, shop.clock.now + job.remaining, MOVE, job.order.id)
 
 
 cdef inline int arrive(Shop* shop, Job* job) except -1 nogil:
@@ -79,6 +83,8 @@ cdef inline int arrive(Shop* shop, Job* job) except -1 nogil:
     job.service = job.remaining = draw(operation.service)
     job.move = <int32_t>draw(operation.routing) if operation.route.rule == RANDOM else 0
     cdef double patience = INFINITY if operation.patience == NULL else draw(operation.patience)
+    if rarely(station.pool.is_allocated):
+        phases.draw_phases(job)
     if shop.windows != NULL:
         window_of(shop, job.window, job).arrivals += 1
     if job.has_place:
@@ -86,7 +92,10 @@ cdef inline int arrive(Shop* shop, Job* job) except -1 nogil:
         station.reserved -= 1
     elif rarely(not has_room(station)):
         return _lose(shop, job)
-    join(&shop.clock, station, job)
+    if rarely(station.pool.is_allocated):
+        phases.join_queues(shop, job)
+    else:
+        join(&shop.clock, station, job)
     if operation.patience != NULL and job.state == jobs.WAITING:
         set_timer(&shop.clock, &job.timer, shop.clock.now + patience, PATIENCE, job.order.id)
     return 0
@@ -94,13 +103,19 @@ cdef inline int arrive(Shop* shop, Job* job) except -1 nogil:
 
 cdef inline int give_up(Shop* shop, Job* job) except -1 nogil:
     cdef Station* station = station_of(job.operation)
-    dequeue(&shop.clock, &station.queue, job)
+    if station.pool.is_allocated:
+        phases.leave_queue(shop, job)
+    else:
+        dequeue(&shop.clock, &station.queue, job)
     settle(&shop.clock, station)
     return _lose(shop, job)
 
 
 cdef inline int end_task(Shop* shop, Server* server) except -1 nogil:
-    if server.task == SETTING_UP:
+    if server.pool.is_allocated:
+        if phases.end_phase(shop, shop.stations + server.pool.index, server):
+            return 0
+    elif server.task == SETTING_UP:
         server.task, server.remaining = WORKING, server.jobs.remaining
         server.family = server.jobs.operation.family
         return update(&shop.clock, server)
@@ -114,6 +129,8 @@ cdef inline int finish(Shop* shop, Job* job) except -1 nogil:
     cdef Job* mate
     while job != NULL:
         mate, job.end, job.state = job.mate, shop.clock.now, jobs.FINISHED
+        if station_of(job.operation).pool.is_allocated:
+            phases.end_visit(shop, job)
         if not job.operation.holds_server:
             release(&shop.clock, station_of(job.operation), job)
         if is_alone and due_at(&shop.clock.events, shop.clock.now) == NULL:
@@ -129,6 +146,7 @@ cdef inline int move(Shop* shop, Job* job) except -1 nogil:
     if job.state == jobs.FREED:
         return _depart(shop, job)
     if job.state == jobs.TRAVELLING:
+        give_back_all(&shop.clock, shop.resources, &job.using)
         change(&shop.clock, job.operation.meters + <int>MOVING, -1)
         return arrive(shop, job)
     return _pass_door(shop, job) if job.state == jobs.LET_IN else _enter(shop, job)
@@ -181,6 +199,8 @@ cdef inline int _leave(Shop* shop, Job* job) except -1 nogil:
     """The job and its order end, which may let another in."""
     cdef Source* source = shop.types[job.operation.route.job_type].replacing
     cdef Job* successor
+    if rarely(job.seized != NULL):
+        give_back_all(&shop.clock, shop.resources, &job.seized)
     shop.outstanding -= job.order.id < shop.last_job
     shop.present -= 1
     shop.inside -= 1

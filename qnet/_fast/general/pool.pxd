@@ -8,9 +8,13 @@ from qnet._fast.core.heap cimport Handle
 from qnet._fast.core.hints cimport rarely
 from qnet._fast.core.memory cimport resize, zeroed
 from qnet._fast.core.stream cimport Stream, draw, times_of
-from qnet._fast.general.clock cimport BUSY, DOWN, FAILURE, FINISH, HOLDS, OVERTIME, SETUP
-from qnet._fast.general.clock cimport Clock, Meter, cancel, change, set_timer
+from qnet._fast.general cimport job as jobs, unit as units
+from qnet._fast.general.clock cimport AWAITING, BUSY, DOWN, FAILURE, FINISH, HOLDS, MAINTENANCE, OVERTIME, SETUP
+from qnet._fast.general.clock cimport Clock, Meter, cancel, set_idle_timer, set_timer, switch
 from qnet._fast.general.job cimport Job
+from qnet._fast.general.outage cimport Outage, run_outage
+from qnet._fast.general.unit cimport Claim, Need
+from qnet._fast.general.upkeep cimport Upkeep, new_upkeep, open_upkeep, take_if_due
 
 
 cdef enum Task:
@@ -33,6 +37,14 @@ cdef struct Server:
     bint is_down
     bint is_free
     bint is_ageing
+    bint in_maintenance
+    double worked     # its busy time, to the end of the task that is running
+    double jobs_done
+    int32_t halted_by  # the Note for why its jobs are not being worked on; 0 if they are
+    double halted_at
+    Upkeep* upkeep    # for each plan of maintenance
+    Outage repair     # if that needs units
+    Outage maintenance
 
 cdef struct Pool:
     Server** servers     # by number
@@ -54,9 +66,16 @@ cdef struct Pool:
     bint ages_when_busy  # or only while a server works
     Stream* uptime
     Stream* repair
+    bint is_allocated    # whether its starts wait for units to be given out
+    bint is_asking       # for that, at this instant
+    bint is_wanting      # whether more free units could let something start
+    int32_t plans        # of maintenance
+    Claim claims         # the head of a circular list
+    Need repair_need
+    Need maintenance_need
 
 
-cdef inline int open_pool(Clock* clock, Pool* pool, plan, Stream* streams) except -1:
+cdef inline int open_pool(Clock* clock, Pool* pool, plan, Stream* streams, list kept) except -1:
     """Its index and meters are set already."""
     cdef int32_t number
     pool.size = pool.unmade = plan.servers
@@ -65,10 +84,21 @@ cdef inline int open_pool(Clock* clock, Pool* pool, plan, Stream* streams) excep
     pool.repair = times_of(streams, plan.times, "repair")
     pool.ages_when_idle = plan.ages_when_idle
     pool.ages_when_busy = pool.uptime != NULL and not pool.ages_when_idle
+    pool.is_allocated, pool.plans = plan.is_allocated, len(plan.maintenance)
+    pool.claims.before = &pool.claims
+    pool.claims.after = &pool.claims
+    pool.repair_need = units.read_need(plan.repair_need, kept)
+    pool.maintenance_need = units.read_need(plan.maintenance_need, kept)
     while plan.tracks_servers and pool.unmade:
-        _make_server(pool)
+        server = _make_server(pool)
         if pool.uptime != NULL:
-            _renew(clock, pool.servers[pool.made - 1])
+            _renew(clock, server)
+        if pool.plans:
+            server.upkeep = new_upkeep(plan.maintenance)
+        for number in range(pool.plans):
+            server.upkeep[number].timer.owner = server
+            turn = (<uint64_t>(2 + number) << 48) + server.repair.turn
+            open_upkeep(clock, server.upkeep + number, plan.maintenance[number], streams, turn)
     for number in range(pool.made - 1, -1, -1):
         update(clock, pool.servers[number])
     return 0
@@ -77,6 +107,7 @@ cdef inline int open_pool(Clock* clock, Pool* pool, plan, Stream* streams) excep
 cdef inline void close_pool(Pool* pool) noexcept:
     cdef int32_t number
     for number in range(pool.made):
+        free(pool.servers[number].upkeep)
         free(pool.servers[number])
     free(pool.servers)
     free(pool.free)
@@ -90,6 +121,14 @@ cdef inline bint has_free(Pool* pool) noexcept nogil:
     return (pool.free_count | pool.has_unmade) != 0
 
 
+cdef inline int wake(Clock* clock, Pool* pool) except -1 nogil:
+    """Have its station asked for an offer, when units are given out."""
+    if not pool.is_asking:
+        pool.is_asking, clock.asking[clock.asking_count] = True, pool.index
+        clock.asking_count += 1
+    return 0
+
+
 cdef inline Server* _make_server(Pool* pool) except NULL nogil:
     if pool.made == pool.room:
         resize(&pool.servers, 2 * pool.room + 4, sizeof(Server*))
@@ -99,6 +138,10 @@ cdef inline Server* _make_server(Pool* pool) except NULL nogil:
     server.pool, server.number, server.family, server.on_duty = pool, pool.made, -1, True
     server.timer.owner = server
     server.failure.owner = server
+    server.repair.timer.owner = server
+    server.maintenance.timer.owner = server
+    server.repair.turn = (<uint64_t>pool.index << 24) + server.number
+    server.maintenance.turn = (<uint64_t>1 << 48) + server.repair.turn
     pool.servers[pool.made] = server
     pool.made += 1
     pool.unmade -= 1
@@ -114,35 +157,37 @@ cdef inline Server* _unfree(Pool* pool, int32_t position) noexcept nogil:
     return server
 
 
+cdef inline int32_t _best_for(Pool* pool, int32_t family) noexcept nogil:
+    """With setups: the free server that is set up for the family, or else the one that has idled longest."""
+    cdef int32_t position = pool.free_count - 1
+    while position and pool.free[position].family != family:
+        position -= 1
+    return position
+
+
+cdef inline Server* next_free(Pool* pool, int32_t family) noexcept nogil:
+    return pool.free[_best_for(pool, family)]
+
+
 cdef inline Server* take_server(Pool* pool, int32_t family) except NULL nogil:
-    """With setups: one that is set up for the family, or else the one that has idled longest."""
     cdef int32_t position = pool.free_count - 1
     if rarely(position < 0):
         return _make_server(pool)
     if not rarely(pool.sets_up):
         pool.free_count, pool.free[position].is_free = position, False
         return pool.free[position]
-    while position and pool.free[position].family != family:
-        position -= 1
-    return _unfree(pool, position)
-
-
-cdef inline void _set_meter(Clock* clock, Server* server, Meter* meter) noexcept nogil:
-    if meter != server.meter:
-        if server.meter != NULL:
-            change(clock, server.meter, -1)
-        if meter != NULL:
-            change(clock, meter, 1)
-        server.meter = meter
+    return _unfree(pool, _best_for(pool, family))
 
 
 cdef inline void halt(Clock* clock, Server* server) noexcept nogil:
     cancel(clock, &server.timer)
     server.remaining = server.end - clock.now
+    server.worked -= server.remaining
 
 
 cdef inline int _run_task(Clock* clock, Server* server) except -1 nogil:
     server.end = clock.now + server.remaining
+    server.worked += server.remaining
     return set_timer(clock, &server.timer, server.end, FINISH, server.jobs.order.id)
 
 
@@ -153,9 +198,7 @@ cdef inline void _set_free(Pool* pool, Server* server) noexcept nogil:
 
 
 cdef inline int _expect(Clock* clock, Server* server, double time) except -1 nogil:
-    clock.idle_timers += 1
-    cdef uint64_t turn = (<uint64_t>server.pool.index << 24) + server.number
-    return set_timer(clock, &server.failure, time, FAILURE, turn)
+    return set_idle_timer(clock, &server.failure, time, FAILURE, server.repair.turn)
 
 
 cdef inline int age(Clock* clock, Server* server, bint is_busy) except -1 nogil:
@@ -173,12 +216,45 @@ cdef inline int age(Clock* clock, Server* server, bint is_busy) except -1 nogil:
     return 0
 
 
+cdef inline bint is_ready(Server* server) noexcept nogil:
+    """Whether it could work, given the units for its phase."""
+    cdef Job* job = server.jobs if server.pool.is_allocated else NULL
+    while job != NULL and not units.any_away(job.using) and not units.any_away(job.seized):
+        job = job.mate
+    return job == NULL and not server.is_down and (server.on_duty or not server.pool.pauses)
+
+
+cdef inline int note_halt(Clock* clock, Server* server, int32_t cause) except -1 nogil:
+    """The trace tells when, and why, a job on a server was not being worked on."""
+    cdef Job* job = server.jobs if server.halted_by and clock.now > server.halted_at else NULL
+    if cause != server.halted_by:
+        while job != NULL:
+            jobs.note(clock, job, <jobs.Note>server.halted_by, server.halted_at, clock.now)
+            job = job.mate
+        server.halted_by, server.halted_at = cause, clock.now
+    return 0
+
+
+cdef inline int32_t _halted_by(Server* server) noexcept nogil:
+    if server.task != SETTING_UP and server.task != WORKING:
+        return 0
+    if server.timer.position:
+        return <int>jobs.SETUP_NOTE if server.task == SETTING_UP else 0
+    if server.is_down:
+        return jobs.DOWN_NOTE
+    return jobs.OFF_DUTY_NOTE if not server.on_duty and server.pool.pauses else jobs.RESOURCES_NOTE
+
+
 cdef inline Meter* _meter_for(Server* server) noexcept nogil:
     cdef Meter* meters = server.pool.meters
     if not server.on_duty:
         return &meters[<int>OVERTIME] if server.timer.position else NULL
     if server.is_down:
         return &meters[<int>DOWN]
+    if server.in_maintenance:
+        return &meters[<int>MAINTENANCE]
+    if not server.timer.position and (server.task == WORKING or server.task == SETTING_UP):
+        return &meters[<int>AWAITING]
     if server.task == WORKING:
         return &server.jobs.operation.meters[<int>BUSY]
     if server.task == SETTING_UP:
@@ -189,7 +265,7 @@ cdef inline Meter* _meter_for(Server* server) noexcept nogil:
 cdef inline int update(Clock* clock, Server* server) except -1 nogil:
     """Bring a server's timers, its meter and the free list into line with what it now is."""
     cdef Pool* pool = server.pool
-    cdef bint is_able = not server.is_down and (server.on_duty or not pool.pauses)
+    cdef bint is_able = is_ready(server) and not (pool.is_allocated and server.jobs != NULL and server.jobs.awaits)
     cdef bint is_busy
     cdef int32_t position = 0
     if server.task == SHARED and (server.is_down or not server.on_duty):
@@ -203,20 +279,20 @@ cdef inline int update(Clock* clock, Server* server) except -1 nogil:
     if pool.ages_when_busy:
         is_busy = server.timer.position != 0 or server.task == SHARED
         age(clock, server, is_busy and not server.is_down)
-    if server.task == EMPTY and server.on_duty and not server.is_down:
+    if server.task == EMPTY and server.on_duty and not server.is_down and not server.in_maintenance:
         if not server.is_free:
             _set_free(pool, server)
     elif server.is_free:
         while pool.free[position] != server:
             position += 1
         _unfree(pool, position)
-    _set_meter(clock, server, _meter_for(server))
-    return 0
+    switch(clock, &server.meter, _meter_for(server))
+    return note_halt(clock, server, _halted_by(server))
 
 
 cdef inline int set_to_work(Clock* clock, Pool* pool, Server* server) except -1 nogil:
     """One that was free, and so is up and on duty."""
-    _set_meter(clock, server, &server.jobs.operation.meters[<int>BUSY])
+    switch(clock, &server.meter, &server.jobs.operation.meters[<int>BUSY])
     _run_task(clock, server)
     return age(clock, server, True) if pool.ages_when_busy else 0
 
@@ -226,11 +302,11 @@ cdef inline int vacate(Clock* clock, Pool* pool, Server* server) except -1 nogil
     cdef int32_t number
     cdef Server* other
     server.task = EMPTY
-    if not rarely(pool.has_shifts or server.is_down):  # the usual case of `update`
+    if not rarely(pool.has_shifts | pool.plans | server.is_down):  # the usual case of `update`
         if pool.ages_when_busy:
             age(clock, server, False)
         _set_free(pool, server)
-        _set_meter(clock, server, NULL)
+        switch(clock, &server.meter, NULL)
         return 0
     if server.on_duty and pool.has_shifts and pool.on_duty < pool.made:
         for number in range(pool.made):
@@ -239,7 +315,38 @@ cdef inline int vacate(Clock* clock, Pool* pool, Server* server) except -1 nogil
                 server.on_duty, other.on_duty = False, True
                 update(clock, other)
                 break
+    maintain_if_due(clock, server)
     return update(clock, server)
+
+
+cdef inline int _go_out(Clock* clock, Server* server, Outage* outage, Need need, double time) except -1 nogil:
+    outage.remaining, outage.has_begun = time, need == NULL
+    if need == NULL:
+        return run_outage(clock, outage, NULL)
+    claimant = units.REPAIR if outage == &server.repair else units.UPKEEP
+    outage.claim.need, outage.claim.owner = need, server
+    outage.claim.rank = units.Rank(claimant, 0, clock.now, server.repair.turn)
+    units.add_claim(&server.pool.claims, &outage.claim)
+    return wake(clock, server.pool)
+
+
+cdef inline int maintain_if_due(Clock* clock, Server* server) except -1 nogil:
+    """The job in hand is finished first."""
+    cdef Pool* pool = server.pool
+    cdef int32_t plan
+    for plan in range(0 if server.jobs != NULL or server.in_maintenance else pool.plans):
+        if take_if_due(server.upkeep + plan, server.worked, server.jobs_done):
+            server.in_maintenance = True
+            return _go_out(clock, server, &server.maintenance, pool.maintenance_need, draw(server.upkeep[plan].takes))
+    return 0
+
+
+cdef inline bint is_overdue(Server* server) noexcept nogil:
+    cdef int32_t plan
+    for plan in range(server.pool.plans):
+        if server.upkeep[plan].overdue:
+            return True
+    return False
 
 
 cdef inline int _renew(Clock* clock, Server* server) except -1 nogil:
@@ -250,10 +357,11 @@ cdef inline int _renew(Clock* clock, Server* server) except -1 nogil:
 
 
 cdef inline int fail_or_mend(Clock* clock, Server* server) except -1 nogil:
-    clock.idle_timers -= 1
     server.is_down, server.is_ageing = not server.is_down, False
-    if server.is_down:
+    if not server.is_down:
+        _renew(clock, server)
+    elif server.pool.repair_need == NULL:
         _expect(clock, server, clock.now + draw(server.pool.repair))
     else:
-        _renew(clock, server)
+        _go_out(clock, server, &server.repair, server.pool.repair_need, draw(server.pool.repair))
     return update(clock, server)

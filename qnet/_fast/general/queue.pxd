@@ -24,6 +24,7 @@ cdef struct Queue:
     int32_t size       # jobs
     Discipline discipline
     Heap* groups
+    int32_t* overdue   # by group: the jobs that are past their batch's timeout
     int32_t group_count
     Stream* lottery    # uniform numbers, if the order is random
 
@@ -33,6 +34,7 @@ cdef inline int open_queue(Queue* queue, plan, Stream* streams) except -1:
     queue.discipline = <Discipline><int>plan.discipline
     queue.lottery = times_of(streams, plan.times, "lottery")
     queue.groups = <Heap*>zeroed(plan.groups, sizeof(Heap))
+    queue.overdue = <int32_t*>zeroed(plan.groups, sizeof(int32_t))
     queue.group_count = plan.groups
     if plan.levels:
         queue.levels = <Link*>zeroed(plan.levels, sizeof(Link))
@@ -46,11 +48,13 @@ cdef inline void close_queue(Queue* queue) noexcept:
     for group in range(queue.group_count):
         free(queue.groups[group].entries)
     free(queue.groups)
+    free(queue.overdue)
     free(queue.levels)
 
 
 cdef inline void give_ticket(Queue* queue, Job* job) noexcept nogil:
     queue.arrivals += 1
+    job.group = job.operation.group
     job.key, job.number = job.operation.rank if queue.discipline == PRIORITY else 0, queue.arrivals
     if queue.discipline == SPT:
         job.key = bits_of(job.service)
@@ -64,10 +68,10 @@ cdef inline void give_ticket(Queue* queue, Job* job) noexcept nogil:
 
 cdef inline int enqueue(Clock* clock, Queue* queue, Job* job) except -1 nogil:
     queue.size += 1
-    queue.work += job.remaining
+    queue.work += job.remaining + job.later
     change(clock, job.operation.meters + <int>QUEUED, 1)
     if queue.levels == NULL:
-        return push(queue.groups + job.operation.group, &job.ticket, job.key, job.number)
+        return push(queue.groups + job.group, &job.ticket, job.key, job.number)
     cdef Link* head = queue.levels + job.operation.level
     job.link.before, job.link.after, job.ticket.position = head.before, head, 1
     head.before.after = &job.link
@@ -79,12 +83,12 @@ cdef inline int enqueue(Clock* clock, Queue* queue, Job* job) except -1 nogil:
 cdef inline void dequeue(Clock* clock, Queue* queue, Job* job) noexcept nogil:
     cdef Link link = job.link
     if queue.levels == NULL:
-        remove(queue.groups + job.operation.group, &job.ticket)
+        remove(queue.groups + job.group, &job.ticket)
     else:
         link.before.after, link.after.before, job.ticket.position = link.after, link.before, 0
         queue.filled ^= <uint64_t>(link.before == link.after) << job.operation.level
     queue.size -= 1
-    queue.work = (queue.work - job.remaining) * (queue.size != 0)
+    queue.work = (queue.work - (job.remaining + job.later)) * (queue.size != 0)
     change(clock, job.operation.meters + <int>QUEUED, -1)
 
 

@@ -1,10 +1,10 @@
-# How many of a pool's servers are on duty, and from when.
+# How many of a station's servers, or of a resource's units, are on duty, and from when.
 
 from libc.stdint cimport int32_t
 
 from qnet._fast.core.heap cimport Handle
 from qnet._fast.core.memory cimport doubles
-from qnet._fast.general.clock cimport DUTY, SHIFT, Clock, change, set_timer
+from qnet._fast.general.clock cimport DUTY, SHIFT, Clock, Event, change, set_idle_timer
 from qnet._fast.general.pool cimport Pool, Server, update
 
 
@@ -18,9 +18,14 @@ cdef struct Shifts:
     Handle timer
 
 
-cdef inline int open_shifts(Clock* clock, Shifts* shifts, Pool* pool, schedule, list kept) except -1:
+cdef inline int open_schedule(Shifts* shifts, schedule, list kept) except -1:
     shifts.times, shifts.levels = doubles(schedule.times, kept), doubles(schedule.levels, kept)
     shifts.count, shifts.period = len(schedule.times), schedule.period or 0
+    return 0
+
+
+cdef inline int open_shifts(Clock* clock, Shifts* shifts, Pool* pool, schedule, list kept) except -1:
+    open_schedule(shifts, schedule, kept)
     pool.has_shifts, pool.on_duty, pool.meters[<int>DUTY].level = True, pool.made, pool.made
     return change_shift(clock, shifts, pool)
 
@@ -40,22 +45,25 @@ cdef inline int change_shift(Clock* clock, Shifts* shifts, Pool* pool) except -1
             server.on_duty = adding
             pool.on_duty += 1 if adding else -1
             update(clock, server)
+    return expect_shift(clock, shifts, SHIFT, pool.index)
+
+
+cdef inline int expect_shift(Clock* clock, Shifts* shifts, Event kind, int32_t turn) except -1 nogil:
     shifts.next += 1
     if shifts.next == shifts.count:
         if not shifts.period:
             return 0
         shifts.next, shifts.cycle = 0, shifts.cycle + 1
-    clock.idle_timers += 1
     cdef double time = max(shifts.cycle * shifts.period + shifts.times[shifts.next], clock.now)
-    return set_timer(clock, &shifts.timer, time, SHIFT, pool.index)
+    return set_idle_timer(clock, &shifts.timer, time, kind, turn)
 
 
-cdef inline double most_on_duty(Shifts* shifts, Pool* pool) noexcept nogil:
+cdef inline double most_on_duty(Shifts* shifts, double size) noexcept nogil:
     """From now on."""
     cdef double most = 0
     cdef Py_ssize_t index
     if not shifts.count or shifts.period:
-        return pool.size
+        return size
     for index in range(shifts.next - 1, shifts.count):
         most = max(most, shifts.levels[index])
     return most

@@ -4,14 +4,16 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast.core cimport sums
+from qnet._fast.core.hints cimport rarely
 from qnet._fast.core.order cimport Order
 from qnet._fast.core.route cimport RANDOM, Route
 from qnet._fast.core.store cimport Store
 from qnet._fast.core.stream cimport Stream
 from qnet._fast.core.sums cimport Bins, ExitSums, PromiseSums, Trace, VisitSums, WindowSums
 from qnet._fast.general.clock cimport HELD, Clock, change
-from qnet._fast.general.job cimport Job, Line
+from qnet._fast.general.job cimport SERVER_NOTE, Job, Line, note
 from qnet._fast.general.operation cimport Operation
+from qnet._fast.general.resource cimport Resource
 from qnet._fast.general.source cimport Source
 from qnet._fast.general.station cimport Station
 
@@ -26,6 +28,8 @@ cdef struct Shop:
     Station* stations
     Operation* operations
     JobType* types
+    Resource* resources
+    Py_ssize_t resource_count
     Py_ssize_t station_count
     Py_ssize_t operation_count
     Py_ssize_t type_count
@@ -49,6 +53,9 @@ cdef struct Shop:
     int32_t window           # that the clock is in
     Bins bins
     Trace* trace
+    bint names_servers       # whether the trace does
+    bint has_strict          # resources
+    int64_t no_units         # always 0: the way to meet no need
 
     int stop                 # set by a guard that trips, and the run is given up
     double replaced_at       # the last instant at which a job was replaced
@@ -72,7 +79,7 @@ cdef inline double* _choices(Shop* shop, Order* order) noexcept nogil:
     return <double*>(_exits(shop, order) + shop.type_count)
 
 
-cdef inline void count_visit(Shop* shop, Job* job) noexcept nogil:
+cdef inline int count_visit(Shop* shop, Job* job) except -1 nogil:
     cdef Route* route = &job.operation.route
     cdef int32_t step = route.operation
     cdef double now = shop.clock.now
@@ -90,6 +97,10 @@ cdef inline void count_visit(Shop* shop, Job* job) noexcept nogil:
         window.delayed += job.wait > 0
         window_of(shop, shop.window, job).finished += 1
     sums.trace_visit(shop.trace, job.order.id, step, job.arrival, job.start, job.end, now, job.wait)
+    if rarely(shop.names_servers) and not station_of(job.operation).shares:
+        note(&shop.clock, job, SERVER_NOTE, job.server, 0)
+    job.visits += 1
+    return 0
 
 
 cdef inline void count_exit(Shop* shop, Order* order, int32_t job_type, double waited) noexcept nogil:

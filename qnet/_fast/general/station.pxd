@@ -14,10 +14,10 @@ from qnet._fast.general cimport job as jobs, pool as pools, queue as queues, sha
 from qnet._fast.general.clock cimport HELD, MOVE, Clock, cancel, change, is_calm, set_timer
 from qnet._fast.general.dispatch_rule cimport ask_rule
 from qnet._fast.general.job cimport Job, Line
-from qnet._fast.general.operation cimport Operation
+from qnet._fast.general.operation cimport SERVICE_PHASE, Operation
 from qnet._fast.general.pool cimport Pool, Server, free_servers, has_free, update
 from qnet._fast.general.queue cimport Queue, first_of, ready_jobs
-from qnet._fast.general.shifts cimport Shifts, most_on_duty, open_shifts
+from qnet._fast.general.shifts cimport Shifts, open_shifts
 
 
 # As in qnet/_engines/plan.py.
@@ -47,11 +47,19 @@ cdef struct Station:
     Shifts shifts
     sharing.Sharing sharing
     Bookings bookings      # gives routers the same `work`, to the bit, as the other loop does
+    # Only if its starts are allocated.
+    Stream* timeout           # of a batch
+    const int64_t* resources  # that it may need
+    int32_t resource_count
+    int32_t step_groups       # of its queue's groups, which also tell apart phases, and who has seized
+    bint can_do_without       # whether some need here can be met with no unit
+    double awaiting           # free servers whose jobs lack units
+    double awaiting_since     # there have been some
 
 
 cdef inline int open_station(Clock* clock, Station* station, plan, Operation* steps, Loop loop) except -1:
     queues.open_queue(&station.queue, plan, loop.streams)
-    pools.open_pool(clock, &station.pool, plan, loop.streams)
+    pools.open_pool(clock, &station.pool, plan, loop.streams, loop.kept)
     station.shares = station.queue.discipline == queues.SHARING
     station.buffer, station.blocks = plan.buffer, plan.blocks
     station.sure_room = 0 if station.shares else <int>min(station.buffer, 1e9)
@@ -60,6 +68,9 @@ cdef inline int open_station(Clock* clock, Station* station, plan, Operation* st
     station.streams, station.setup = loop.streams, times_of(loop.streams, plan.times, "setup")
     station.families, station.setups = len(plan.setups), integers(plan.setups, loop.kept)
     station.pool.sets_up = station.setup != NULL or station.families > 0
+    station.timeout, station.step_groups = times_of(loop.streams, plan.times, "timeout"), plan.step_groups
+    station.resources, station.resource_count = integers(plan.pools, loop.kept), len(plan.pools)
+    station.can_do_without = plan.can_do_without
     station.is_booked = plan.is_predictable and loop.plan.is_watched
     open_bookings(&station.bookings, station.pool.size, INFINITY)
     sharing.open_sharing(&station.sharing, steps, plan.operations, loop.kept)
@@ -94,9 +105,9 @@ cdef inline double work_of(Station* station, double now) noexcept nogil:
     for number in range(station.pool.made):
         server = station.pool.servers[number]
         if server.task == pools.WORKING:
-            work += server.end - now if server.timer.position else server.remaining
+            work += (server.end - now if server.timer.position else server.remaining) + server.jobs.later
         elif server.task == pools.SETTING_UP:
-            work += server.jobs.remaining
+            work += server.jobs.remaining + server.jobs.later
     return work / station.pool.size
 
 
@@ -117,7 +128,7 @@ cdef inline void keep_place(Station* station, Job* job) noexcept nogil:
     job.has_place = True
 
 
-cdef inline void _load(Clock* clock, Station* station, Server* server, Job* job) noexcept nogil:
+cdef inline int load(Clock* clock, Station* station, Server* server, Job* job) except -1 nogil:
     if job.ticket.position:
         queues.dequeue(clock, &station.queue, job)
     job.server, job.mate = server.number, NULL
@@ -126,21 +137,29 @@ cdef inline void _load(Clock* clock, Station* station, Server* server, Job* job)
         job.start = clock.now
         if job.timer.position:  # its patience
             cancel(clock, &job.timer)
+    elif clock.now > job.since:
+        jobs.note(clock, job, jobs.PREEMPTED_NOTE, job.since, clock.now)
     job.state = jobs.SERVING
     station.held += 1
     change(clock, job.operation.meters + <int>HELD, 1)
+    return 0
 
 
-cdef inline int _set_up(Station* station, Server* server, int32_t family) except -1 nogil:
-    cdef Stream* times = NULL
-    if server.family != family and server.family >= 0:
-        times = station.setup
-        if station.families:
-            times = stream_at(station.streams, station.setups[server.family * station.families + family])
-    if times == NULL:
-        server.family = family
-    else:
+cdef inline Stream* setup_times(Station* station, Server* server, int32_t family) noexcept nogil:
+    """NULL if no setup is due."""
+    if family < 0 or server.family < 0 or server.family == family:
+        return NULL
+    if station.families:
+        return stream_at(station.streams, station.setups[server.family * station.families + family])
+    return station.setup
+
+
+cdef inline int set_up(Station* station, Server* server, int32_t family) except -1 nogil:
+    cdef Stream* times = setup_times(station, server, family)
+    if times != NULL:
         server.task, server.remaining = pools.SETTING_UP, draw(times)
+    elif family >= 0:
+        server.family = family
     return 0
 
 
@@ -150,17 +169,17 @@ cdef inline int _start(Clock* clock, Station* station, Job* first) except -1 nog
     cdef Job* last = first
     cdef Job* mate
     cdef int32_t size = 1, group = first.operation.group
-    _load(clock, station, server, first)
+    load(clock, station, server, first)
     while rarely(size < station.most) and station.queue.groups[group].size:
         mate = first_of(&station.queue, station.queue.groups + group, 1, 1)
-        _load(clock, station, server, mate)
+        load(clock, station, server, mate)
         last.mate = mate
         last = mate
         size += 1
     server.jobs, server.task, server.remaining = first, pools.WORKING, first.remaining
     if not rarely(station.pool.sets_up):
         return pools.set_to_work(clock, &station.pool, server)
-    _set_up(station, server, first.operation.family)
+    set_up(station, server, first.operation.family)
     return update(clock, server)
 
 
@@ -168,7 +187,7 @@ cdef inline int hand_over(Clock* clock, Station* station, Server* server, Job* j
     """As `vacate` and then `_start`, at a station with neither batches, setups nor shifts."""
     if station.pool.ages_when_busy:
         pools.age(clock, server, False)
-    _load(clock, station, server, job)
+    load(clock, station, server, job)
     server.jobs, server.remaining = job, job.remaining
     return pools.set_to_work(clock, &station.pool, server)
 
@@ -202,6 +221,9 @@ cdef inline int settle(Clock* clock, Station* station) except -1 nogil:
     """After any change: start what can start, and let in what has room."""
     if rarely(station.shares):
         sharing.share_out(clock, &station.sharing, &station.pool)
+    elif rarely(station.pool.is_allocated):
+        if station.queue.size | station.pool.is_wanting:
+            pools.wake(clock, &station.pool)
     elif station.queue.size:
         _offer(clock, station)
     return _let_in(clock, station)
@@ -238,30 +260,46 @@ cdef inline int release(Clock* clock, Station* station, Job* job) except -1 nogi
     return settle(clock, station)
 
 
-cdef inline int _preempt(Clock* clock, Station* station) except -1 nogil:
-    """Free the server of the least urgent job, the last to have come, if a more urgent one waits."""
+cdef inline Server* victim_of(Station* station) noexcept nogil:
+    """The server of the least urgent job, the last to have come."""
     cdef Server* server = NULL
     cdef Server* other
     cdef Job* job = NULL
     cdef int32_t number
     for number in range(station.pool.made):
         other = station.pool.servers[number]
-        if other.timer.position and other.on_duty and not other.is_down:
+        if other.timer.position and other.on_duty and not other.is_down and not pools.is_overdue(other):
             if job == NULL or job.key < other.jobs.key + (job.number < other.jobs.number):
                 server, job = other, other.jobs
-    if job == NULL or job.key <= station.queue.groups.entries[1].key:
-        return False
+    return server
+
+
+cdef inline Job* displace(Clock* clock, Station* station, Server* server) except NULL nogil:
+    """Free a server. The caller puts its job back in the queue."""
+    cdef Job* job = server.jobs
+    pools.note_halt(clock, server, 0)
     pools.halt(clock, server)
     if server.task == pools.WORKING:
-        if station.preempt == RESAMPLE:
+        if station.preempt == RESAMPLE and (job.phase == SERVICE_PHASE or not station.pool.is_allocated):
             job.service = draw(job.operation.resample)
-        job.remaining = server.remaining if station.preempt == RESUME else job.service
+        job.remaining = job.service
+        if station.pool.is_allocated:
+            jobs.begin_phase(job, job.phase)
+        job.remaining = server.remaining if station.preempt == RESUME else job.remaining
     server.jobs, server.task = NULL, pools.EMPTY
     update(clock, server)
     station.held -= 1
     job.state, job.since = jobs.DISPLACED, clock.now
     change(clock, job.operation.meters + <int>HELD, -1)
-    queues.enqueue(clock, &station.queue, job)
+    return job
+
+
+cdef inline int _preempt(Clock* clock, Station* station) except -1 nogil:
+    """Free a server, if a more urgent job waits than the least urgent one that is being served."""
+    cdef Server* server = victim_of(station)
+    if server == NULL or server.jobs.key <= station.queue.groups.entries[1].key:
+        return False
+    queues.enqueue(clock, &station.queue, displace(clock, station, server))
     return True
 
 
@@ -283,22 +321,3 @@ cdef inline int choose(Clock* clock, Loop loop) except -1 nogil:
         else:
             _start(clock, station, first_of(queue, queue.groups, queue.group_count, station.least))
     return 0
-
-
-cdef inline bint can_go_on(Station* station) noexcept nogil:
-    """Whether a shift or a repair to come will let some job here go on."""
-    cdef Queue* queue = &station.queue
-    cdef double most = most_on_duty(&station.shifts, &station.pool)
-    cdef bint expects = station.blocked.first != NULL, has_work
-    cdef int32_t number
-    if station.sharing.jobs.size:
-        return most > 0
-    if station.shares:
-        return expects and station.buffer + most > station.held + station.reserved
-    has_work = queue.filled != 0 or ready_jobs(queue.groups, queue.group_count, station.least) > 0
-    for number in range(station.pool.made):
-        if station.pool.servers[number].task == pools.HOLDING:
-            most -= 1
-        elif station.pool.servers[number].task != pools.EMPTY:
-            has_work = True
-    return most > 0 and (has_work or (expects and not has_free(&station.pool)))

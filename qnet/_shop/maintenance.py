@@ -1,0 +1,50 @@
+"""Planned maintenance of a station's servers."""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass
+from typing import Any
+
+from qnet._errors import ShopError, inside, quote
+from qnet._shop.settings import TIME, either, group, list_of, setting, words, write_part
+from qnet.dist import Distribution
+
+MOST_PLANS = 32  # at one station
+
+
+@dataclass(frozen=True)
+class Maintenance:
+    every: Distribution = setting(
+        TIME, "The time, or the count of jobs, until it is due.", MISSING, feature=None
+    )
+    takes: Distribution = setting(TIME, "How long the server is out.", MISSING, feature=None)
+    clock: str = setting(
+        words("calendar", "busy", "jobs"), "What every is counted in.", "calendar", feature=None
+    )
+
+    def __post_init__(self) -> None:
+        if self.every.mean == 0:
+            raise ShopError("every is always 0, so maintenance never ends; make it positive", ("every",))
+        if self.clock == "calendar" and self.takes.mean >= self.every.mean:
+            cause = f"taking {self.takes.mean:g} of every {self.every.mean:g}, maintenance leaves no time"
+            raise ShopError(f"{cause} for work; shorten takes, or choose the clock busy or jobs", ("takes",))
+
+
+def _plans(given: Any, key: str) -> tuple[Maintenance, ...] | None:
+    if isinstance(given, Mapping):
+        return (_PLAN.read(given, key),)
+    if not isinstance(given, list | tuple) or len(given) > MOST_PLANS:
+        example = "{every: 100, takes: 4}"
+        raise ShopError(
+            f"maintenance must be a list of up to {MOST_PLANS} like {example}, not {quote(given)}"
+        )
+    plans = []
+    for index, plan in enumerate(given):
+        with inside(index):
+            plans.append(_PLAN.read(plan, key))
+    return tuple(plans) or None
+
+
+_PLAN = group(Maintenance)
+MAINTENANCE = either(
+    list_of(_PLAN), _PLAN, read=_plans, write=lambda plans: list(map(write_part, plans)), each=_PLAN
+)

@@ -1,0 +1,72 @@
+"""Pools of like units that work may need: people, tools and fixtures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from qnet import _checks
+from qnet._errors import ShopError, inside, quote
+from qnet._shop import settings
+from qnet._shop.settings import Kind, by_name, either, setting, whole
+from qnet._shop.stations import MOST_TRACKED_SERVERS, SHIFTS, Shifts
+
+
+def _yes_or_no(given: Any, key: str) -> bool:
+    return _checks.word(given, key, ["true", "false", "yes", "no"]) in ("true", "yes")
+
+
+@dataclass(frozen=True)
+class Resource:
+    units: int = setting(whole(1, MOST_TRACKED_SERVERS), "How many there are; 1 by default.", feature=None)
+    shifts: Shifts | None = setting(SHIFTS, "In place of units: how many are on duty, by time.", feature=None)
+    strict: bool | None = setting(
+        Kind({"type": "boolean"}, _yes_or_no), "Whether no need may be passed over.", feature=None
+    )
+
+    @property
+    def pauses(self) -> bool:
+        """Whether work stops while one of its units is off duty."""
+        return bool(self.shifts and self.shifts.at_end == "pause")
+
+
+def spelt_out(given: Any) -> dict[Any, Any]:
+    """`operator: 2` is short for `operator: {units: 2}`, and a resource's shifts may count its `units`."""
+    values = _checks.lower_keys(given) if isinstance(given, Mapping) else {"units": given}
+    if isinstance(shifts := values.get("shifts"), Mapping) and "servers" not in shifts:
+        values["shifts"] = {"servers" if key == "units" else key: value for key, value in shifts.items()}
+    return values
+
+
+def _resource(given: Any, key: str) -> Resource:
+    resource: Resource = _GROUP.read(spelt_out(given), "a resource")
+    most = int(max(resource.shifts.servers.levels)) if resource.shifts else resource.units or 1
+    if resource.units not in (None, 1, most):
+        raise ShopError(
+            f"the shifts set the units, and have at most {most} on duty; remove units", ("units",)
+        )
+    return replace(resource, units=most)
+
+
+def _resource_data(resource: Resource) -> dict[str, Any]:
+    data = settings.write_part(resource)
+    return {key: value for key, value in data.items() if key != "units" or not resource.shifts}
+
+
+def _resources(given: Any, key: str) -> dict[str, Resource] | None:
+    if not isinstance(given, Mapping):
+        raise ShopError(f"resources must be as in {{operator: {{units: 2}}}}, not {quote(given)}")
+    resources = {}
+    for name, resource in given.items():
+        with inside(name):
+            if str(_checks.label(name, "a resource")) in resources:
+                raise ShopError(f"two resources are called {quote(name)}; rename one")
+            resources[str(name)] = _resource(resource, key)
+    return resources or None
+
+
+_GROUP = settings.group(Resource)
+RESOURCES = by_name(
+    either(whole(1), _GROUP, Kind({"type": "null"})),
+    read=_resources,
+    write=lambda resources: {name: _resource_data(resource) for name, resource in resources.items()},
+)

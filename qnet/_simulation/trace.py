@@ -1,0 +1,103 @@
+"""The trace of a run: a row for each visit, and one for each time that a visit's work stood still."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from qnet._engines.tally import Note
+from qnet._network.network import Network
+from qnet._results import tables
+from qnet._simulation.run import Outcome
+from qnet._types import Floats, Ints
+
+_CAUSES = {
+    Note.SETUP: "setup",
+    Note.DOWN: "repair",
+    Note.OFF_DUTY: "off duty",
+    Note.RESOURCES: "waiting for resources",
+    Note.PREEMPTED: "preempted",
+}
+
+
+def _visits(network: Network, outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    runs = [outcome.visits for outcome in outcomes if outcome.visits is not None]
+    ids, operation, arrival, start, end, left, wait = np.concatenate(
+        [v[np.argsort(v[:, 0], kind="stable")] for v in runs]
+    ).T
+    operation = operation.astype(np.int64)
+    trace = pd.DataFrame(
+        {
+            "id": ids.astype(np.int64),
+            "job": tables.names(network.jobs).take(network.job[operation]),
+            "step": tables.names(network.step).take(operation),
+            "station": tables.names(network.stations).take(network.station[operation]),
+            "arrival": arrival,
+            "start": start,
+            "end": end,
+        }
+    )
+    if network.blockable.any():
+        trace["left"] = left
+    if any(rules.preempt or rules.discipline == "ps" for rules in network.rules):
+        trace["wait"] = wait
+    if len(runs) > 1:
+        trace["replication"] = np.repeat(np.arange(len(runs)), [len(visits) for visits in runs])
+    trace.attrs[tables.INTERRUPTED] = any(
+        rules.setup or rules.failures or rules.preempt or (rules.shifts and rules.shifts.at_end == "pause")
+        for rules in network.rules
+    )
+    return trace
+
+
+def traces(network: Network, outcomes: Sequence[Outcome]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The visits, and their interruptions."""
+    trace, (row, notes) = _visits(network, outcomes), _by_row(outcomes)
+    kind, first, second = notes[:, 2:].T
+    if network.names_servers:
+        server = np.full(len(trace), np.nan)
+        server[row[kind == Note.SERVER]] = first[kind == Note.SERVER] + 1
+        trace["server"] = pd.array(server, dtype="Int64")
+    if network.resources:
+        trace["units"] = _units(network, len(trace), row[kind == Note.UNIT], notes[kind == Note.UNIT, 3:])
+    halts = np.flatnonzero(kind >= Note.SETUP)
+    halts = halts[np.lexsort((first[halts], row[halts]))]
+    interruptions = trace.iloc[row[halts]].filter(["id", "job", "step", "station", "replication"])
+    causes = np.array(list(_CAUSES.values()), dtype=object)[kind[halts].astype(np.int64) - Note.SETUP]
+    return trace, interruptions.rename_axis("visit").assign(
+        cause=causes, start=first[halts], end=second[halts]
+    )
+
+
+def _by_row(outcomes: Sequence[Outcome]) -> tuple[Ints, Floats]:
+    """The notes on the visits that are in the trace, and the row of each."""
+    rows, kept, offset = [], [], 0
+    for outcome in outcomes:
+        assert outcome.visits is not None
+        assert outcome.notes is not None
+        ids, notes = np.sort(outcome.visits[:, 0]) if len(outcome.notes) else np.zeros(0), outcome.notes
+        row = np.searchsorted(ids, notes[:, 0]) + notes[:, 1].astype(np.int64)
+        is_traced = row < np.searchsorted(ids, notes[:, 0], side="right")
+        rows.append(offset + row[is_traced])
+        kept.append(notes[is_traced])
+        offset += len(outcome.visits)
+    return np.concatenate(rows), np.concatenate(kept)
+
+
+def _units(network: Network, count: int, row: Ints, units: Floats) -> pd.Series:
+    """For each visit, the units that were taken for it, as in "operator 2, fixture 1"."""
+    firsts = np.cumsum([0, *(pool.units for pool in network.pools)])
+    labels = [
+        f"{name} {n + 1}"
+        for name, pool in zip(network.resources, network.pools, strict=True)
+        for n in range(pool.units)
+    ]
+    row, unit = np.divmod(
+        np.unique(row * firsts[-1] + firsts[units[:, 0].astype(np.int64)] + units[:, 1].astype(np.int64)),
+        firsts[-1],
+    )
+    text, names = np.full(count, "", dtype=object), np.array(labels, dtype=object)[unit]
+    position = np.arange(len(row)) - np.searchsorted(row, row)
+    for rank in range(position.max(initial=-1) + 1):
+        text[row[position == rank]] += ", " * bool(rank) + names[position == rank]
+    return pd.Series(text)
