@@ -65,7 +65,7 @@ cdef inline void _rest(Clock* clock, Station* station) noexcept nogil:
     cdef Pool* pool = &station.pool
     cdef double ready = 0, level = 0
     cdef int32_t group
-    cdef bint could_start = station.queue.size and has_free(pool)
+    cdef bint could_start = station.queue.size > 0 and has_free(pool)
     if could_start:
         for group in range(station.queue.group_count):
             ready += station.queue.groups[group].size if candidates_in(station, group) else 0
@@ -74,7 +74,7 @@ cdef inline void _rest(Clock* clock, Station* station) noexcept nogil:
         change(clock, pool.meters + <int>AWAITING, level - station.awaiting)
         station.awaiting_since = station.awaiting_since if station.awaiting else clock.now
         station.awaiting = level
-    could_start |= station.queue.size and station.preempt != stations.NEVER
+    could_start = could_start or (station.queue.size > 0 and station.preempt != stations.NEVER)
     pool.is_asking, pool.is_wanting = False, could_start or pool.claims.after != &pool.claims
 
 
