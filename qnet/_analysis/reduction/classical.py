@@ -128,7 +128,7 @@ class Reduction:
 
 def reduced(network: Network) -> Reduction:
     """With the losses that its own flows give."""
-    reduction, pace = Reduction(network, np.zeros(len(network.stations))), 1.0
+    reduction, step_size = Reduction(network, np.zeros(len(network.stations))), 1.0
     last_change = reduction.lost
     for _ in range(_MOST_ROUNDS):
         lost = np.zeros(len(network.stations))
@@ -138,8 +138,8 @@ def reduced(network: Network) -> Reduction:
             _require_capacity(reduction)
             return reduction
         # Where jobs return, more losses now mean fewer in the next round.
-        pace = max(pace / 2, 0.1) if np.sum(change * last_change) < 0 else min(pace * 1.5, 1)
-        reduction, last_change = Reduction(network, reduction.lost + pace * change), change
+        step_size = max(step_size / 2, 0.1) if np.sum(change * last_change) < 0 else min(step_size * 1.5, 1)
+        reduction, last_change = Reduction(network, reduction.lost + step_size * change), change
     place = ("stations", network.stations[int(np.argmax(np.abs(change)))], "buffer")
     raise UnsupportedError(
         "the equations for the losses at a finite buffer do not settle here; simulate", place

@@ -31,10 +31,10 @@ def with_band(network: Network, waits: Waits, mean: Floats, error: Floats) -> Wa
         "wait_high": mean + (mean + least) * np.expm1(error),
         "log_error": error,
     }
-    doubtful = np.flatnonzero((error > _WIDE) & (mean > _NOTABLE_SHARE * mean.sum()) & (mean > least))
-    names = listing(network.stations[station] for station in doubtful)
+    uncertain = np.flatnonzero((error > _WIDE) & (mean > _NOTABLE_SHARE * mean.sum()) & (mean > least))
+    names = listing(network.stations[station] for station in uncertain)
     notes = [f"The spectral wait may be off by over {_WIDE:.0%} at {names}; simulate to be sure."]
-    return replace(waits, details=waits.details | band, notes=[*waits.notes, *notes[: len(doubtful)]])
+    return replace(waits, details=waits.details | band, notes=[*waits.notes, *notes[: len(uncertain)]])
 
 
 def with_band_after_reduction(network: Network, waits: Waits, visits: Visits) -> Waits:

@@ -35,14 +35,14 @@ def describe(solved: Decomposition) -> Features:
     frequencies, rate, scv = model.frequencies, model.rate, model.service_scv
     utilization = model.utilization
     can_queue = utilization > 0
-    own_pace = ratio(np.ones(1), model.service_mean, frequencies[-1])
+    service_rate = ratio(np.ones(1), model.service_mean, frequencies[-1])
     capacity = rate / np.where(can_queue, utilization, 1)
-    slow, quick = np.minimum(queues.pace, capacity), capacity
-    scales = [slow / 8, slow, np.sqrt(slow * quick), quick, 4 * quick, own_pace / 2]
+    slow, quick = np.minimum(queues.cutoff, capacity), capacity
+    scales = [slow / 8, slow, np.sqrt(slow * quick), quick, 4 * quick, service_rate / 2]
     windows = window(frequencies, np.array(scales))
     arrivals = (windows * seen.spectrum.T).sum(axis=2)
     service = (
-        window(frequencies, np.outer([0.02, 0.1, 0.4, 1.5, 5], own_pace)) * model.service_spectrum
+        window(frequencies, np.outer([0.02, 0.1, 0.4, 1.5, 5], service_rate)) * model.service_spectrum
     ).sum(axis=2)
     felt = windows[[1, 3]]
     loops = (felt * seen.loop.T).sum(axis=2)
@@ -114,8 +114,8 @@ def _direct_flows(solved: Decomposition) -> Floats:
     shares = model.share[moves.row] * moves.data * model.rate[origin] / model.rate[target]
     there, here = (_log(model.length[end], 0.05) - _log(np.ones(1), 0.05) for end in (moves.row, moves.col))
     # Above 0 where a run of such jobs, done flat out there, would pile up here.
-    paces = _log(model.length * (model.utilization / model.rate)[model.station] * model.rate.max(), 1e-4)
-    piling = np.tanh(2 * (paces[moves.col] - paces[moves.row]))
+    log_times = _log(model.length * (model.utilization / model.rate)[model.station] * model.rate.max(), 1e-4)
+    piling = np.tanh(2 * (log_times[moves.col] - log_times[moves.row]))
     uneven = np.tanh(np.log(model.own_scv + 0.05) / 2)
     long = model.length[moves.col]
     weights = 1, here, there, here * there, piling, piling * long, piling**2, uneven[moves.row] * long
@@ -164,9 +164,9 @@ def _upstream(
         straight / rates,
         *np.tanh(direct[1:-2, feeder, station] / (straight + 0.05)),
         *np.tanh(direct[-2:, feeder, station]),
-        _squashed(queues.pace[feeder] / queues.pace[station]),
+        _squashed(queues.cutoff[feeder] / queues.cutoff[station]),
         _squashed(model.service_mean[feeder] * capacity[station]),
-        _squashed(queues.wait[feeder] * queues.pace[station]),
+        _squashed(queues.wait[feeder] * queues.cutoff[station]),
         np.tanh(model.later_work[station, feeder]),
         _log_ratio(solved.unhindered[feeder], solved.unhindered[station], 0.02 / capacity[station]),
         *_log((model.service_spectrum @ felt.transpose(0, 2, 1))[:, feeder, station], 0.05),

@@ -149,7 +149,7 @@ def _matrix(values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]) -
 
 
 def _frequencies(network: Network, rate: Floats, utilization: Floats, scv: Floats) -> Floats:
-    """From well below the pace at which the slowest queue settles, to well above the quickest service."""
+    """From well below the rate at which the slowest queue settles, to well above the quickest service."""
     settling = rate * (1 - utilization) ** 2 / (1 + scv.max() + network.source_scv.max())
     lowest = 0.03 * min(settling.min(), slowest_swing(network))
     highest = 25 * (rate / np.where(utilization > 0, np.maximum(utilization, 0.05), 1)).max()

@@ -20,7 +20,7 @@ class Queues(NamedTuple):
 
     wait: Floats
     waiting: Floats  # the probability of having to
-    pace: Floats  # roughly the frequency below which the queue follows its input
+    cutoff: Floats  # roughly the frequency below which the queue follows its input
     bursts: Floats  # the wait of one fast server, over its wait under Poisson arrivals
     evenness: Floats  # the factor for work that is more even than a renewal stream can bring
     peakedness: Floats
@@ -47,8 +47,8 @@ def queues(model: Model, spectrum: Floats) -> Queues:
     least = _LEAST_SHARE * (1 - utilization)
     bursts = (bursts + np.hypot(bursts, least)) / (1 + np.hypot(1, least))
 
-    pace = slack * (1 - utilization) / (0.1 + bursts * (1 + scv) / 2)
-    near = window(frequencies, 2 * pace)
+    cutoff = slack * (1 - utilization) / (0.1 + bursts * (1 + scv) / 2)
+    near = window(frequencies, 2 * cutoff)
     true, floored = ((near * part).sum(axis=1) + scv + 0.01 for part in (spectrum, 1 + excess))
     evenness = np.maximum(true / floored, 0.05)
 
@@ -59,7 +59,7 @@ def queues(model: Model, spectrum: Floats) -> Queues:
     pooling = erlang_c(1 + (servers - 1) / peakedness, utilization) / utilization
     wait = poisson_wait * bursts * evenness * pooling * (2 / (1 + scv)) ** (_SERVICE_POWER * (1 - pooling))
     return Queues(
-        wait * can_queue, pooling * utilization * can_queue, pace, bursts, evenness, peakedness, pooling
+        wait * can_queue, pooling * utilization * can_queue, cutoff, bursts, evenness, peakedness, pooling
     )
 
 

@@ -25,11 +25,11 @@ def source_spectra(network: Network, frequencies: Floats) -> Floats:
 
 def slowest_swing(network: Network) -> float:
     """Roughly the frequency below which every source's spectrum is level."""
-    paces = network.source_rate / (1 + network.source_scv) / 5
+    cutoffs = network.source_rate / (1 + network.source_scv) / 5
     for source, pattern in _modulated(network):
         shares, levels = _levels(pattern)
-        paces[source] *= np.clip(10 * shares @ (levels - 1) ** 2, 1e-4, 1)
-    return float(paces.min())
+        cutoffs[source] *= np.clip(10 * shares @ (levels - 1) ** 2, 1e-4, 1)
+    return float(cutoffs.min())
 
 
 def level_figures(network: Network) -> Floats:
