@@ -17,15 +17,10 @@ from qnet._types import DistributionLike, Floats
 from qnet.dist import Discrete, Distribution, Empirical, parse
 from qnet.dist._lattice import as_atoms
 
-_Atoms = tuple[Floats, Floats]
-
-
-def _is_sample(given: Any) -> bool:
-    return hasattr(given, "__len__") and not isinstance(given, str | Mapping)
-
 
 def _law(given: Any) -> Distribution:
-    return Empirical(given) if _is_sample(given) else parse(given)
+    is_sample = hasattr(given, "__len__") and not isinstance(given, str | Mapping)
+    return Empirical(given) if is_sample else parse(given)
 
 
 def wasserstein(first: DistributionLike, second: DistributionLike, order: int = 1) -> float:
@@ -37,15 +32,10 @@ def wasserstein(first: DistributionLike, second: DistributionLike, order: int = 
     order, laws = _checks.whole(order, "order", 1, 2), (_law(first), _law(second))
     if order == 2 and math.isinf(laws[0].scv + laws[1].scv):
         raise ShopError("W2 needs finite variances; use order=1")
-    return between_atoms(
-        as_atoms(laws[0], laws[0].mean / 2048), as_atoms(laws[1], laws[1].mean / 2048), order
-    )
-
-
-def between_atoms(first: _Atoms, second: _Atoms, order: int) -> float:
-    """The integral over the steps of the two quantile functions."""
+    # The integral over the steps of the two quantile functions.
     steps = []
-    for values, shares in (first, second):
+    for law in laws:
+        values, shares = as_atoms(law, law.mean / 2048)
         ranking = np.argsort(values)
         passed = np.maximum.accumulate(np.cumsum(shares[ranking]))
         steps.append((values[ranking], passed / passed[-1]))

@@ -45,7 +45,7 @@ class Inputs:
             for index, (name, times) in enumerate(self._data.items())
         }
         self.count = len(next(iter(self.sets.values())).fits)
-        self.warnings = [doubt for fits in self.sets.values() for doubt in fits.warnings]
+        self.warnings = [warning for fits in self.sets.values() for warning in fits.warnings]
 
     @cached_property
     def distances(self) -> Floats:

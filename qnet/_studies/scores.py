@@ -92,18 +92,12 @@ def _scores(network: Network, variants: Sequence[Variant], method: Method) -> Fl
     rows = []
     for first in range(0, len(variants), at_once):
         batch = variants[first : first + at_once]
-        joined = (
-            side_by_side(network, batch)
-            if at_once > 1
-            else replace(network, service=batch[0][0], interarrival=batch[0][1])
-        )
+        joined = side_by_side(network, batch)
         waiting = (method.waits(joined).mean * joined.by_station(joined.rate)).reshape(len(batch), -1)
         # The bound is ranked as a count: divided by the rate, it would fall as a light load rises.
-        rows.append(
-            waiting
-            if method is _BOUND
-            else waiting / joined.source_rate.reshape(len(batch), -1).sum(axis=1)[:, None]
-        )
+        if method is not _BOUND:
+            waiting /= joined.source_rate.reshape(len(batch), -1).sum(axis=1)[:, None]
+        rows.append(waiting)
     return np.concatenate(rows)
 
 

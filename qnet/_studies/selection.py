@@ -66,27 +66,18 @@ class Selection(Printable):
             f"Best: {self.best}. The nominal fit alone would choose {self.choices['nominal']}.",
             f"Simulated with seed {self.seed}, under the worst of {self.bootstraps} fits by {self.score}.",
         ]
-        return Sheet(
-            "",
-            heading,
-            self.time_unit,
-            [Table("candidate", list(table.index), columns)],
-            self.notes,
-            self.warnings,
-        )
+        tables = [Table("candidate", list(table.index), columns)]
+        return Sheet("", heading, self.time_unit, tables, self.notes, self.warnings)
 
 
 class _Candidate:
-    def __init__(
-        self, shop: UncertainShop, inputs: Inputs, server_cost: Any, options: dict[str, Any]
-    ) -> None:
-        self.shop, self._inputs, self.options = shop, inputs, options
-        servers = np.where(np.isfinite(shop.network.servers), shop.network.servers, 0)
-        self.servers, self.server_cost = (
-            int(servers.sum()),
-            float(servers @ server_costs(shop.network, server_cost)),
-        )
-        self.stable = shop.stable_fits()
+    def __init__(self, shop: Any, inputs: Inputs, server_cost: Any) -> None:
+        self.shop, self._inputs = UncertainShop(shop, inputs), inputs
+        network = self.shop.network
+        servers = np.where(np.isfinite(network.servers), network.servers, 0)
+        self.servers = int(servers.sum())
+        self.server_cost = float(servers @ server_costs(network, server_cost))
+        self.stable = self.shop.stable_fits()
         self.unstable = 1 - len(self.stable) / inputs.count
         self.runs: dict[int, SimulationResult] = {}
 
@@ -114,12 +105,10 @@ class _Candidate:
         } | waits
 
 
-def _simulate_fits(choices: Sequence[tuple[_Candidate, int | None]]) -> None:
+def _simulate_fits(choices: Sequence[tuple[_Candidate, int | None]], seed: int, runs: Runs) -> None:
     wanted = [(candidate, fit) for candidate, fit in dict.fromkeys(choices) if fit is not None]
-    options = dict(wanted[0][0].options)
-    seed = options.pop("seed")
-    runs = Runs(options).each(simulate, ((each.shop.under(fit), seed) for each, fit in wanted), len(wanted))
-    for (candidate, fit), run in zip(wanted, runs, strict=True):
+    cases = ((candidate.shop.under(fit), seed) for candidate, fit in wanted)
+    for (candidate, fit), run in zip(wanted, runs.each(simulate, cases, len(wanted)), strict=True):
         candidate.runs[fit] = run
 
 
@@ -160,26 +149,26 @@ def select(
     inputs, entrants, fits = Inputs(data, bootstraps, family, seed), {}, {}
     for name, shop in candidates.items():
         with _in_candidate(name):
-            entrants[name] = _Candidate(
-                UncertainShop(shop, inputs), inputs, server_cost, simulate_options | {"seed": seed}
-            )
+            entrants[name] = _Candidate(shop, inputs, server_cost)
     if given is None:
         scores = [default_score((entrant.shop.network for entrant in entrants.values()), "whitt_heavy")]
+    scores.append("nominal")
     for name, entrant in entrants.items():
         with _in_candidate(name):
-            fits[name] = {each: entrant.worst_fit(each, unstable) for each in [*scores, "nominal"]}
-    first = [*scores, "nominal"][0]
+            fits[name] = {each: entrant.worst_fit(each, unstable) for each in scores}
+    first = scores[0]
     if all(worst[first] is None for worst in fits.values()):
         shares = ", ".join(
             f"{quote(name)} under {entrant.unstable:.0%}" for name, entrant in entrants.items()
         )
         raise UnstableError(f"every candidate is unstable ({shares} of the fits); add one with more servers")
-    _simulate_fits([(entrants[name], fit) for name in entrants for fit in fits[name].values()])
+    choices = [(entrants[name], fit) for name in entrants for fit in fits[name].values()]
+    _simulate_fits(choices, seed, Runs(simulate_options))
     tables = {
         each: pd.DataFrame(
             [entrants[name].row(fits[name][each]) for name in entrants], names(list(entrants), "candidate")
         )
-        for each in [*scores, "nominal"]
+        for each in scores
     }
     ranked = {
         each: table["cost"][np.isfinite(table["cost"])].sort_values(kind="stable")
@@ -187,25 +176,25 @@ def select(
     }
     top = ranked[first].index.tolist()[:2]
     runs = [entrants[name].runs[fits[name][first] or 0] for name in top]
-    doubts = list(inputs.warnings)
+    warnings = list(inputs.warnings)
     noise = difference_half_width(*runs) if len(top) == 2 else 0
     is_clear = len(top) == 1 or bool(ranked[first].iloc[1] - ranked[first].iloc[0] > noise)
     if not is_clear:
         gap = ranked[first].iloc[1] - ranked[first].iloc[0]
-        doubts.append(
+        warnings.append(
             f"{listing(top)} cannot be told apart: costs differ by {gap:.2g} ± {noise:.2g}. Run more jobs."
         )
     if share := entrants[top[0]].unstable:
-        doubts.append(
+        warnings.append(
             f"The best candidate is unstable under {share:.0%} of the fits, which its cost leaves out; "
             'unstable="reject" counts them.'
         )
-    doubts += [
-        f"Candidate {quote(name)}: {doubt}"
+    warnings += [
+        f"Candidate {quote(name)}: {warning}"
         for name, run in zip(top, runs, strict=True)
-        for doubt in run.warnings
+        for warning in run.warnings
     ]
-    warn(*doubts)
+    warn(*warnings)
     return Selection(
         score=first,
         tables=tables,
@@ -215,7 +204,7 @@ def select(
         bootstraps=inputs.count,
         time_unit=runs[0].time_unit,
         notes=tuple(inputs.describe()),
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
     )
 
 

@@ -17,7 +17,7 @@ from qnet._types import Floats
 Design = tuple[int, ...]  # at each station, the servers beyond the fewest that keep it stable
 
 # A predicted change in wait may be off by this share, so a design that close to winning is simulated.
-_DOUBT = 0.3
+_MARGIN = 0.3
 
 
 class Measured(NamedTuple):
@@ -63,10 +63,8 @@ class Search:
         """Scale each point of a curve as the simulations nearest to it found it to be off."""
         if not self.measured:
             return self.curves
-        designs, waits = (
-            np.array(list(self.measured)),
-            np.array([run.waits for run in self.measured.values()]),
-        )
+        designs = np.array(list(self.measured))
+        waits = np.array([run.waits for run in self.measured.values()])
         predicted = np.take_along_axis(self.curves, designs, axis=0)
         distance = np.abs(np.arange(len(self.curves))[:, None, None] - designs)
         nearest = distance == distance.min(axis=1, keepdims=True)
@@ -84,7 +82,7 @@ class Search:
             if 0 <= best[station] + step < len(curves):
                 change = curves[best[station] + step, station] - curves[best[station], station]
                 hopes[_moved(best, station, step)] = (
-                    change - _DOUBT * abs(change) + step * self.costs[station]
+                    change - _MARGIN * abs(change) + step * self.costs[station]
                 )
         yield from (design for design in sorted(hopes, key=lambda design: hopes[design]) if hopes[design] < 0)
 
@@ -106,7 +104,7 @@ class Search:
         measured, rivals = self.measured[best].total, []
         for design in {*path, *fewer, *swapped}:
             changes = curves[design, np.arange(len(best))] - curves[best, np.arange(len(best))]
-            hope = measured + changes.sum() - _DOUBT * np.abs(changes).sum()
+            hope = measured + changes.sum() - _MARGIN * np.abs(changes).sum()
             if self.costs @ design < self.cost(best) - 1e-9 and hope <= allowed:
                 rivals.append(design)
         yield from sorted(rivals, key=lambda design: (wait(design) > allowed, wait(design), design))

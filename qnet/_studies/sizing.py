@@ -132,10 +132,8 @@ def size(
     network = uncertain.network
     screen = default_score([network], "qna") if method is None else method_name(method)
     require_screening(network, screen, ", which screens the designs,")
-    free, costs = (
-        _free_stations(network, stations),
-        server_costs(network, 1 if server_cost is None else server_cost),
-    )
+    free = _free_stations(network, stations)
+    costs = server_costs(network, 1 if server_cost is None else server_cost)
     if not costs[free].all():
         raise ShopError("server_cost must be positive, or there is no reason to stop adding servers")
     fewest = _fewest(uncertain, free)
@@ -182,14 +180,16 @@ def size(
         | {"flow_time": _measured(runs[d], worst, with_holdups=True).total + _service_time(worst)}
         for d in order
     )
-    doubts = [*(inputs.warnings if inputs else ()), *runs[best].warnings]
-    doubts += [_too_close(search, runs, best, rival, _change(network, best, rival)) for rival in order[1:]]
+    warnings = [*(inputs.warnings if inputs else ()), *runs[best].warnings]
+    for rival in order[1:]:
+        if _is_close(search, runs, best, rival):
+            change = quote(_change(network, best, rival))
+            warnings.append(f"The design {change} cannot be told apart from the one advised. Run more jobs.")
     if design is not None:
-        doubts.append(
+        warnings.append(
             f"The search stopped at {budget} designs with others still worth trying; raise designs."
         )
-    doubts = list(filter(None, doubts))
-    warn(*doubts)
+    warn(*warnings)
     notes = (
         [f"Sized for the worst of {inputs.count} bootstrap fits to:", *inputs.describe()] if inputs else []
     )
@@ -207,7 +207,7 @@ def size(
         flow_time_target=target,
         seed=seed,
         notes=tuple(notes),
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
     )
 
 
@@ -288,14 +288,8 @@ def _change(network: Network, best: Design, design: Design) -> str:
     return ", ".join(changes) or "as advised"
 
 
-def _too_close(
-    search: Search, runs: Mapping[Design, SimulationResult], best: Design, rival: Design, change: str
-) -> str:
+def _is_close(search: Search, runs: Mapping[Design, SimulationResult], best: Design, rival: Design) -> bool:
     if search.allowed_wait is None:
-        is_close = search.cost(rival) - search.cost(best) <= difference_half_width(runs[rival], runs[best])
-    else:
-        _, wait, half_width = search.measured[rival]
-        is_close = search.cost(rival) < search.cost(best) and wait - half_width <= search.allowed_wait
-    return f"The design {quote(change)} cannot be told apart from the one advised. Run more jobs." * bool(
-        is_close
-    )
+        return search.cost(rival) - search.cost(best) <= difference_half_width(runs[rival], runs[best])
+    _, wait, half_width = search.measured[rival]
+    return search.cost(rival) < search.cost(best) and wait - half_width <= search.allowed_wait

@@ -56,11 +56,8 @@ def sweep(
     >>> table["wait"].round(2).tolist()
     [2.51, 1.67]
     """
-    by, seed, chosen = (
-        word(by, "by", ["total", "stations", "jobs", "steps"]),
-        checked_seed(seed),
-        chosen_methods(methods),
-    )
+    by = word(by, "by", ["total", "stations", "jobs", "steps"])
+    seed, chosen = checked_seed(seed), chosen_methods(methods)
     if simulate_options and not simulate:
         raise ShopError(f"{next(iter(simulate_options))} would do nothing with simulate=False; remove one")
     if not (simulate or chosen):

@@ -77,10 +77,8 @@ def input_uncertainty(
     check_keywords(simulate_options, input_uncertainty)
     inputs = Inputs(data, _checks.whole(bootstraps, "bootstraps", _FEWEST_FITS), family, seed)
     uncertain = UncertainShop(shop, inputs)
-    stable, seeds = (
-        uncertain.stable_fits(),
-        np.random.default_rng([seed, len(inputs.sets)]).integers(2**62, size=inputs.count),
-    )
+    stable = uncertain.stable_fits()
+    seeds = np.random.default_rng([seed, len(inputs.sets)]).integers(2**62, size=inputs.count)
     fits = [(NOMINAL, seed), *((fit, int(seeds[fit])) for fit in stable)]
     cases = ((uncertain.under(fit), own_seed) for fit, own_seed in fits)
     nominal, *runs = Runs(simulate_options).each(simulate, cases, len(fits))
@@ -91,16 +89,16 @@ def input_uncertainty(
     # Order statistics, not interpolation, so that an unstable fit can be the end of the interval.
     ordered, outside = np.sort(table["wait"]), max(math.floor(0.025 * (inputs.count + 1)), 1)
     plain = max(nominal.wait - nominal.wait_ci, 0), nominal.wait + nominal.wait_ci
-    doubts = [*inputs.warnings, *nominal.warnings]
+    warnings = [*inputs.warnings, *nominal.warnings]
     if unstable := 1 - len(stable) / inputs.count:
-        doubts.append(
+        warnings.append(
             f"The shop is unstable under {unstable:.0%} of the fits; the variances and bias leave them out."
         )
     if not nominal.warnings and (short := sum(bool(run.warnings) for run in runs)) > outside:
-        doubts.append(
+        warnings.append(
             f"{short} of the runs were too short, so the top of the interval may be low. Run more jobs."
         )
-    warn(*doubts)
+    warn(*warnings)
     return Uncertainty(
         wait=nominal.wait,
         plain_interval=plain,
@@ -113,5 +111,5 @@ def input_uncertainty(
         seed=seed,
         time_unit=nominal.time_unit,
         notes=tuple(inputs.describe()),
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
     )
