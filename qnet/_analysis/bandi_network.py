@@ -39,10 +39,8 @@ def network_bounds(
     require(network, CLASSICAL | named("infinite_variance"), "the network calculus")
     require_stable(network)
     flows, deviations = station_flows(network), _checks.non_negative(deviations, "deviations")
-    source_sd, service_sd = (
-        np.sqrt(network.source_scv) / network.source_rate,
-        np.sqrt(flows.service_scv) * flows.service_mean,
-    )
+    source_sd = np.sqrt(network.source_scv) / network.source_rate
+    service_sd = np.sqrt(flows.service_scv) * flows.service_mean
     source_budget, source_tail = _budgets("arrivals", network.sources, source_sd, deviations, arrivals)
     service_budget, service_tail = _budgets("stations", network.stations, service_sd, deviations, service)
     entry, routing = entry_shares(network), flows.routing()

@@ -51,13 +51,8 @@ class Bounds(Printable):
             Column("", ["proven" if proven else "conjectured" for proven in self.table["proven"]]),
         ]
         heading = "Bounds on the mean wait per visit. They are limits, not estimates."
-        return Sheet(
-            self.name,
-            [heading],
-            self.time_unit,
-            [Table("bound", list(self.table.index), columns)],
-            self.notes,
-        )
+        table = Table("bound", list(self.table.index), columns)
+        return Sheet(self.name, [heading], self.time_unit, [table], self.notes)
 
 
 def for_queue(interarrival: DistributionLike, service: DistributionLike, servers: int = 1) -> Bounds:

@@ -35,14 +35,9 @@ def parse(text: str) -> Document:
             cause += f", {error.context} that starts on line {error.context_mark.line + 1}"
         raise syntax_error(cause, text, line, YAML_SLIPS) from None
     except yaml.reader.ReaderError as error:
-        at = (
-            text.find(chr(error.character))
-            if isinstance(error.character, int) and error.character >= 0
-            else 0
-        )
-        raise ShopError(
-            "this is not text: it holds a control character", line=text.count("\n", 0, at) + 1
-        ) from None
+        is_known = isinstance(error.character, int) and error.character >= 0
+        line = text.count("\n", 0, text.find(chr(error.character)) if is_known else 0) + 1
+        raise ShopError("this is not text: it holds a control character", line=line) from None
 
 
 def _build(text: str) -> Document:

@@ -24,9 +24,8 @@ def picture(draw: Callable[[Any], object], height: float, name: str, description
         }
         page = io.StringIO()
         with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph|Matplotlib currently does not support"
-            )  # the browser sets the text
+            # The browser sets the text.
+            warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
             figure = Figure(figsize=(width, height), layout="constrained")
             draw(figure.subplots())
             figure.savefig(page, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))

@@ -37,11 +37,8 @@ def waits(network: Network) -> Waits:
             probability[station], if_positive = gi_m_m(
                 interarrival, service.mean, int(network.servers[station])
             )
-            mean[station], positive_scv[station], law_is_exact[station] = (
-                probability[station] * if_positive,
-                1,
-                True,
-            )
+            mean[station] = probability[station] * if_positive
+            positive_scv[station], law_is_exact[station] = 1, True
         else:
             with inside("stations", network.stations[station]):
                 mean[station] = gi_gi_1(interarrival, service)
