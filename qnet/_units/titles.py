@@ -104,7 +104,7 @@ class _TitleReader:
         elif token in words.PER and (token != "/" or is_expected or follows_time or _is_divisor(after)):
             self._is_below = True
         elif token in words.PERCENT:
-            self._set(is_percent=True, factor=self.unit.factor / 100)
+            self._set(is_percent=True, factor=self.unit.factor / (1 if self.unit.is_percent else 100))
         elif time and (before or token != "min" or not after or after in words.PER):  # not "Min time"
             self._read_time(time)
         elif token in words.ADVERBS:

@@ -126,6 +126,8 @@ def test_any_mix_of_units_gives_the_same_load_and_scv(load):
 def test_units_may_stand_in_a_row_or_a_column_of_their_own(load):
     rows = "job,station,time,cv,capacity,demand\n,,min,%,pcs/h,per 8 h\npin,saw,5,50,12,48\n"
     assert figures(load(rows)) == USUAL_FIGURES
+    twice = "job,station,time per 100,cv %,demand/h\n,,min per 100,%,\npin,saw,500,50,6\n"
+    assert figures(load(twice)) == USUAL_FIGURES
     assert figures(load(sheet({"time": 12, "unit": "pcs/hr"}, "mean"))) == USUAL_FIGURES
     mixed = "job,station,time,unit,cv,demand{}\npin,saw,5,min,0.5,6\npin,drill,90,s,0.5,\n"
     assert [step.service.mean for step in load(mixed.format("/h")).route("pin")] == [5, 1.5]

@@ -44,29 +44,26 @@ def holds_transitions(column: pd.Series) -> bool:
 def pair_events(table: Table) -> tuple[list[int], list[str]]:
     """Make a row of each stretch of work. Returns the codes of the cases that lack an event, and notes."""
     rows = table.rows.assign(line=table.rows.index, kind=kinds_of(table.rows["lifecycle"]))
-    rows = rows.reset_index(drop=True)
+    rows = rows.reset_index(drop=True).astype({"kind": np.int8})
     notes = _on_unknown_words(table, rows)
     rows["work"] = _numbered(rows, table.having("case", "station", "activity", "instance"))
     rows["is_end"] = rows["kind"] >= SUSPEND
     rows = rows.sort_values(["time", "is_end"], kind="stable")
     is_idle = rows["kind"] < START
     table.leave_out("neither a start nor an end", rows["line"][rows["kind"] < ARRIVAL])
-    events = rows[~is_idle]
+    idle, events = _parted(rows, is_idle)
 
     # An activity that is never started has only its end, and one that never ends only its start.
     by_operation = events["is_end"].groupby(_numbered(events, table.having("station", "activity")))
     is_lone = (by_operation.transform("min") == by_operation.transform("max")) & (events["kind"] != ABORT)
     is_lone &= events["is_end"] | (by_operation.transform("size") > 1) & events["is_end"].any()
-    lone, events = events[is_lone], events[~is_lone]
+    lone, events = _parted(events, is_lone)
 
-    # Sorted once more, since work that is suspended and resumed at one moment was suspended first.
-    story = events.assign(turn=events["kind"] != SUSPEND).sort_values(["time", "turn"], kind="stable")
-    by_work = story.groupby("work")["kind"]
-    events = events.assign(follows_pause=by_work.shift() == SUSPEND, is_last=by_work.shift(-1).isna())
-    is_stray = _unmatched(events["is_end"], events["work"])
-    strays, events = events[is_stray], events[~is_stray]
+    events = _with_pauses(events)
+    strays, events = _parted(events, _unmatched(events["is_end"], events["work"]))
     is_open = _unmatched(~events["is_end"][::-1], events["work"][::-1])[::-1]
-    pairs = pd.concat([_paired(events[~is_open]), _ended_with_case(events[is_open], rows), _moments(lone)])
+    unended, ended = _parted(events, is_open)
+    pairs = pd.concat([_paired(ended), _ended_with_case(unended, rows), _moments(lone)])
     pairs = _with_arrivals(pairs.sort_values("start", kind="stable"), rows[rows["kind"] == ARRIVAL])
 
     # Work may be called off, or closed, while it waits or is suspended.
@@ -74,7 +71,7 @@ def pair_events(table: Table) -> tuple[list[int], list[str]]:
     table.leave_out("an end with no start", strays["line"][is_lost])
     table.leave_out("ends work that was not under way", strays["line"][~is_lost])
     paused = events[events["is_last"] & (events["kind"] == SUSPEND)]
-    if len(others := pd.concat([rows[is_idle], strays[~is_lost]])):
+    if len(others := pd.concat([idle, strays[~is_lost]])):
         pairs = with_bounds(pairs, others["case"], others["time"], others["time_offset"])
     table.rows = _with_visits(pairs).set_index("line")
     table.columns |= dict.fromkeys(["start", "end"], table.columns["time"])
@@ -82,6 +79,20 @@ def pair_events(table: Table) -> tuple[list[int], list[str]]:
     if aborted := int((pairs["closed_by"] == ABORT).sum()):
         notes.append(f"Work that was aborted counts as a visit up to that moment; such visits: {aborted:,}.")
     return pd.concat([strays[is_lost], paused])["case"].cat.codes.tolist(), notes
+
+
+def _parted(rows: pd.DataFrame, which: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Those rows and the others, which are not copied if they are all."""
+    return rows[which], rows[~which] if which.any() else rows
+
+
+def _with_pauses(events: pd.DataFrame) -> pd.DataFrame:
+    if not (events["kind"] == SUSPEND).any():
+        return events.assign(follows_pause=False, is_last=False)
+    # Work that is suspended and resumed at one moment was suspended first.
+    order = np.lexsort([events["kind"] != SUSPEND, events["time"]])
+    by_work = events[["work", "kind"]].iloc[order].groupby("work")["kind"]
+    return events.assign(follows_pause=by_work.shift() == SUSPEND, is_last=by_work.shift(-1).isna())
 
 
 def _numbered(rows: pd.DataFrame, keys: list[str]) -> pd.Series:

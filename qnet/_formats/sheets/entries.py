@@ -16,6 +16,7 @@ from qnet._formats.sheets.work import Counts, Rows
 from qnet._tables.cells import as_name, names, spreadsheet_fault
 from qnet._tables.read import read_table
 from qnet._tables.table import TOTAL, Reading, Table, is_blank, some_lines
+from qnet._units import split_title, unit_of
 
 MOST_STEPS = 100_000
 _ROUTINE = ("blank", "above the header")
@@ -78,10 +79,16 @@ def _with_row_of_units(table: Table, path: Path, reading: Reading) -> Table:
         return table
     whole = read_table(path, replace(columns.VOCABULARY, takes_all=True), reading)
     below = [as_name(cell).strip("()[]") for cell in whole.rows.loc[line]]
-    header = [f"{title} ({unit})" if unit else title for title, unit in zip(table.header, below, strict=True)]
+    header = [_joined(title, unit) for title, unit in zip(table.header, below, strict=True)]
     roles = columns.VOCABULARY.match(header, table.header_line)
     rows = whole.rows.loc[table.rows.index[1:]].iloc[:, list(roles.values())].set_axis(list(roles), axis=1)
     return Table(header, table.header_line, roles, rows, table.left_out)
+
+
+def _joined(title: str, unit: str) -> str:
+    name, own = split_title(title)
+    is_repeated = own.factor == unit_of(f"({unit})").factor != 1  # "per 100" must not count twice
+    return f"{name if is_repeated else title} ({unit})" if unit else title
 
 
 def _drop_remarks(table: Table) -> None:

@@ -113,7 +113,7 @@ class Measures:
                     "time_unit", line, f"{quote(name)} is no unit of time; give one, such as min"
                 )
             if not _is_timed(cell.unit):
-                factor = unit.factor * cell.unit.factor
+                factor = cell.unit.factor if unit.factor == 1 else unit.factor
                 means[line] = _Cell(
                     cell.value, replace(unit, factor=factor, counts=unit.counts or cell.unit.counts)
                 )
