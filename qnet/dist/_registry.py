@@ -38,7 +38,7 @@ FAMILIES: dict[str, Callable[..., Distribution]] = {
 
 
 def parse(value: Any) -> Distribution:
-    """A distribution from a `qnet.dist` object, a frozen scipy one, a dict as in a file, or a constant.
+    """A distribution from a `qnet.dist` object, one of scipy.stats, a dict as in a file, or a constant.
 
     >>> parse({"dist": "gamma", "mean": 2, "scv": 0.5})
     Gamma(mean=2, scv=0.5)
@@ -48,7 +48,7 @@ def parse(value: Any) -> Distribution:
     if isinstance(value, Mapping):
         return _from_dict(_checks.lower_keys(value))
     if _scipy.is_scipy(value):
-        return _scipy.FromScipy(value)
+        return _scipy.from_object(value)
     if isinstance(value, Real) or (isinstance(value, str) and value.strip()[:1] in tuple("0123456789.+-")):
         return Deterministic(_checks.non_negative(value, "the time"))
     raise ShopError(

@@ -1,16 +1,22 @@
-"""Frozen scipy.stats distributions."""
+"""Distributions of scipy.stats: frozen ones, and the newer random variables."""
 
 import math
 import sys
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qnet import _checks
 from qnet._errors import ShopError, quote, unknown
-from qnet.dist._base import Distribution
 from qnet._types import Floats
+from qnet.dist import _survival
+from qnet.dist._base import Distribution
+from qnet.dist._bounded import Uniform
 from qnet.dist._discrete import Discrete
+from qnet.dist._scipy_variables import Variable, is_variable
+
+_ROUNDING = 1e-9  # of the mean: how far below 0 an end that was meant to be 0 may lie
 
 
 def is_scipy(value: object) -> bool:
@@ -18,89 +24,157 @@ def is_scipy(value: object) -> bool:
     if stats is None:
         return False
     families = (stats.rv_continuous, stats.rv_discrete)
-    return isinstance(value, families) or isinstance(getattr(value, "dist", None), families)
+    return is_variable(value) or isinstance(getattr(value, "dist", value), families)
+
+
+def from_object(value: Any) -> Distribution:
+    if not is_variable(value):
+        return FromScipy(value)
+    law = FromScipy(Variable(value))
+    if type(value) is sys.modules["scipy.stats"].Uniform:  # ours can be saved
+        return Uniform(*law._ends)
+    return law
 
 
 class FromScipy(Distribution):
     family = "scipy"
 
     def __init__(self, frozen: Any) -> None:
-        if not hasattr(frozen, "dist"):
+        is_new = isinstance(frozen, Variable)
+        if not is_new and not hasattr(frozen, "dist"):
             if frozen.shapes:
-                raise ShopError(f"scipy.stats.{frozen.name} needs its parameters: call it with {frozen.shapes}")
+                raise ShopError(
+                    f"scipy.stats.{frozen.name} needs its parameters: call it with {frozen.shapes}"
+                )
             frozen = frozen()
         self._frozen = frozen
-        name, lowest = frozen.dist.name, frozen.support()[0]
-        if np.ndim(lowest) or np.isnan(lowest):
-            raise ShopError(f"the parameters of scipy.stats.{name} are not valid; give one number for each")
-        if lowest < 0:
-            raise ShopError(
-                f"scipy.stats.{name} can give a negative time; use a distribution that starts at zero, "
-                "such as qnet.dist.Normal"
-            )
-        mean, variance = (float(moment) for moment in frozen.stats("mv"))
-        if not math.isfinite(mean):
-            raise ShopError(f"scipy.stats.{name} has no finite mean with these parameters; change them")
-        self._set_moments(mean, 0)
-        if variance:
-            self._scv = variance / mean**2 if 0 < variance < math.inf else math.inf
-        self._memoryless = name == "expon" and lowest == 0
-        keys = [*_shapes(frozen.dist), "loc", "scale"]
-        parameters = dict(zip(keys, frozen.args, strict=False)) | frozen.kwds
-        self._given = {"name": name} | {key: float(value) for key, value in parameters.items()}
-        if type(_lookup().get(name)) is not type(frozen.dist):
+        name = repr(frozen) if is_new else frozen.dist.name
+        self._read_moments(f"scipy's {name}" if is_new else f"scipy.stats.{name}")
+        self._given = {"name": name} | ({} if is_new else _parameters(frozen))
+        if is_new or type(_lookup().get(name)) is not type(frozen.dist):
             self._given["object"] = frozen
+        else:
+            self._memoryless = name == "expon" and self._ends[0] == 0
+
+    def _read_moments(self, title: str) -> None:
+        lowest = self._frozen.support()[0]
+        if np.ndim(lowest) or np.isnan(lowest):
+            raise ShopError(f"the parameters of {title} are not valid; give one number for each")
+        with np.errstate(all="ignore"):
+            mean = float(self._frozen.mean()) if lowest > -math.inf else 0.0
+            if lowest < -_ROUNDING * (abs(mean) if math.isfinite(mean) else 1):
+                raise ShopError(
+                    f"{title} can give a negative time; use a distribution that starts at zero, "
+                    "such as qnet.dist.Normal"
+                )
+            if not math.isfinite(mean):
+                raise ShopError(f"{title} has no finite mean with these parameters; change them")
+            variance = float(self._frozen.var())
+        self._set_moments(mean, 0)
+        if variance and not -1e-12 * mean**2 < variance < 0:  # that of a constant may round below 0
+            self._scv = variance / mean**2 if 0 < variance < math.inf else math.inf
 
     def to_dict(self) -> dict[str, Any]:
         if "object" in self._given:
-            raise ShopError("a file can hold only scipy's named distributions; use empirical or discrete")
+            raise ShopError(
+                "only scipy's named distributions, such as stats.gamma(2), can be saved or varied by a "
+                "parameter; use one of those, or empirical or discrete"
+            )
         return super().to_dict()
 
+    @property
+    def _ends(self) -> tuple[float, float]:
+        lowest, highest = self._frozen.support()
+        return max(float(lowest), 0.0), float(highest)
+
+    @property
+    def _is_discrete(self) -> bool:
+        law = self._frozen
+        return law.is_discrete if isinstance(law, Variable) else not hasattr(law.dist, "pdf")
+
+    @cached_property
+    def _unshifted(self) -> tuple[Any, float]:
+        """A discrete law without its loc, and that loc, whose fraction scipy loses in draws and shares."""
+        if isinstance(self._frozen, Variable):
+            return self._frozen, 0.0
+        parameters = _parameters(self._frozen)
+        shift = parameters.pop("loc", 0.0)
+        shapes = dict(zip(_shapes(self._frozen.dist), self._frozen.args, strict=False)) | self._frozen.kwds
+        return (
+            self._frozen.dist(**{key: shapes[key] for key in parameters}) if shift else self._frozen
+        ), shift
+
+    @cached_property
+    def _knots(self) -> Floats:
+        knots = _survival.knots(self._frozen.isf, *self._ends)
+        bins = getattr(getattr(self._frozen, "dist", None), "_hbins", None)
+        if bins is None:
+            return knots
+        return np.union1d(knots, np.interp(bins, bins[[0, -1]], self._ends))
+
     def _moment(self, order: float) -> float:
-        if order == 3:  # unlike moment(3), skewness is not integrated where it does not exist
-            skewness = float(self._frozen.stats("s"))
-            value = self.mean**3 * (1 + 3 * self.scv + skewness * self.scv**1.5)
-        elif order.is_integer():
-            value = self._frozen.moment(int(order))
-        else:
-            value = self._frozen.expect(lambda time: time**order)
+        law = self._frozen
+        is_new, is_bounded = isinstance(law, Variable), math.isfinite(self._ends[1])
+        with np.errstate(all="ignore"):
+            if is_new and not law.has_moment(order):
+                return math.inf
+            if (is_bounded or not order.is_integer()) and (atoms := self._atoms()):
+                value = atoms[1] @ atoms[0] ** order
+            elif (
+                order == 3 and not is_new
+            ):  # unlike moment(3), skewness is not integrated where there is none
+                value = self.mean**3 * (1 + 3 * self.scv + float(law.stats("s")) * self.scv**1.5)
+            elif order.is_integer():
+                value = law.moment(int(order))
+            elif is_new or is_bounded:
+                value = _survival.moment(law.sf, self._knots, order)
+            else:
+                value = law.expect(lambda time: max(time, 0) ** order)
         return float(value) if value >= 0 else math.inf
 
     def _limited(self, limits: Floats) -> Floats:
         atoms = self._atoms()
         if atoms:
             return Discrete(*atoms)._limited(limits)
-        from scipy.integrate import quad
-
-        step, areas = limits[0], np.zeros(len(limits))
-        nodes, weights = np.polynomial.legendre.leggauss(4)
-        with np.errstate(all="ignore"):
-            ends = limits[: np.searchsorted(limits, self._frozen.isf(1e-16)) + 2]
-            areas[: len(ends)] = self._frozen.sf(ends[:, None] - step * (1 + nodes) / 2) @ weights * step / 2
-        # The density is often singular where it starts.
-        lowest = self._frozen.support()[0]
-        first = int(np.searchsorted(limits, lowest, side="right"))
-        if first < len(limits):
-            rest = quad(self._frozen.sf, lowest, limits[first], epsabs=1e-12 * step, full_output=True)[0]
-            areas[first] = lowest - (limits[first] - step) + rest
-        return np.cumsum(areas)
+        return _survival.limited_means(self._frozen.sf, self._knots, limits)
 
     def _atoms(self) -> tuple[Floats, Floats] | None:
-        if hasattr(self._frozen, "pdf") or self.scv == 0:
+        if not self._is_discrete or self.scv == 0:
             return super()._atoms()
-        family, (lowest, highest) = self._frozen.dist, self._frozen.support()
-        if hasattr(family, "xk"):
-            return family.xk - family.xk[0] + lowest, family.pk
-        values = lowest + np.arange(min(highest - lowest, self.mean + 200 * self.sd, 1e6) + 1)
-        shares = self._frozen.pmf(values)
-        return values[shares > 0], shares[shares > 0] / shares.sum()
+        law, shift = self._unshifted
+        if self._is_listed:
+            values, shares = law.dist.xk, law.dist.pk
+        else:
+            (lowest, highest), middle = law.support(), self.mean - shift
+            reach = min(200 * self.sd, 1e6)
+            values = np.arange(
+                max(lowest, math.floor(middle - reach)), min(highest, middle + reach + 1) + 0.5
+            )
+            shares = law.pmf(values)
+        return np.maximum(values[shares > 0] + shift, 0.0), shares[shares > 0] / shares.sum()
+
+    @property
+    def _is_listed(self) -> bool:
+        return hasattr(getattr(self._frozen, "dist", None), "xk")
 
     def _sample(self, rng: np.random.Generator, size: int) -> Floats:
-        times = np.asarray(self._frozen.rvs(size=size, random_state=rng), dtype=float)
-        valid = np.isfinite(times) & (times >= 0)
+        law, shift = self._unshifted if self._is_discrete else (self._frozen, 0.0)
+        if self._is_listed:  # rvs may cut these values down to whole numbers
+            drawn = law.ppf(1e-300 + rng.uniform(size=size))
+        else:
+            drawn = law.rvs(size=size, random_state=rng)
+        times = np.asarray(drawn, dtype=float) + shift
+        valid = np.isfinite(times) & (times >= -_ROUNDING * self.mean)
         if not valid.all():
             raise ShopError(f"{self!r} gave the time {quote(times[~valid][0])}; times must be 0 or more")
-        return times
+        return np.maximum(times, 0.0)
+
+
+def _parameters(frozen: Any) -> dict[str, Any]:
+    given = dict(zip([*_shapes(frozen.dist), "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
+    if any(np.ndim(value) for value in given.values()):
+        raise ShopError(f"scipy.stats.{frozen.dist.name} has a list for a parameter; use discrete instead")
+    return {key: float(value) for key, value in given.items()}
 
 
 def from_parameters(name: Any = None, **parameters: Any) -> FromScipy:
