@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Hashable, Mapping
 from numbers import Real
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import networkx as nx
 
 from qnet import _checks
-from qnet._errors import ShopError, inside, listing, quote, unknown
+from qnet._errors import ShopError, inside, listing, quote, unknown, warn
 from qnet._shop import keys, storage
 from qnet._shop.arrivals import read_timing
 from qnet._shop.routes import EXIT_NUMBER, RouteStep, Source, check_can_leave
@@ -18,6 +19,7 @@ from qnet._shop.shop import Shop
 from qnet.dist import parse
 
 ONLY_JOB = "job"
+_SHARE = re.compile(r"\s*(p\s*=\s*)?(0?[.,]\d+|\d\d?([.,]\d+)?\s*%)\s*")
 
 
 def as_shop(graph: Any) -> nx.MultiDiGraph:
@@ -27,6 +29,8 @@ def as_shop(graph: Any) -> nx.MultiDiGraph:
     if not isinstance(graph, nx.DiGraph):
         raise ShopError(f"expected a qnet.Shop or a networkx.DiGraph, not a {type(graph).__name__}")
     if any("steps" in attributes for attributes in graph.nodes.values()):
+        if not graph.is_multigraph() or nx.is_frozen(graph):
+            _warn_of_lost_moves(graph)
         return graph
     if isinstance(graph, Shop) and not any("service" in attributes for attributes in graph.nodes.values()):
         return graph
@@ -38,6 +42,11 @@ def as_shop(graph: Any) -> nx.MultiDiGraph:
     for station, attributes in graph.nodes.items():
         with inside("stations", station):
             own = keys.own_attributes(attributes, keys.PLAIN_STATION)
+        if isinstance(own.get("contraction"), Mapping):
+            warn(
+                f"networkx contracted {listing(own['contraction'])} into {quote(station)}, which keeps only "
+                'its own service and arrivals. Set them for both, and delete its attribute "contraction".'
+            )
         shop.add_node(station)
         shop.nodes[station].update(own | {key: attributes[key] for key in keys.STATION if key in attributes})
     for job, entries in _entries(graph).items():
@@ -51,6 +60,22 @@ def as_shop(graph: Any) -> nx.MultiDiGraph:
             storage.write_source(shop, f"{job} {count}", source)
             shop.graph["arrivals"][f"{job} {count}"]["node"] = station  # by which studies may name it
     return shop
+
+
+def _warn_of_lost_moves(graph: nx.DiGraph) -> None:
+    """A DiGraph merges parallel edges and a view hides some. Where jobs may leave, no error would follow."""
+    moving = {(edge.get("job"), edge.get("from_step")): 0.0 for *_, edge in graph.edges(data=True)}
+    for *_, edge in graph.edges(data=True):
+        if isinstance(share := edge.get("probability"), Real):
+            moving[edge.get("job"), edge.get("from_step")] += float(share)
+    for station, steps in graph.nodes(data="steps", default={}):
+        for key, step in steps.items():
+            stated, leaving = step.get("exit"), 1 - moving.get(key, 0)
+            if isinstance(stated, Real) and leaving > float(stated) + _checks.PROBABILITY_TOLERANCE:
+                warn(
+                    f"A move of job type {quote(key[0])} from {quote(station)} seems lost from this view or "
+                    f"DiGraph, so {leaving:.0%} leave there in place of {stated:.0%}. Use the Shop itself."
+                )
 
 
 def _is_by_type(value: Any) -> bool:
@@ -125,6 +150,11 @@ def _shares(graph: nx.DiGraph, station: Hashable, job: Hashable) -> dict[Hashabl
         # A lone bare edge can only mean "always"; one with a weight might mean that weight.
         if "probability" not in edge and (len(edges) > 1 or any(isinstance(v, Real) for v in own.values())):
             raise ShopError(f'its edge to {quote(target)} has no "probability"; give it one')
+        if "probability" not in edge and _SHARE.fullmatch(str(own.get("label"))):
+            warn(
+                f"Every job takes the edge from {quote(station)} to {quote(target)}, as its label "
+                f'{quote(own["label"])} is only text. Give it a "probability".'
+            )
         given = edge.get("probability", 1)
         share = _checks.probability(given.get(job, 0) if isinstance(given, Mapping) else given, target)
         if share > 0:

@@ -4,12 +4,11 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-import networkx as nx
-
 from qnet import _checks
 from qnet._errors import ShopError, inside, quietly, quote, step_place, unknown
 from qnet._shop import arrivals, homes, keys, stations, storage
 from qnet._shop.arrivals import read_timing
+from qnet._shop.merging import MergingGraph
 from qnet._shop.processes import ProcessFunction
 from qnet._shop.routes import (
     EXIT_NUMBER,
@@ -80,7 +79,7 @@ def _graph_setting(key: str) -> Any:
     return property(lambda shop: shop.graph.get(key), write, doc=declared(storage.ShopRules)[key].help)
 
 
-class Shop(nx.MultiDiGraph):
+class Shop(MergingGraph):
     """A job shop: stations are nodes, and the moves of each job type are edges.
 
     Add stations, then the jobs that visit them, then their arrivals.
@@ -192,7 +191,7 @@ class Shop(nx.MultiDiGraph):
         twin = super().copy(as_view=as_view)
         if not as_view:
             for attributes in (twin.graph, *twin.nodes.values()):
-                attributes.update(_unshared(attributes))
+                attributes |= _unshared(dict(attributes))
         return twin
 
     def _check_new(self, section: str, name: Hashable, replace: bool) -> None:
