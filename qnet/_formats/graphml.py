@@ -7,24 +7,29 @@ attribute is read as a plain graph.
 import itertools
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import networkx as nx
 
 from qnet import _checks
 from qnet._errors import Place, ShopError, inside, quote, step_place
-from qnet._formats import json_text, yaml_text
+from qnet._formats import graphml_dialects, json_text, yaml_text
 from qnet._formats.tree import Document
 from qnet._shop import keys
 from qnet._shop.routes import share_leaving
 from qnet._shop.routing import EXIT
 from qnet._shop.settings import declared
-from qnet._shop.storage import ShopRules
+from qnet._shop.storage import EDGE_KEYS, ShopRules
 from qnet._tables import xml
 
 _LABELS = ("format", "name", "time_unit")
 _OVERALL = (*declared(ShopRules), "arrivals")
+_OURS: dict[str, Collection[str]] = {
+    "graph": ("format", "time_unit", *declared(ShopRules)),
+    "node": (*keys.PLAIN_STATION, "steps"),
+    "edge": EDGE_KEYS,
+}
 
 
 def parse(text: str) -> Document:
@@ -32,16 +37,16 @@ def parse(text: str) -> Document:
     text = text.lstrip()
     lines = _scan(text)
     try:
-        graph = nx.parse_graphml(text, force_multigraph=True)
+        graph, names = graphml_dialects.read(text, _OURS)
     except (nx.NetworkXError, KeyError, ValueError, TypeError, AttributeError, SyntaxError) as error:
         raise ShopError(f"this is not valid GraphML: {error}") from None
     if not graph.is_directed():
         raise ShopError('moves have a direction, so the graph needs edgedefault="directed"', line=lines[()])
-    node_default, edge_default = (graph.graph.pop(key, {}) for key in ("node_default", "edge_default"))
-    for attributes in graph.nodes.values():
-        attributes.update(node_default | attributes)
+    graph = nx.relabel_nodes(graph, names)
+    lines = {
+        (*place[:1], *(names.get(str(node), node) for node in place[1:])): n for place, n in lines.items()
+    }
     for *_, attributes in graph.edges(data=True):
-        attributes.update(edge_default | attributes)
         attributes.pop("id", None)
     try:
         return Document(_shop_data(graph, lines) if "format" in graph.graph else _plain_graph(graph), lines)
