@@ -80,7 +80,8 @@ class FromScipy(Distribution):
                 "only scipy's named distributions, such as stats.gamma(2), can be saved or varied by a "
                 "parameter; use one of those, or empirical or discrete"
             )
-        return super().to_dict()
+        # JSON has no number for the open end of a truncated law.
+        return {key: str(v) if v in (math.inf, -math.inf) else v for key, v in super().to_dict().items()}
 
     @property
     def _ends(self) -> tuple[float, float]:
@@ -119,7 +120,7 @@ class FromScipy(Distribution):
             if is_new and not law.has_moment(order):
                 return math.inf
             if (is_bounded or not order.is_integer()) and (atoms := self._atoms()):
-                value = atoms[1] @ atoms[0] ** order
+                value = float(atoms[1] @ atoms[0] ** order)
             elif (
                 order == 3 and not is_new
             ):  # unlike moment(3), skewness is not integrated where there is none
@@ -186,8 +187,9 @@ def from_parameters(name: Any = None, **parameters: Any) -> FromScipy:
     shapes = _shapes(family)
     _checks.known_keys(parameters, [*shapes, "loc", *(["scale"] if hasattr(family, "pdf") else [])])
     given = dict.fromkeys(shapes) | parameters
+    numbers = {key: _checks.number(value, key, allow_infinite=key in shapes) for key, value in given.items()}
     try:
-        return FromScipy(family(**{key: _checks.number(value, key) for key, value in given.items()}))
+        return FromScipy(family(**numbers))
     except (TypeError, ArithmeticError) as error:
         raise ShopError(f"scipy.stats.{name} cannot take these parameters: {error}") from None
 

@@ -81,9 +81,10 @@ def test_a_law_is_simulated_and_then_saved_or_refused(tmp_path):
         shop.add_arrivals("orders", 10)
         return shop
 
-    for service in (stats.Uniform(a=1, b=3), stats.poisson(3, loc=0.5)):
-        qnet.save(shop(service), tmp_path / "s.yaml")
-        assert qnet.load(tmp_path / "s.yaml").route("pin")[0].service == parse(service)
+    for service in (stats.Uniform(a=1, b=3), stats.poisson(3, loc=0.5), stats.truncnorm(0, np.inf)):
+        for path in (tmp_path / "s.yaml", tmp_path / "s.json", tmp_path / "s.graphml"):
+            qnet.save(shop(service), path)
+            assert qnet.load(path).route("pin")[0].service == parse(service)
     result = qnet.simulate(shop(gamma()), jobs=5000, seed=1)
     assert result.stations["utilization"]["saw"] == pytest.approx(0.2, rel=0.05)
     with pytest.raises(qnet.ShopError, match="can be saved"):

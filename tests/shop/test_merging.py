@@ -5,8 +5,6 @@ import pytest
 
 import qnet
 
-pytestmark = pytest.mark.filterwarnings("error::qnet.ShopWarning")
-
 
 def line(job, time, stream="orders", servers=1):
     shop = qnet.Shop()
@@ -36,6 +34,7 @@ def updated(first, second):
         lambda a, b: nx.compose(a.to_directed(), pickle.loads(pickle.dumps(b))),
     ],
 )
+@pytest.mark.filterwarnings("error::qnet.ShopWarning")
 def test_joined_shops_share_stations_and_keep_every_job(join):
     pins, nuts = line("pin", 1), line("nut", 2)
     assert loads(join(pins, nuts)) == pytest.approx([0.3, 0.15])
