@@ -1,4 +1,4 @@
-from qnet._cli.commands import main
+from qnet._cli.process import main
 
 if __name__ == "__main__":
     main()

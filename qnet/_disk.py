@@ -1,13 +1,15 @@
-"""Reading text as people save it, and writing files atomically."""
+"""Reading text as people save it, and writing files so that nothing is lost."""
 
 import codecs
 import os
 import re
-import secrets
-import shutil
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
-from qnet._errors import ShopError, warn
+from qnet._errors import ShopError, naming, warn
 
 MOST_BYTES = 16 * 2**20
 
@@ -27,11 +29,57 @@ class MissingFileError(ShopError, FileNotFoundError):
     """Caught as either kind."""
 
 
+class Ledger:
+    """The files that one command reads, and those that it will write. None may be among both."""
+
+    def __init__(self) -> None:
+        self.inputs: set[str] = set()
+        self.outputs: list[Path] = []
+
+    def check(self) -> None:
+        for output in filter(os.path.exists, self.outputs):
+            if any(_is_same(output, source) for source in list(self.inputs)):
+                raise ShopError(f"this command reads {output}, so give its output another name")
+
+
+_ledger: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
+
+
+@contextmanager
+def protecting_inputs() -> Iterator[Ledger]:
+    """In the block, a file cannot be both read and reserved, whichever comes first."""
+    token = _ledger.set(ledger := Ledger())
+    try:
+        yield ledger
+    finally:
+        _ledger.reset(token)
+
+
+def reserve(path: Path) -> None:
+    """Declare an output before the work, so that a slip in its name does not cost a long run."""
+    if ledger := _ledger.get():
+        if any(_is_same(path, other) for other in ledger.outputs):
+            raise ShopError(f"two outputs would both go to {path}; give one another name")
+        ledger.outputs.append(path)
+        ledger.check()
+    with writing(path), _drafted(path, b"\n"):
+        pass
+
+
+def _is_same(one: Path, other: Path | str) -> bool:
+    if os.path.exists(one) and os.path.exists(other):
+        return os.path.samefile(one, other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
 def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
 
 
 def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
+    if ledger := _ledger.get():
+        ledger.inputs.add(os.path.abspath(path))
+        ledger.check()
     try:
         with path.open("rb") as file:
             stated = os.fstat(file.fileno()).st_size  # 0 for a pipe
@@ -92,28 +140,55 @@ def _looks_western(data: bytes) -> bool:
     return not re.search(rb"\0|[\x80-\xff]{3}", data) and data.decode("utf-8", "ignore").isascii()
 
 
-def check_writable(path: Path) -> None:
-    """So that a slip in the name of an output is found before a long run, not after it."""
-    if not Path(os.path.realpath(path)).parent.is_dir():
-        raise ShopError("the file cannot be written: there is no such folder")
+@contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Name the file in any failure to make it."""
+    with naming(path):
+        try:
+            yield
+        except OSError as error:
+            raise ShopError(f"the file cannot be written: {error.strerror or error}") from error
 
 
 def write_atomically(path: Path, data: bytes) -> None:
     """Whatever goes wrong, `path` holds either its old content or all of the new."""
+    if (ledger := _ledger.get()) and path in ledger.outputs:
+        ledger.check()
+    with writing(path), _drafted(path, data) as (draft, target):
+        os.replace(draft, target)
+
+
+@contextmanager
+def _drafted(path: Path, data: bytes) -> Iterator[tuple[Path, Path]]:
+    """A file that holds `data`, and the one beside it that it may replace."""
     target = Path(os.path.realpath(path))  # write through a link, not over it
-    draft = target.with_name(f".{secrets.token_hex(8)}.qnet.tmp")
+    if not target.parent.is_dir():
+        raise OSError("there is no such folder")
+    mode = _mode_to_keep(target)
+    draft = target.with_name(f".{os.urandom(8).hex()}.qnet.tmp")
     try:
-        if target.exists() and not target.is_file():
-            raise ShopError("this is not a regular file; give the name of one")
         with draft.open("xb") as file:
+            if mode is not None:
+                draft.chmod(mode)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise ShopError(f"the file cannot be written: {error.strerror}") from error
+        yield draft, target
     finally:
         if os.path.lexists(draft):
             draft.unlink()
+
+
+def _mode_to_keep(target: Path) -> int | None:
+    """Renaming over a file asks only the folder's leave, so the file's own is checked here, for root too."""
+    try:
+        old, folder = target.stat(), target.parent.stat()
+    except FileNotFoundError:
+        return None
+    if not stat.S_ISREG(old.st_mode):
+        raise ShopError("this is not a regular file; give the name of one")
+    if not (old.st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise OSError("it is read-only")
+    if folder.st_mode & stat.S_ISVTX and os.geteuid() not in (0, old.st_uid, folder.st_uid):
+        raise OSError("in this folder only its owner can replace it")
+    return stat.S_IMODE(old.st_mode)

@@ -1,7 +1,7 @@
 """The `qnet` command and its flags. Heavy imports wait until a command needs them."""
 
-import gc
 import json
+import os
 from collections.abc import Callable
 from inspect import Parameter, Signature
 from typing import Annotated, Any
@@ -11,6 +11,8 @@ import typer
 import qnet
 from qnet._cli import fit, flags, output, plugins
 from qnet._cli.flags import EXPORT, FILE, FORMAT, READING, TABLE, Given, flag
+from qnet._cli.process import main as main  # scripts installed by earlier releases look for it here
+from qnet._disk import protecting_inputs, writing
 from qnet._formats.examples import example_names, example_text, write_example
 
 app = typer.Typer(
@@ -27,7 +29,11 @@ def command(*parameters: Parameter) -> Callable[[Callable[[Given], None]], None]
 
     def register(function: Callable[[Given], None]) -> None:
         def run(**given: Any) -> None:
-            with output.reporting(), plugins.imported(given["plugin"] or ()):
+            with (
+                output.reporting(),
+                protecting_inputs() as ledger,
+                plugins.imported(given["plugin"] or (), ledger),
+            ):
                 function(given)
 
         run.__signature__ = Signature([*parameters, flags.PLUGIN])  # type: ignore[attr-defined]
@@ -132,12 +138,15 @@ _PAGE = flags.output_flag("Where to write it; by default beside the shop, as .ht
 @command(FILE, _PAGE, flags.METHODS, flags.JOBS_BY_VISITS, flags.UNTIL, *flags.RUN, flags.MAX_WIP, *READING)
 def report(given: Given) -> None:
     """Write one page of HTML with the findings in words, the shop's graph and the comparison."""
-    from qnet._report.report import make_report
+    from qnet._report.report import check_suffix, make_report
 
-    with output.shop_from(given) as shop, output.simulating(given) as options:
+    with output.shop_from(given) as shop:
         page, title = given["page"] or given["file"].with_suffix(".html"), shop.name or given["file"].stem
-        result = make_report(shop, page, title, given["methods"] or None, options, given["plugin"] or ())
-    print(result)
+        output.reserve(page, check_suffix)
+        with output.simulating(given) as options:
+            result = make_report(shop, title, given["methods"] or None, options, given["plugin"] or ())
+    with output.written((page, result.save)):
+        print(result)
     output.say(f"\nThe report is in {page}")
 
 
@@ -152,10 +161,11 @@ def example(given: Given) -> None:
         typer.echo(example_text(name)[0] if name else "\n".join([*example_names(), ""]), nl=False)
     elif name is None:
         raise qnet.ShopError(f"say which example to write: {', '.join(example_names())}")
-    elif out.exists():  # it may be the modeler's own by now
+    elif os.path.exists(out):  # it may be the modeler's own by now
         raise qnet.ShopError(f"{out} exists already; choose another name, or remove it")
     else:
-        write_example(name, out)
+        with writing(out):
+            write_example(name, out)
 
 
 @command()
@@ -177,13 +187,3 @@ def _options(
     ] = False,
 ) -> None:
     """Holds the flags that come before a command."""
-
-
-def main() -> None:
-    output.tolerate_any_encoding()
-    # Imports make long-lived objects. Collecting among them, also at exit, is a fifth of a short command.
-    gc.set_threshold(200_000)
-    try:
-        app(prog_name="qnet")
-    finally:
-        gc.freeze()

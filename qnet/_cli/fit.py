@@ -7,7 +7,6 @@ from typing import Any
 import qnet
 from qnet._cli import flags, output
 from qnet._cli.flags import Given, flag, reading_flag
-from qnet._errors import naming
 
 _column = partial(flag, rich_help_panel="Columns, where their names are not recognised")
 _model = partial(flag, rich_help_panel="The model")
@@ -49,18 +48,12 @@ def fit(given: Given) -> None:
     own = ("log", "out", "samples", "servers", "format", "table", "plugin")
     keywords = {name: value for name, value in given.items() if name not in own and value is not None}
     out, samples = given["out"], given["samples"]
-    output.check_outputs(given["log"], out, samples)
-    for path, check in ((out, shop_suffix), (samples, checked_suffix)):
-        if path is not None:
-            with naming(path):
-                check(path)
+    output.reserve(out, shop_suffix)
+    output.reserve(samples, checked_suffix)
     result = qnet.fit(given["log"], servers=_counts(given["servers"] or []), **keywords)
     printed = output.rendered(result, given["format"], given["table"])
-    if out is not None:
-        result.save(out)
-    if samples is not None:
-        result.save_data(samples)
-    output.show(result, given["format"], printed)
+    with output.written((out, result.save), (samples, result.save_data)):
+        output.show(result, given["format"], printed)
     output.say(f"\nThe shop is in {out}" if out else "\nTo keep the shop, give -o shop.yaml")
 
 

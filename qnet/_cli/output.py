@@ -1,31 +1,23 @@
 """Results go to standard output; progress, warnings and errors go to standard error."""
 
-import io
 import json
-import os
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import typer
 
+from qnet import _disk
 from qnet._cli.flags import READING, Given
-from qnet._disk import check_writable
 from qnet._errors import ShopError, ShopWarning, naming
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
 _QUIET_SECONDS = 0.5  # a run shorter than this shows no bar
-
-
-def tolerate_any_encoding() -> None:
-    """A name or a ± that the terminal cannot show must not cost the result."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
 
 
 def say(line: str) -> None:
@@ -41,41 +33,32 @@ def reporting() -> Iterator[None]:
         except ShopError as error:
             say(f"error: {error}")
             raise typer.Exit(BAD_INPUT) from None
-        except KeyboardInterrupt:
-            say("interrupted")
-            raise typer.Exit(INTERRUPTED) from None
 
 
-def check_outputs(source: Path, *outputs: Path | None) -> None:
-    """Before any work is done: no output may replace the input or another output."""
-    taken = [source]
-    for path in filter(None, outputs):
+def reserve(path: Path | None, check_suffix: Callable[[Path], object]) -> None:
+    if path is not None:
+        _disk.reserve(path)
         with naming(path):
-            for other in taken:
-                exist = os.path.exists(path) and os.path.exists(other)
-                if (
-                    os.path.samefile(path, other)
-                    if exist
-                    else os.path.realpath(path) == os.path.realpath(other)
-                ):
-                    raise ShopError("this command already reads or writes that file; choose another name")
-            check_writable(Path(path))
-        taken.append(path)
+            check_suffix(path)
+
+
+def _check_trace_suffix(path: Path) -> None:
+    if path.suffix.lower() != ".csv":
+        raise ShopError("--trace writes CSV, so give it a file name that ends in .csv")
 
 
 @contextmanager
 def shop_from(given: Given) -> Iterator[Any]:
     from qnet._formats.io import opened
 
-    check_outputs(given["file"], given.get("out"), given.get("trace"))
-    if given.get("out") is not None:
-        from qnet._results.export import checked_suffix
-
-        with naming(given["out"]):
-            checked_suffix(given["out"])
     if given.get("table") == "windows" and given.get("window") is None:
         raise ShopError("--table windows needs a simulation with --window WIDTH")
     with opened(given["file"], **{p.name: given[p.name] for p in READING}) as shop:
+        if given.get("out") is not None:
+            from qnet._results.export import checked_suffix
+
+            reserve(given["out"], checked_suffix)
+        reserve(given.get("trace"), _check_trace_suffix)
         yield shop
 
 
@@ -87,8 +70,6 @@ def simulating(given: Given) -> Iterator[dict[str, Any]]:
 
     options = {flag: given[flag] for flag in RUN_FLAGS if given.get(flag) is not None}
     options["trace"] = given.get("trace") is not None
-    if options["trace"] and Path(given["trace"]).suffix.lower() != ".csv":
-        raise ShopError("--trace writes CSV, so give it a file name that ends in .csv")
     cluster = (
         nullcontext()
         if given.get("scheduler") is None
@@ -107,7 +88,7 @@ def _progress_bar() -> Iterator[dict[str, Any]]:
     from rich.console import Console
     from rich.progress import Progress
 
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bar = Progress(console=Console(file=sys.stderr), transient=True, redirect_stdout=False)
     task, started = bar.add_task("Simulating", total=1.0), time.monotonic()
 
     def progress(share: float) -> None:
@@ -123,13 +104,28 @@ def _progress_bar() -> Iterator[dict[str, Any]]:
 
 
 def deliver(result: Any, given: Given) -> None:
-    """Print the result, and write the files that were asked for."""
+    """Write the files that were asked for, and print the result."""
     table = given.get("table")
-    show(result, given["format"], rendered(result, given["format"], table))
-    if given.get("trace") is not None:
-        result.export(given["trace"], "trace")
-    if given.get("out") is not None:
-        result.export(given["out"], table)
+    text = rendered(result, given["format"], table)
+    trace, export = partial(result.export, table="trace"), partial(result.export, table=table)
+    with written((given.get("trace"), trace), (given["out"], export)):
+        show(result, given["format"], text)
+
+
+@contextmanager
+def written(*files: tuple[Path | None, Callable[[Path], None]]) -> Iterator[None]:
+    """Write the files before the block prints. One that fails costs neither the others nor the printing."""
+    failures = []
+    for path, write in files:
+        try:
+            if path is not None:
+                with _disk.writing(path):
+                    write(path)
+        except ShopError as error:
+            failures.append(str(error))
+    yield
+    if failures:
+        raise ShopError("; ".join(failures))
 
 
 def rendered(result: Any, format: str, table: str | None) -> str:

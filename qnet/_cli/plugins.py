@@ -6,12 +6,14 @@ import sys
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import typer
 
-from qnet._disk import read_bytes
+from qnet._disk import Ledger, read_bytes
 from qnet._errors import ShopError, naming
 
 # A plugin's folder may also hold a virtual environment, or qnet itself.
@@ -19,8 +21,10 @@ _LIBRARIES = (Path(os.__file__).parent, Path(typer.__file__).parents[1], Path(__
 
 
 @contextmanager
-def imported(files: Sequence[str]) -> Iterator[None]:
+def imported(files: Sequence[str], ledger: Ledger) -> Iterator[None]:
     """Run each file once. An exception from their code, now or in the block, is shown from that code on."""
+    if files:
+        sys.addaudithook(partial(_note_reading, ledger))
     try:
         for number, (path, file) in enumerate({Path(os.path.realpath(f)): f for f in files}.items(), 1):
             with naming(file):
@@ -40,6 +44,12 @@ def imported(files: Sequence[str]) -> Iterator[None]:
         start = trace if trace or isinstance(error, SyntaxError) else error.__traceback__
         traceback.print_exception(type(error), error, start)
         raise typer.Exit(1) from None
+
+
+def _note_reading(ledger: Ledger, event: str, details: tuple[Any, ...]) -> None:
+    """The user's code opens files in its own ways, and those are inputs too."""
+    if event == "open" and not isinstance(details[0], int) and not details[2] & os.O_WRONLY:
+        ledger.inputs.add(os.path.abspath(os.fsdecode(details[0])))
 
 
 def own_modules(files: Sequence[str]) -> list[ModuleType]:

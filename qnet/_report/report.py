@@ -8,7 +8,7 @@ from pathlib import Path
 from textwrap import fill
 from typing import Any
 
-from qnet._disk import check_writable, write_atomically
+from qnet._disk import reserve, write_atomically
 from qnet._errors import ShopError, naming, warn
 from qnet._extras import optional
 from qnet._report.findings import findings
@@ -30,9 +30,8 @@ class Report:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """If writing fails, an existing file is kept."""
-        _check_path(path)
-        with naming(path):
-            write_atomically(Path(path), self.html.encode(errors="xmlcharrefreplace"))
+        check_suffix(path)
+        write_atomically(Path(path), self.html.encode(errors="xmlcharrefreplace"))
 
     def __repr__(self) -> str:
         return "\n\n".join(f"{heading}\n{fill(text, 100)}" for heading, text in self.findings.items())
@@ -59,33 +58,28 @@ def report(
     raises the error that `compare` would, and an existing file is kept.
     """
     check_keywords(simulate_options, report)
-    return make_report(shop, path, title, methods, simulate_options)
-
-
-def make_report(
-    shop: Any,
-    path: str | os.PathLike[str] | None,
-    title: str | None,
-    methods: Methods,
-    simulate_options: dict[str, Any],
-    plugins: Sequence[str] = (),
-) -> Report:
-    """`plugins` are for the command that the page quotes."""
-    optional("matplotlib.figure", "plot", "the report")
     if path is not None:
-        _check_path(path)
-    done = study(shop, methods, simulate_options)
-    found = findings(done)
-    html = page(done, found, title or done.network.name or "Shop report", methods, plugins)
-    result = Report(html, found, done.comparison, done.options["seed"])
+        check_suffix(path)
+        reserve(Path(path))
+    result = make_report(shop, title, methods, simulate_options)
     if path is not None:
         result.save(path)
-    warn(*done.comparison.warnings)
     return result
 
 
-def _check_path(path: str | os.PathLike[str]) -> None:
+def make_report(
+    shop: Any, title: str | None, methods: Methods, options: dict[str, Any], plugins: Sequence[str] = ()
+) -> Report:
+    """`plugins` are for the command that the page quotes."""
+    optional("matplotlib.figure", "plot", "the report")
+    done = study(shop, methods, options)
+    found = findings(done)
+    html = page(done, found, title or done.network.name or "Shop report", methods, plugins)
+    warn(*done.comparison.warnings)
+    return Report(html, found, done.comparison, done.options["seed"])
+
+
+def check_suffix(path: str | os.PathLike[str]) -> None:
     with naming(path):
         if Path(path).suffix.lower() not in (".html", ".htm"):
             raise ShopError("a report is HTML, so give it a file name that ends in .html")
-        check_writable(Path(path))

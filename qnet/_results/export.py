@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnet._disk import write_atomically
-from qnet._errors import ShopError, naming, quote, unknown
+from qnet._disk import write_atomically, writing
+from qnet._errors import ShopError, quote, unknown
 from qnet._tables.write import flattened, table_bytes
 
 SUFFIXES = (".csv", ".xlsx", ".json")
@@ -68,7 +68,7 @@ def checked_suffix(path: str | os.PathLike[str]) -> str:
 
 
 def write(result: Any, path: str | os.PathLike[str], table: str | None) -> None:
-    with naming(path):
+    with writing(path):  # a workbook is put together in temporary files
         suffix, sheet = checked_suffix(path), result._sheet()
         # A trace can have millions of rows, so it is written only when it is asked for.
         every = [name for name in table_names(result) if name != "trace"]
