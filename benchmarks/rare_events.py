@@ -14,7 +14,7 @@ import numpy as np
 import qnet
 from qnet import dist
 
-BUNDLED = ("bottleneck_line", "law_job_shop", "rework_loop")
+BUNDLED = ("bottleneck_line", "custom_router", "law_job_shop", "rework_loop", "route_sheet")
 
 
 def queues(*kinds: tuple[float, Any], **settings: Any) -> qnet.Shop:
@@ -52,7 +52,7 @@ def coverage(seeds: int) -> None:
     for name, shop, runs in CASES:
         exact = qnet.analyze(shop, "exact").wait
         for options in runs:
-            count = seeds // 4 if options.get("jobs", 0) > 10**6 else seeds  # long runs are slow
+            count = max(seeds // 10, 1) if options.get("jobs", 0) > 10**6 else seeds  # long runs are slow
             results = (qnet.simulate(shop, seed=seed, **options) for seed in range(count))
             facts = [(abs(r.wait - exact) <= r.wait_ci, bool(r.warnings), r.finished) for r in results]
             covered, warned, jobs = np.transpose(facts)

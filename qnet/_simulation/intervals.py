@@ -1,5 +1,7 @@
 """95% intervals for ratios of sums, from batches of one run or from independent runs."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import stdtrit
 
@@ -11,6 +13,7 @@ BATCHES = 16
 MOST_CORRELATION = 0.5
 # One freak batch can double the skewness-adjusted arm, which then gains no coverage on M/G/1 queues.
 _MOST_WIDENING = 1.25
+_FEW_CELLS = 100_000
 
 
 def estimate(top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
@@ -27,7 +30,7 @@ def estimate(top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
     residuals = ratio(top - mean * bottom, bottom.mean(axis=0), np.nan)
     sd = np.sqrt((residuals**2).sum(axis=0) / (count - 1))
     filled = (bottom > 0).sum(axis=0)  # fewer than the rows for a rare job type or step
-    t = stdtrit(np.arange(1, count), 0.975)[np.maximum(filled - 2, 0)]
+    t = _student(count)[np.maximum(filled - 2, 0)]
     skewness = np.abs((ratio(residuals, sd) ** 3).sum(axis=0)) * count / ((count - 1) * max(count - 2, 1))
     lean = skewness / (6 * np.sqrt(count))
     arm = np.where(lean > 1e-6, ratio(1 - np.cbrt(1 - 6 * lean * (t + lean)), 2 * lean), t)
@@ -37,10 +40,23 @@ def estimate(top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
 
 
 def estimates(**ratios: tuple[Floats, Floats]) -> dict[str, Floats]:
+    """Of ratios whose tops have one shape."""
+    tops = [top for top, _ in ratios.values()]
+    if len(tops) > 1 and tops[0].size < _FEW_CELLS:  # one call is then much quicker than several
+        bottoms = [np.broadcast_to(bottom, top.shape) for top, bottom in ratios.values()]
+        found = list(zip(*estimate(np.stack(tops, axis=1), np.stack(bottoms, axis=1)), strict=True))
+    else:
+        found = [estimate(top, bottom) for top, bottom in ratios.values()]
     columns = {}
-    for name, (top, bottom) in ratios.items():
-        columns[name], columns[f"{name}_ci"] = estimate(top, bottom)
+    for name, pair in zip(ratios, found, strict=True):
+        columns[name], columns[f"{name}_ci"] = pair
     return columns
+
+
+@lru_cache(maxsize=16)
+def _student(rows: int) -> Floats:
+    """The quantile for 2, 3, … rows."""
+    return stdtrit(np.arange(1, rows), 0.975)
 
 
 def neighbour_correlation(top: Floats, bottom: Floats) -> Floats:
