@@ -17,7 +17,7 @@ MOST_JOBS_FOR_PRECISION = 10**9  # unless `jobs` says otherwise
 _LONG_RUN = 2e6  # jobs
 _WORTH_WAITING_FOR = 0.05  # a station's share of the waiting
 # A shorter run may look precise only because it missed the long queues, and would stop just then.
-_MOST_NOISE = 0.14
+_MOST_NOISE = 0.1
 
 
 def independent_rows(runs: Sequence[Tally]) -> Tally:
