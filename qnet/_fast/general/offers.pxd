@@ -68,7 +68,7 @@ cdef inline Job* _first_to_want(Station* station, int64_t pool) noexcept nogil:
     cdef Job* first = NULL
     cdef Job* job
     cdef Heap* heap
-    cdef Rank rank, best_rank
+    cdef Rank rank, best_rank = Rank(JOB, 0, 0, 0)
     cdef int32_t group, position
     for group in range(station.queue.group_count if has_free(&station.pool) else 0):
         heap = station.queue.groups + group
