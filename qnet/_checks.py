@@ -8,6 +8,7 @@ from typing import Any
 
 from qnet import _hints
 from qnet._errors import ShopError, explained, quote, unknown
+from qnet._units import as_share
 
 # Room for thirds typed as 0.333333.
 PROBABILITY_TOLERANCE = 1e-5
@@ -78,7 +79,8 @@ def probability(value: Any, of: object) -> float:
     if type(value) is float and 0 < value <= 1:  # a large shop has many, and messages are slow to prepare
         return value
     try:
-        result = non_negative(value, f"the probability of {quote(of)}")
+        key = f"the probability of {quote(of)}"
+        result = non_negative(as_share(value, key), key)
     except ShopError as error:
         raise ShopError(error.cause) from None
     if result > 1 + PROBABILITY_TOLERANCE:

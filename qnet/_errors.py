@@ -15,7 +15,7 @@ from qnet import _hints
 # Shops built in Python use them too, so one error serves both.
 Place = tuple[Hashable, ...]
 
-_SECTIONS = {"stations": "station", "jobs": "job", "arrivals": "arrivals"}
+_SECTIONS = {"stations": "station", "jobs": "job", "arrivals": "arrivals", "calendars": "calendar"}
 NAMED_PARTS = ("service", "interarrival", "next", "travel", "patience", "due", "failures", "setup", "shifts")
 _is_quiet = ContextVar("is_quiet", default=False)
 

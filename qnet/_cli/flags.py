@@ -59,11 +59,12 @@ READING = (
 METHODS = flag("methods", "NAMES", "Analytic methods, with commas between, or all.", list[str])
 JOBS = flag("jobs", "N", "Jobs to measure after the warm-up; 1e5 if no stop is given.")
 JOBS_BY_VISITS = flag("jobs", "N", "Jobs to simulate; by default, a few million visits' worth.")
-UNTIL = flag("until", "TIME", "Stop at this time.")
+UNTIL = flag("until", "TIME", "Stop at this time: 500, or with a unit, 4weeks.")
 SEED = flag("seed", "N", "Fixes the run; by default a fresh one, which is printed.")
 RUN = (
     flag("precision", "SHARE", "Run until the total wait is known to this share: 0.01."),
     flag("warmup", "N", "Jobs to drop at the start; by default MSER chooses."),
+    flag("warmup_time", "TIME", "In place of --warmup: measure from this time on."),
     SEED,
     flag("engine", "NAME", "auto (the default), fast or simpy.", default="auto"),
     flag("replications", "N", "Independent runs; by default one."),
@@ -75,6 +76,7 @@ RECORDS = (
     flag("window", "WIDTH", "Also give results for each span of time of this width."),
     flag("period", "TIME", "Pool the windows that lie this far apart: 24."),
     flag("trace", "FILE", "Write a row for each visit to this CSV file.", Path),
+    flag("dates", "", "Write dates in the trace, from the shop's start.", bool, "--dates", default=False),
 )
 SIMULATION = (JOBS, UNTIL, *RUN, MAX_WIP, *RECORDS)
 

@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +76,13 @@ def shop_from(given: Given) -> Iterator[Any]:
             checked_suffix(given["out"])
     if given.get("table") == "windows" and given.get("window") is None:
         raise ShopError("--table windows needs a simulation with --window WIDTH")
+    if given.get("dates") and given.get("trace") is None:
+        raise ShopError("--dates does nothing without --trace FILE.csv")
     with opened(given["file"], **{p.name: given[p.name] for p in READING}) as shop:
+        if given.get("dates"):  # a run should not end in this error
+            from qnet._results.dates import date_scale
+
+            date_scale(shop.start, shop.time_unit)
         yield shop
 
 
@@ -127,7 +134,8 @@ def deliver(result: Any, given: Given) -> None:
     table = given.get("table")
     show(result, given["format"], rendered(result, given["format"], table))
     if given.get("trace") is not None:
-        result.export(given["trace"], "trace")
+        run = getattr(result, "simulation", result)
+        (replace(run, trace=run.dated_trace()) if given["dates"] else run).export(given["trace"], "trace")
     if given.get("out") is not None:
         result.export(given["out"], table)
 

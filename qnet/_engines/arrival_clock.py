@@ -41,17 +41,23 @@ def listed(pattern: Recorded | Present) -> Blocks:
 
 
 def at_rates(schedule: Schedule, unit_poisson: Blocks) -> Blocks:
-    """By inverting the expected count, so that no peak is missed however short it is."""
+    """By inverting the expected count, so that no peak is missed however short it is.
+
+    With levels of 0 and 1, this turns the moments on a clock that stands still into those of the shop.
+    """
     spells = [
         spell for spell in zip(schedule.times, schedule.lengths, schedule.levels, strict=True) if spell[2]
     ]
     starts, lengths, rates = np.array(spells, dtype=float).T
     expected = np.append(0, np.cumsum(rates * lengths))
+    before = expected[np.count_nonzero(schedule.levels[: schedule.once])]  # the part that repeats
     latest = 0.0
     for counts in unit_poisson:
-        cycles, rest = (
-            np.divmod(counts, expected[-1]) if schedule.period else (0, counts[counts < expected[-1]])
-        )
+        if schedule.period:
+            cycles, rest = np.divmod(np.maximum(counts - before, 0), expected[-1] - before)
+            rest += np.minimum(counts, before)
+        else:
+            cycles, rest = 0, counts[counts < expected[-1]]
         spell = np.searchsorted(expected[1:-1], rest, side="right")
         times = cycles * (schedule.period or 0) + starts[spell] + (rest - expected[spell]) / rates[spell]
         if len(times):

@@ -29,6 +29,9 @@ class Setup:
 class Engine(Protocol):
     watch: Watch
 
+    def warm_up(self, time: float) -> Slices:
+        """Go on until just before a time, and start the first slice there. Returns the run's slices."""
+
     def run(self, last_job: int) -> bool:
         """Go on until job `last_job` has arrived and all before it have left; False if the run ends first."""
 

@@ -21,6 +21,7 @@ class Options:
     max_wip: int | None = None
     window: float | None = None
     period: float | None = None
+    warmup_time: float | None = None  # if given, `warmup` is 0
 
 
 def check_trace_size(rows: float) -> None:

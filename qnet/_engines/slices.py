@@ -11,6 +11,7 @@ from qnet._engines.options import Options
 from qnet._network.network import Network
 
 SLICES = 128
+NEVER = 1 << 62  # a job that no run reaches
 _FIRST_LOOK = 20_000  # jobs, before a run to a given precision first looks at its interval
 
 
@@ -21,7 +22,7 @@ class Slices:
     offset: int
     length: Fraction
     count: int
-    from_time_zero: bool  # otherwise the first slice starts when its first job arrives
+    start: float | None  # of the first slice; None if it starts when its first job arrives
 
     def first_job(self, index: int) -> int:
         doublings = max(index // self.count - 1, 0)
@@ -47,9 +48,15 @@ class Slices:
         return index
 
 
-def plan_slices(network: Network, options: Options) -> Slices:
-    offset = options.warmup or 0
+def plan_slices(network: Network, options: Options, dropped: int | None = None) -> Slices:
+    """With a warm-up by time, no slice starts until it is known how many jobs that has `dropped`."""
+    if options.warmup_time and dropped is None:
+        return Slices(NEVER, Fraction(1), 1, None)
+    offset = dropped or options.warmup or 0
     by_clock = max(network.expected_jobs(options.until).sum() - offset, 1)
+    if options.warmup_time:  # the jobs that came may be far from the jobs expected
+        before, in_all = (network.expected_jobs(t).sum() for t in (options.warmup_time, options.until))
+        by_clock = max(in_all - (min(before, offset) if network.runs_dry else before), 1)
     if options.jobs is not None:
         length = Fraction(options.jobs)
         # Halving keeps `jobs` on a cut, and slices short enough for a run that stops sooner.
@@ -59,6 +66,5 @@ def plan_slices(network: Network, options: Options) -> Slices:
     else:
         length = Fraction(math.ceil(min(by_clock, _FIRST_LOOK if options.precision else math.inf)))
     count = min(SLICES, math.floor(length))
-    return Slices(
-        offset, length, count, from_time_zero=offset == 0 and (options.until < math.inf or network.runs_dry)
-    )
+    from_time_zero = offset == 0 and (options.until < math.inf or network.runs_dry)
+    return Slices(offset, length, count, options.warmup_time or (0.0 if from_time_zero else None))

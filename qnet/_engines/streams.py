@@ -55,7 +55,9 @@ class Streams:
         network, source = self._network, self._source(index)
         if source is None:
             found = self._compiled(self._draws(index))
-        elif network.patterns[source] is None and source not in network.arrival_batch:
+        elif not (
+            network.patterns[source] or network.running_hours[source] or source in network.arrival_batch
+        ):
             found = self._compiled(self._gaps(source, network.interarrival[source]), adds_up=True)
         else:
             found = None
@@ -130,6 +132,8 @@ class Streams:
                 moments = arrival_clock.modulated(pattern, self.generator("interarrival", name))
             case _:
                 moments = arrival_clock.listed(pattern)
+        if hours := network.running_hours[source]:
+            moments = arrival_clock.at_rates(hours, moments)
         if source in network.arrival_batch:
             size = network.arrival_batch[source]
             moments = arrival_clock.in_batches(moments, size, self.generator("batch", name))

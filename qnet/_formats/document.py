@@ -13,6 +13,7 @@ from qnet._errors import ShopError, inside, listing, quietly, quote, step_place,
 from qnet._formats import schema
 from qnet._shop import keys, stations, storage
 from qnet._shop.arrivals import TIMINGS, timing_key
+from qnet._shop.calendars import CALENDARS
 from qnet._shop.routes import RouteStep, Source
 from qnet._shop.routing import Router, saved_name
 from qnet._shop.settings import Setting, declared, given_values, read_part, write_part
@@ -29,7 +30,10 @@ def to_shop(data: Any, folder: Path = Path()) -> Shop:
     if not {"arrivals", "population"} & file.keys():
         raise ShopError('the key "arrivals" is missing; add it, or "population" for a closed shop')
     shop = Shop(**{key: file[key] for key in ("name", "time_unit") if file.get(key)})
-    shop.graph.update(given_values(read_part(storage.ShopRules, file), declared(storage.ShopRules)))
+    with storage.reading(file | shop.graph):
+        shop.graph.update(given_values(read_part(storage.ShopRules, file), declared(storage.ShopRules)))
+    if "calendars" in shop.graph:  # as plain data, which the modeler can edit
+        shop.graph["calendars"] = CALENDARS.write(shop.graph["calendars"])
     keys.add_own_data(shop.graph, file.get("attributes") or {}, storage.GRAPH_KEYS)
     nodes = {}
     for name, station in file["stations"].items():
@@ -61,6 +65,11 @@ def _node(name: str, label: Any) -> Hashable:
 
 
 def to_data(graph: nx.MultiDiGraph) -> dict[str, Any]:
+    with storage.reading(graph.graph):
+        return _to_data(graph)
+
+
+def _to_data(graph: nx.MultiDiGraph) -> dict[str, Any]:
     shop = storage.read_blueprint(graph)
     for names in (shop.servers, shop.routes, shop.sources):
         if len(set(map(str, names))) < len(names):

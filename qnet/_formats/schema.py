@@ -123,7 +123,7 @@ SHOP_FILE = _part(
     {
         "format": Setting(Kind({"const": FORMAT}), "The version of the file format."),
         "name": Setting(_TEXT, "A label for results."),
-        "time_unit": Setting(_TEXT, "A label for results; nothing is converted."),
+        "time_unit": Setting(_TEXT, "The unit of every bare time, and of results."),
         "stations": Setting(_each(_STATION, dict), "The stations, by name.", MISSING),
         "jobs": Setting(_each(_JOB, dict), "The job types, by name.", MISSING),
         "arrivals": Setting(_each(_STREAM, dict), "The streams of arrivals, by name."),

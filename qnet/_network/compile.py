@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qnet._errors import ShopError, listing, quote, step_place
+from qnet._network.calendars import running_hours, with_calendars
 from qnet._network.idle_settings import refuse_idle_settings
 from qnet._network.network import LEAVES, Decision, Network
 from qnet._network.sources import stand_ins
@@ -23,7 +24,7 @@ from qnet.dist import Distribution, Exponential
 
 def compile_shop(graph: Any) -> Network:
     """Check a Shop or a plain graph and freeze it. The graph is not changed, nor looked at again."""
-    shop = _with_population(read_blueprint(as_shop(graph)))
+    shop = with_calendars(_with_population(read_blueprint(as_shop(graph))))
     if not shop.routes:
         raise ShopError("the shop has no job types; add one with its route", ("jobs", None))
     if not shop.sources:
@@ -70,6 +71,7 @@ def compile_shop(graph: Any) -> Network:
         interarrival=stand_ins([source.timing for source in sources]),
         patterns=tuple(None if isinstance(s.timing, Distribution) else s.timing for s in sources),
         stream_rules=tuple(source.rules for source in sources),
+        running_hours=tuple(running_hours(source, shop) for source in sources),
         first_entry=_offsets(len(source.mix) for source in sources),
         entry_operation=_ints(operation(job, source.entry[job]) for source in sources for job in source.mix),
         entry_share=np.array([share for source in sources for share in _normalised(source.mix)]),

@@ -44,12 +44,13 @@ def refuse_idle_settings(shop: Blueprint) -> None:
 
 
 def _in_the_way_of_a_process(rules: Rules) -> str | None:
+    duty = "a calendar" if rules.calendar else "shifts"
     clashes = {
         "failures": rules.failures,
         "preemption (preempt)": rules.preempt,
         "service in batches (batch)": rules.batch,
         'processor sharing ("ps")': rules.discipline == "ps",
-        "shifts with at_end: pause": rules.shifts and rules.shifts.at_end == "pause",
+        f"{duty} with at_end: pause": rules.shifts and rules.shifts.at_end == "pause",
     }
     return next((name for name, is_used in clashes.items() if is_used), None)
 

@@ -16,6 +16,7 @@ from qnet._network.sources import expected_arrivals
 from qnet._shop.arrivals import Pattern, Present, StreamRules
 from qnet._shop.routes import StepRules, Terms
 from qnet._shop.routing import RouterFunction
+from qnet._shop.schedule import Schedule
 from qnet._shop.stations import Rules
 from qnet._shop.storage import ShopRules
 from qnet._types import Flags, Floats, Ints
@@ -67,6 +68,7 @@ class Network:
     interarrival: tuple[Distribution, ...]  # where there is a pattern, a stand-in with about its rate
     patterns: tuple[Pattern | None, ...]
     stream_rules: tuple[StreamRules, ...]
+    running_hours: tuple[Schedule | None, ...]  # when its clock runs, if not always
     first_entry: Ints
     entry_operation: Ints
     entry_share: Floats
@@ -160,13 +162,25 @@ class Network:
         return bool(self.blockable.any()) or any(r.failures or r.setup or r.shifts for r in self.rules)
 
     @property
+    def has_calendar(self) -> bool:
+        return bool(self.overall.calendars or any(part.calendar for part in self.rules + self.stream_rules))
+
+    @property
     def is_closed(self) -> bool:
         return isinstance(self.patterns[0], Present) and self.patterns[0].replaced
 
     def expected_jobs(self, until: float = math.inf) -> Floats:
         """By source: about how many enter up to a time. Finite for ever only where the source runs dry."""
-        sources = zip(self.patterns, self.interarrival, strict=True)
-        return self.batch_mean * [expected_arrivals(pattern, law.rate, until) for pattern, law in sources]
+        times = [hours.area(until) if hours else until for hours in self.running_hours]
+        sources = zip(self.patterns, self.interarrival, times, strict=True)
+        return self.batch_mean * [
+            expected_arrivals(pattern, law.rate, time) for pattern, law, time in sources
+        ]
+
+    @cached_property
+    def running_share(self) -> Floats:
+        """By source: the share of time in which its clock runs."""
+        return _frozen(np.array([hours.long_run_mean if hours else 1.0 for hours in self.running_hours]))
 
     @cached_property
     def runs_dry(self) -> bool:
@@ -197,7 +211,7 @@ class Network:
 
     @cached_property
     def source_rate(self) -> Floats:
-        return _frozen(self.batch_mean * [interarrival.rate for interarrival in self.interarrival])
+        return _frozen(self.batch_mean * self.running_share * [law.rate for law in self.interarrival])
 
     @cached_property
     def source_scv(self) -> Floats:

@@ -56,7 +56,7 @@ def _overtime(network: Network) -> Floats:
     for station, rules in enumerate(network.rules):
         if not rules.shifts or not (period := rules.shifts.servers.period):
             continue
-        duty, here = rules.shifts.servers, network.station == station
+        duty, here = rules.shifts.servers.repeating, network.station == station
         leaving = np.maximum(np.subtract(duty.levels, np.roll(duty.levels, -1)), 0).sum() / period
         if leaving and rules.shifts.at_end == "finish" and rules.discipline != "ps":
             in_hand = network.service_mean[here] * np.maximum((1 + network.service_scv[here]) / 2, 1)
@@ -113,7 +113,7 @@ def instability(network: Network) -> UnstableError | None:
     utilization = _share_used(load, capacities)
 
     def enough(station: int) -> str:
-        if network.rules[station].shifts:
+        if network.rules[station].shifts and not network.rules[station].calendar:
             return "more time on duty"
         return f"{fewest_servers(utilization[station] * network.servers[station]):.0f} servers"
 

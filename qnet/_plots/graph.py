@@ -57,7 +57,8 @@ def shop(shop: ShopLike, result: Result | Comparison | None = None, *, ax: "Axes
             if math.isinf(servers)
             else f"{servers:,.0f} server{'s' * bool(servers > 1)} · {load:.0%}"
         )
-        staff = "up to " * bool(network.rules[station].shifts and servers > 1) + staff
+        rules = network.rules[station]
+        staff = "up to " * bool(rules.shifts and not rules.calendar and servers > 1) + staff
         is_full = load >= 1 and (result is None or not network.rules[station].batch)  # batches may have room
         tint = RED if is_full or (load > 0 and network.stations[station] == busiest) else BLUE
         _box(ax, row, half, load, tint)

@@ -139,7 +139,8 @@ def _unit(run: SimulationResult) -> str:
 def _one_more(
     study: Study, run: SimulationResult, station: Hashable, trial: SimulationResult | ShopError
 ) -> str:
-    on_shifts = study.network.rules[study.network.stations.index(station)].shifts
+    rules = study.network.rules[study.network.stations.index(station)]
+    on_shifts = rules.shifts and not rules.calendar
     opening = f"One more server at {station}" + " on every shift" * bool(on_shifts)
     if station != run.bottleneck:
         opening += ", where the queue is longest,"

@@ -70,7 +70,7 @@ def _with_one_more(shop: Shop, network: Network, station: Hashable) -> Shop:
     larger, index = shop.copy(), network.stations.index(station)
     rules = network.rules[index]
     larger.nodes[station]["servers"] = int(network.servers[index]) + 1
-    if rules.shifts:
+    if rules.shifts and not rules.calendar:
         shifts = write_part(rules)["shifts"]
         shifts["servers"] = {time: count + bool(count) for time, count in shifts["servers"].items()}
         larger.nodes[station]["shifts"] = shifts

@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
 
 from qnet._errors import ShopError
-from qnet._results import export
+from qnet._results import dates, export
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._results.tables import TIME_SPLIT, Tables
 from qnet._types import Floats
@@ -173,6 +174,10 @@ class SimulationResult(Result):
     """Jobs dropped at the start; with replications, the most that any dropped."""
     warmup_rule: str
     """Either "MSER" or "given"."""
+    warmup_time: float | None = None
+    """The time from which the run was measured, if that was given."""
+    start: datetime | None = None
+    """The date and time at 0, if the shop has one."""
     arrived: int
     """Jobs that arrived in the measured part of the run."""
     finished: int
@@ -197,6 +202,10 @@ class SimulationResult(Result):
     def flow_time_ci(self) -> float:
         return self._total("flow_time_ci")
 
+    def dated_trace(self) -> pd.DataFrame:
+        """The trace with dates in place of times, to the millisecond. The shop needs a `start`."""
+        return dates.dated_trace(export.one_table(self, "trace"), self.start, self.time_unit)
+
     def _facts(self) -> list[str]:
         run = [
             "engine",
@@ -209,6 +218,7 @@ class SimulationResult(Result):
             "lost",
             "visits",
         ]
+        run += [key for key in ("warmup_time", "start") if getattr(self, key) is not None]
         return [*super()._facts(), "wait_ci", "flow_time_ci", *run, "duration"]
 
     def to_dict(self) -> dict[str, Any]:
@@ -235,7 +245,7 @@ class SimulationResult(Result):
             *_with_interval(shown, "wait", "wait"),
             Column("queue", figures(shown["queue_length"])),
         ]
-        table = Table("from", [f"{start:g}" for start in shown.index.get_level_values("start")], columns)
+        table = Table("from", dates.window_names(shown), columns)
         cut = f"Of {len(self.windows):,} rows by window, the first are shown; CSV and JSON hold them all."
         notes = [*sheet.notes, *[cut] * (len(shown) < len(self.windows))]
         return replace(sheet, tables=[*sheet.tables, table], notes=notes)
@@ -244,6 +254,7 @@ class SimulationResult(Result):
         engine = {"fast": "fast (Cython)", "simpy": "SimPy"}.get(self.engine, self.engine)
         runs = f" in {self.replications} replications" if self.replications > 1 else ""
         rule = " (by MSER)" if self.warmup_rule == "MSER" else ""
+        rule = f" (until time {self.warmup_time:g})" if self.warmup_time else rule
         most = "up to " if runs and rule else ""
         others = {"lost": self.lost, "still inside": self.arrived - self.finished - self.lost}
         inside = "".join(f" ({count:,} more {fate})" for fate, count in others.items() if count)

@@ -12,10 +12,12 @@ import numpy as np
 
 from qnet import _checks
 from qnet._errors import ShopError, listing, quote
+from qnet._shop.calendars import CALENDAR, Calendar
 from qnet._shop.schedule import Schedule, read_schedule, schedule_keys
 from qnet._shop.settings import (
-    AMOUNT,
-    NUMBER,
+    ELAPSED,
+    RATE,
+    SIGNED_RATE,
     TIME,
     Kind,
     Setting,
@@ -30,6 +32,7 @@ from qnet._shop.settings import (
     setting,
     whole,
 )
+from qnet._units import as_rate, as_time, each, in_unit
 from qnet.dist import Distribution, Exponential, Hyperexponential, parse
 from qnet.dist._modulated import long_run
 
@@ -82,10 +85,10 @@ def _interarrival(given: Any, key: str) -> Distribution:
     return interarrival
 
 
-_RATES = schedule_keys("rates", AMOUNT, "the rate", "The rate of arrivals")
+_RATES = schedule_keys("rates", RATE, "the rate", "The rate of arrivals")
 _MMPP = {
-    "rates": Setting(list_of(AMOUNT), "The rate of arrivals in each state.", MISSING, feature=None),
-    "generator": Setting(list_of(list_of(NUMBER)), "The rates between states.", MISSING, feature=None),
+    "rates": Setting(list_of(RATE), "The rate of arrivals in each state.", MISSING, feature=None),
+    "generator": Setting(list_of(list_of(SIGNED_RATE)), "The rates between states.", MISSING, feature=None),
 }
 
 
@@ -100,10 +103,10 @@ def _rates(given: Any, key: str) -> Timing:
 
 def _modulated(given: Any, key: str) -> Timing:
     settings = _checks.settings(given, key, list(_MMPP))
-    rates = _checks.numbers(settings.get("rates"), "rates")
+    rates = _checks.numbers(each(as_rate, settings.get("rates"), "rates"), "rates")
     if len(rates) > MOST_STATES:
         raise ShopError(f"mmpp may have at most {MOST_STATES} states; merge some")
-    generator: Any = settings.get("generator")
+    generator: Any = each(as_rate, settings.get("generator"), "generator")
     long_run(rates, generator)
     return Modulated(rates, tuple(map(tuple, np.array(generator, dtype=float).tolist())))
 
@@ -116,7 +119,7 @@ def _recorded(given: Any, key: str) -> Timing:
             given = read_times(given, moments=True).tolist()
         except ShopError as error:  # its own file and line must outlive those of the shop file
             raise ShopError(str(error)) from None
-    times = _checks.numbers(given, "times")
+    times = _checks.numbers(each(as_time, given, "times"), "times")
     for index, (earlier, later) in enumerate(itertools.pairwise(times), 1):
         if later < earlier:
             raise ShopError(
@@ -128,7 +131,8 @@ def _recorded(given: Any, key: str) -> Timing:
 
 
 def _batch_size(given: Any, key: str) -> Distribution:
-    size = parse(given)
+    with in_unit(None):
+        size = parse(given)
     atoms = size._atoms()
     if atoms is None or np.any(atoms[0] % 1) or not 0 < size.mean < math.inf:
         raise ShopError(
@@ -148,7 +152,7 @@ def _modulated_data(stream: Modulated) -> dict[str, Any]:
 TIMINGS = {
     "interarrival": Setting(replace(TIME, read=_interarrival), "The time between arrivals.", feature=None),
     "rates": Setting(
-        either(mapping(_RATES), by_name(AMOUNT), read=_rates, write=lambda rates: rates.to_dict("rates")),
+        either(mapping(_RATES), by_name(RATE), read=_rates, write=lambda rates: rates.to_dict("rates")),
         "Poisson arrivals at a rate that changes with time.",
         feature="rates of arrival that vary with time",
     ),
@@ -158,7 +162,7 @@ TIMINGS = {
         feature="Markov-modulated arrivals (mmpp)",
     ),
     "times": Setting(
-        either(list_of(AMOUNT), Kind({"type": "string"}), read=_recorded, write=lambda log: list(log.times)),
+        either(list_of(ELAPSED), Kind({"type": "string"}), read=_recorded, write=lambda log: list(log.times)),
         "Recorded moments of arrival, or a file of them.",
         feature="recorded times of arrival",
     ),
@@ -181,6 +185,9 @@ class StreamRules:
     batch: Distribution | None = setting(
         replace(TIME, read=_batch_size), "The jobs in each arrival.", feature="arrivals in batches"
     )
+    calendar: str | Calendar | None = setting(
+        CALENDAR, "When the stream's clock runs: a calendar, or its name.", feature="a calendar of arrivals"
+    )
 
 
 SETTINGS = TIMINGS | declared(StreamRules)
@@ -197,4 +204,7 @@ def read_timing(values: Mapping[str, Any]) -> tuple[Timing, StreamRules]:
     timing = values[key] if _KEY_OF.get(type(values[key])) == key else TIMINGS[key].read(values[key], key)
     if key == "initial" and values.get("batch") is not None:
         raise ShopError("initial is a count of jobs, so batch does nothing; remove it", ("batch",))
+    if key in ("times", "initial") and values.get("calendar") is not None:
+        cause = f"{key} fixes the moments at which jobs come, so a calendar has no clock to stop; remove it"
+        raise ShopError(cause, ("calendar",))
     return timing, read_part(StreamRules, values)

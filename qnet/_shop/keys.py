@@ -8,7 +8,7 @@ from typing import Any
 from qnet import _hints
 from qnet._errors import ShopError, advice, quote, warn
 from qnet._shop import stations
-from qnet._shop.settings import Setting
+from qnet._shop.settings import Setting, SettingError
 from qnet._slips import bare
 from qnet._vocabulary import EVERYDAY
 
@@ -115,11 +115,17 @@ def split_attributes(
     return ours, others
 
 
+def is_listed(key: str, value: Any, listed: Mapping[str, Any]) -> bool:
+    return key in listed and repr(listed[key]) == repr(value)  # == may not give one answer, as for an array
+
+
 def _is_setting(key: str, value: Any, setting: Setting, listed: Mapping[str, Any]) -> bool:
-    if key in listed and repr(listed[key]) == repr(value):  # == may not give one answer, as for an array
+    if is_listed(key, value, listed):
         return False
     try:
         setting.read(value, key)
+    except SettingError:
+        raise
     except ShopError as error:
         warn(f'The attribute "{key}" is left alone as your own data. If you meant the setting: {error}.')
         return False

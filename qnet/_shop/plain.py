@@ -30,6 +30,11 @@ def as_shop(graph: Any) -> nx.MultiDiGraph:
         return graph
     if isinstance(graph, Shop) and not any("service" in attributes for attributes in graph.nodes.values()):
         return graph
+    with storage.reading(graph.graph):
+        return _from_plain(graph)
+
+
+def _from_plain(graph: nx.DiGraph) -> Shop:
     shop = Shop()
     shop.graph.update(graph.graph)
     for key in ("jobs", "arrivals"):

@@ -1,14 +1,14 @@
 """A level that changes at set times: the servers on duty, or a rate of arrivals."""
 
+import bisect
 import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass
 from typing import Any
 
-from qnet import _checks
 from qnet._errors import ShopError, inside, quote
-from qnet._shop.settings import POSITIVE, Kind, Setting, by_name
+from qnet._shop.settings import ELAPSED, LENGTH, Kind, Setting, by_name
 
 
 @dataclass(frozen=True)
@@ -18,34 +18,48 @@ class Schedule:
     times: tuple[float, ...]
     levels: tuple[float, ...]
     period: float | None  # without one, the last level holds for ever
+    once: int = 0  # so many levels come once, and the period begins with the next
 
     @property
     def lengths(self) -> list[float]:
-        return [end - start for start, end in itertools.pairwise((*self.times, self.period or math.inf))]
+        return [end - start for start, end in itertools.pairwise((*self.times, self._first_period_ends))]
+
+    @property
+    def _first_period_ends(self) -> float:
+        return self.times[self.once] + self.period if self.period else math.inf
+
+    @property
+    def repeating(self) -> "Schedule":
+        """Without what comes once, and with its period beginning at 0."""
+        if not self.once:
+            return self
+        times = tuple(time - self.times[self.once] for time in self.times[self.once :])
+        return Schedule(times, self.levels[self.once :], self.period)
 
     @property
     def long_run_mean(self) -> float:
-        return self.area(self.period) / self.period if self.period else self.levels[-1]
+        return self.repeating.area(self.period) / self.period if self.period else self.levels[-1]
 
     def area(self, until: float) -> float:
         """The level integrated from 0 to a time, which may be infinite."""
-        if self.period and until > self.period:
+        if self.period and until > self._first_period_ends:
             if math.isinf(until):
                 return math.inf
-            cycles, rest = divmod(until, self.period)
-            return cycles * self.area(self.period) + self.area(rest)
+            cycles, rest = divmod(until - self.times[self.once], self.period)
+            return cycles * self.repeating.area(self.period) + self.area(self.times[self.once] + rest)
         spells = zip(self.times, self.lengths, self.levels, strict=True)
         return math.fsum(
             level * min(max(until - start, 0), length) for start, length, level in spells if level
         )
 
     def highest_from(self, time: float) -> float:
-        spells = zip(self.times, self.lengths, self.levels, strict=True)
-        return max(level for start, length, level in spells if self.period or start + length > time)
+        present = max(bisect.bisect_right(self.times, time) - 1, 0)
+        return max(self.levels[min(present, self.once) if self.period else present :])
 
     def changes(self) -> Iterator[tuple[float, float]]:
         for cycle in itertools.count() if self.period else [0]:
-            for time, level in zip(self.times, self.levels, strict=True):
+            first = self.once if cycle else 0
+            for time, level in zip(self.times[first:], self.levels[first:], strict=True):
                 yield cycle * (self.period or 0.0) + time, level
 
     def to_dict(self, key: str) -> dict[str, Any]:
@@ -64,14 +78,14 @@ def schedule_keys(key: str, level: Kind, called: str, meaning: str) -> dict[str,
         levels = {}
         for spelling, value in given.items():
             with inside(spelling):
-                time = _checks.non_negative(spelling, f"each time in {key}")
+                time = ELAPSED.read(spelling, f"each time in {key}")
                 if time in levels:
                     raise ShopError(f"the time {quote(time)} is listed twice; keep one")
                 levels[time] = level.read(value, called)
         return levels
 
     return {
-        "period": Setting(POSITIVE, f"The time after which the {key} repeat.", feature=None),
+        "period": Setting(LENGTH, f"The time after which the {key} repeat.", feature=None),
         key: Setting(by_name(level, read=read), f"{meaning} from each time on.", MISSING, feature=None),
     }
 

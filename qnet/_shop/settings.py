@@ -13,10 +13,15 @@ from typing import Any, TypeVar
 
 from qnet import _checks
 from qnet._errors import NAMED_PARTS, Place, ShopError, inside
+from qnet._units import as_rate, as_time
 from qnet.dist import parse
 
 Schema = dict[str, Any]
 Part = TypeVar("Part")
+
+
+class SettingError(ShopError):
+    """A fault in a value that is surely meant as the setting, and not as the modeler's own data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,12 +131,25 @@ def _time(given: Any, key: str) -> Any:
         raise
 
 
+def _or_text(number: Schema, pattern: str) -> Schema:
+    return number | {"type": ["number", "string"], "pattern": pattern}
+
+
+_WITH_UNIT = r"^\s*(-?[0-9.]|P).*[^0-9.,\s]"
+
 ANYTHING = Kind({})
 NAME = Kind({"type": ["string", "number"]}, is_name=True)
 NUMBER = Kind({"type": "number"}, _checks.number)
 AMOUNT = Kind({"type": "number", "minimum": 0}, _checks.non_negative)
 POSITIVE = Kind({"type": "number", "exclusiveMinimum": 0}, _checks.positive)
-SHARE = Kind({"type": "number", "minimum": 0, "maximum": 1}, _checks.probability)
+SHARE = Kind(_or_text({"minimum": 0, "maximum": 1}, r"^\s*[0-9.,]+\s*%\s*$"), _checks.probability)
+# Like a TIME, these may carry a unit: a fixed time from 0 up, one above 0, and a count per unit of time.
+ELAPSED = Kind(_or_text(AMOUNT.schema, _WITH_UNIT), lambda given, key: AMOUNT.read(as_time(given, key), key))
+LENGTH = Kind(
+    _or_text(POSITIVE.schema, _WITH_UNIT), lambda given, key: POSITIVE.read(as_time(given, key), key)
+)
+RATE = Kind(_or_text(AMOUNT.schema, _WITH_UNIT), lambda given, key: AMOUNT.read(as_rate(given, key), key))
+SIGNED_RATE = Kind(_or_text({}, _WITH_UNIT), lambda given, key: NUMBER.read(as_rate(given, key), key))
 TIME = Kind({"$ref": "#/definitions/time"}, _time, lambda law: law.to_dict())
 
 

@@ -10,6 +10,7 @@ from qnet import _checks
 from qnet._errors import ShopError, inside, quietly, quote, step_place, unknown
 from qnet._shop import arrivals, homes, keys, stations, storage
 from qnet._shop.arrivals import read_timing
+from qnet._shop.calendars import CALENDARS
 from qnet._shop.processes import ProcessFunction
 from qnet._shop.routes import (
     EXIT_NUMBER,
@@ -80,6 +81,25 @@ def _graph_setting(key: str) -> Any:
     return property(lambda shop: shop.graph.get(key), write, doc=declared(storage.ShopRules)[key].help)
 
 
+def _newer_setting(key: str) -> Any:
+    """Checked at once, as a bad value in the graph would pass for the modeler's own data of that name."""
+    setting = declared(storage.ShopRules)[key]
+
+    def read(shop: "Shop") -> Any:
+        with quietly():
+            return keys.split_attributes(shop.graph, {key: setting})[0].get(key)
+
+    def write(shop: "Shop", value: Any) -> None:
+        setting.read(value, key)
+        with quietly():
+            own = keys.split_attributes(shop.graph, {key: setting})[1] if key in shop.graph else {}
+        shop.graph[key] = value
+        if key in own:
+            shop.graph[keys.OWN] = shop.graph.get(keys.OWN, {}) | {key: own[key]}
+
+    return property(read, write, doc=setting.help)
+
+
 class Shop(nx.MultiDiGraph):
     """A job shop: stations are nodes, and the moves of each job type are edges.
 
@@ -91,25 +111,44 @@ class Shop(nx.MultiDiGraph):
     >>> shop.add_arrivals("door", {"dist": "exponential", "rate": 1}, job="customer")
     """
 
+    start = _newer_setting("start")
+    calendars = _newer_setting("calendars")
     wip_limit = _graph_setting("wip_limit")
     population = _graph_setting("population")
 
     @property
     def time_unit(self) -> str:
-        """A label for printed results; qnet converts nothing."""
+        """The unit of every bare time. Set it first: a time such as "20 min" is converted as it is added."""
         return self.graph.get("time_unit", "")
 
     @time_unit.setter
     def time_unit(self, unit: str) -> None:
         self.graph["time_unit"] = unit
 
+    def add_calendar(self, name: Hashable, week: Any, closed: Any = None, at_end: str = "finish") -> None:
+        """Add a calendar, which stations and streams of arrivals may then name.
+
+        Parameters
+        ----------
+        week : the open hours, such as `["Mon-Fri 06:00-22:00", "Sat 8-12"]`.
+        closed : dates, or spans such as "2026-12-24 to 2027-01-01". They need the shop's `start`.
+        at_end : whether servers "finish" the work in hand at closing time, or "pause" it.
+        """
+        earlier = self.calendars or {}
+        with inside("calendars", _checks.label(name, "a calendar")):
+            if str(name) in map(str, earlier):
+                raise ShopError("it exists already; choose another name, or change it through shop.calendars")
+        added = {name: {"week": week, "closed": closed, "at_end": at_end}}
+        checked = declared(storage.ShopRules)["calendars"].read(added, "calendars")
+        self.calendars = {**earlier, **CALENDARS.write(checked)}
+
     def add_station(self, name: Hashable, servers: float = 1, **settings: Any) -> None:
         """Add a station. `servers=math.inf` makes it a pure delay.
 
-        The settings are a shop file's, such as `discipline`, `buffer`, `failures`, `setup`, `batch` and
-        `shifts`. `discipline` may also be a function of (queue, state) that picks the next job.
+        The settings are a shop file's, such as `discipline`, `buffer`, `failures`, `setup`, `batch`, `shifts`
+        and `calendar`. `discipline` may also be a function of (queue, state) that picks the next job.
         """
-        with inside("stations", _checks.label(name, "a station")):
+        with inside("stations", _checks.label(name, "a station")), storage.reading(self.graph):
             if name in self:
                 raise ShopError(f"it exists already; change it through shop.nodes[{quote(name)}]")
             _checks.known_keys([key for key in settings if key not in keys.DRAWING], keys.STATION)
@@ -124,7 +163,7 @@ class Shop(nx.MultiDiGraph):
         The terms are `priority` (lower goes first) and `due` (the time allowed from arrival). A job type
         that is replaced keeps those that are not given; None removes one.
         """
-        with inside("jobs", _checks.label(name, "a job type")):
+        with inside("jobs", _checks.label(name, "a job type")), storage.reading(self.graph):
             _checks.known_keys(terms, ["route", "replace", *declared(Terms)])
             self._check_new("jobs", name, replace)
             kept = self.graph.get("jobs", {}).get(name, {})
@@ -132,7 +171,8 @@ class Shop(nx.MultiDiGraph):
             given = [] if isinstance(route, str | Mapping) or not isinstance(route, Iterable) else list(route)
             if not given:
                 raise ShopError("the route must be a list of one or more steps", ("route",))
-        checked = self._checked_route(name, given)
+        with storage.reading(self.graph):
+            checked = self._checked_route(name, given)
         if name in self.graph.get("jobs", {}):
             entries = self._entries_after_change(name, checked)
             storage.erase_route(self, name)
@@ -152,9 +192,10 @@ class Shop(nx.MultiDiGraph):
         """Add a stream of arrivals of one job type, or of a mix `{type: share}`, entering at step `at`.
 
         In place of `interarrival`, give `rates` by time of period, `mmpp`, recorded `times`, or `initial`:
-        a count of jobs that are there at time 0. `batch` is the number of jobs in each arrival.
+        a count of jobs that are there at time 0. `batch` is the number of jobs in each arrival. With a
+        `calendar`, the stream's clock stands still while that is closed.
         """
-        with inside("arrivals", _checks.label(name, "an arrival stream")):
+        with inside("arrivals", _checks.label(name, "an arrival stream")), storage.reading(self.graph):
             _checks.known_keys(others, [*arrivals.SETTINGS, "job", "at", "replace"])
             self._check_new("arrivals", name, replace)
             timing, rules = read_timing({"interarrival": interarrival, **others})

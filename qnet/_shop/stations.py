@@ -8,6 +8,7 @@ from typing import Any
 from qnet import _checks
 from qnet._errors import ShopError, UnsupportedError, inside, quote, unknown
 from qnet._shop import routing, settings
+from qnet._shop.calendars import CALENDAR, Calendar
 from qnet._shop.schedule import Schedule, read_schedule, schedule_keys
 from qnet._shop.settings import NAME, TIME, Setting, by_name, count, either, mapping, setting, whole, words
 from qnet.dist import Distribution, parse
@@ -169,6 +170,9 @@ class Rules:
         "Jobs that are served together.",
         feature="service in batches",
     )
+    calendar: str | Calendar | None = setting(
+        CALENDAR, "When the servers are on duty: a calendar, or its name.", feature="a calendar"
+    )
     shifts: Shifts | None = setting(
         mapping(_SHIFTS, read=_shifts, write=_shifts_data), "The servers on duty, by time.", feature="shifts"
     )
@@ -203,6 +207,11 @@ def read_station(given: Mapping[str, Any]) -> tuple[float, Rules]:
         raise ShopError("when_full does nothing without a buffer; give one, or remove it", ("when_full",))
     if rules.buffer is None:
         rules = replace(rules, when_full=None)
+    if rules.calendar and rules.shifts:
+        raise ShopError("calendar and shifts both say when the servers are on duty; keep one", ("calendar",))
+    if rules.calendar and servers > MOST_TRACKED_SERVERS:
+        cause = f"a calendar needs a finite count of servers, at most {MOST_TRACKED_SERVERS:,}; give one"
+        raise ShopError(cause, ("calendar",))
     if rules.shifts:
         most = max(rules.shifts.servers.levels)
         if servers not in (1, most):

@@ -5,16 +5,21 @@ networkx copies attribute dicts but shares their values, so a value is replaced 
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import networkx as nx
 
 from qnet import _checks
-from qnet._errors import ShopError, inside, quote, step_place, unknown
+from qnet._errors import Place, ShopError, inside, quote, step_place, unknown
 from qnet._shop import arrivals, keys, stations
 from qnet._shop.arrivals import MOST_AT_ONCE, StreamRules, read_timing, timing_key
+from qnet._shop.calendars import CALENDARS, Calendar, named_calendars
+from qnet._shop.dates import MOMENT
+from qnet._shop.open_hours import open_hours
 from qnet._shop.processes import PROCESSES, ProcessFunction
 from qnet._shop.routes import (
     EXIT_NUMBER,
@@ -31,12 +36,15 @@ from qnet._shop.routes import (
 from qnet._shop.routing import EXIT, Router
 from qnet._shop.settings import by_name, count, declared, given_values, read_part, setting, whole
 from qnet._shop.stations import Rules, read_station
+from qnet._units import in_unit
 
 
 @dataclass(frozen=True)
 class ShopRules:
     """The settings of the shop as a whole."""
 
+    start: datetime | None = setting(MOMENT, "The date and time at 0; by default a Monday.", feature=None)
+    calendars: Mapping[str, Calendar] | None = setting(CALENDARS, "Working weeks, by name.", feature=None)
     wip_limit: int | None = setting(
         count(1), "The most jobs in the shop; further ones wait outside.", feature="a wip_limit"
     )
@@ -117,8 +125,45 @@ def step_names(graph: nx.MultiDiGraph, job: Hashable) -> list[str]:
     return names
 
 
+@contextmanager
+def reading(attributes: Mapping[str, Any]) -> Iterator[None]:
+    """Context in which settings are read by the time unit and the calendars among a graph's attributes."""
+    calendars: dict[str, Calendar] = {}
+
+    def named() -> Mapping[str, Calendar]:
+        given = attributes.get("calendars")
+        if not calendars and not keys.is_listed("calendars", given, attributes.get(keys.OWN, {})):
+            calendars.update(declared(ShopRules)["calendars"].read(given, "calendars") or {})
+        return calendars
+
+    token = named_calendars.set(named)
+    try:
+        with in_unit(str(attributes.get("time_unit") or "")):
+            yield
+    finally:
+        named_calendars.reset(token)
+
+
 def read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
     """Check everything again: the modeler may have edited any attribute since it was written."""
+    with reading(graph.graph):
+        shop = _read_blueprint(graph)
+    _check_calendars(shop)
+    return shop
+
+
+def _check_calendars(shop: Blueprint) -> None:
+    """Against the shop's start and its time unit."""
+    calendars: dict[Place, Any] = {("calendars", k): v for k, v in (shop.overall.calendars or {}).items()}
+    calendars |= {("stations", k, "calendar"): v.calendar for k, v in shop.rules.items() if v.calendar}
+    calendars |= {("arrivals", k, "calendar"): v.rules.calendar for k, v in shop.sources.items()}
+    for place, calendar in calendars.items():
+        if isinstance(calendar, Calendar):
+            with inside(*place):
+                open_hours(calendar, shop.overall.start, shop.time_unit)
+
+
+def _read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
     servers, rules, terms = {}, {}, {}
     for station, attributes in graph.nodes.items():
         with inside("stations", _checks.label(station, "a station")):

@@ -174,7 +174,7 @@ class Hazards:
             if not (size or (lasting[source] and (has_gaps or isinstance(pattern, Modulated)))):
                 continue
             place, share = ("arrivals", network.sources[source]), self._share_from(source)
-            expected = self._time * law.rate
+            expected = self._time * law.rate * network.running_share[source]
             if size:
                 visits = share * self.flow / network.source_rate[source]
                 lasts, grace = float((visits / self._drain).max()), _ORDINARY * size.mean

@@ -60,7 +60,11 @@ def least_duration(network: Network, options: Options) -> float:
 def _require_countable_periods(network: Network) -> None:
     """A period of rates costs nothing however short it is, until the count of periods overflows."""
     for name, pattern in zip(network.sources, network.patterns, strict=True):
-        if isinstance(pattern, Schedule) and pattern.period and pattern.area(pattern.period) < 1e-200:
+        if (
+            isinstance(pattern, Schedule)
+            and pattern.period
+            and pattern.repeating.area(pattern.period) < 1e-200
+        ):
             cause = "the period of rates is too short for the clock to count; lengthen it, or give one rate"
             raise ShopError(cause, ("arrivals", name, "rates"))
 
@@ -68,14 +72,16 @@ def _require_countable_periods(network: Network) -> None:
 def _extent(network: Network, options: Options) -> tuple[float, float]:
     """About how many jobs the run has, and how long it lasts."""
     wanted = min(options.jobs or math.inf, _FIRST_LOOK if options.precision else math.inf)
-    wanted += options.warmup or 0
+    wanted += network.expected_jobs(options.warmup_time).sum() if options.warmup_time else options.warmup or 0
     one_job = float(network.rate @ _stays(network)) / network.arrival_rate
     jobs = min(wanted, float(network.expected_jobs(options.until).sum()))
     if jobs < wanted and options.until < math.inf:
         return jobs, options.until
     arriving = _last_arrival(network, jobs)
     working = jobs * float(ratio(network.load, capacity(network)).max()) / network.arrival_rate
-    return jobs, min(options.until, max(arriving, working * network.runs_dry) + one_job)
+    return jobs, min(
+        options.until, max(arriving, working * network.runs_dry, options.warmup_time or 0) + one_job
+    )
 
 
 def _last_arrival(network: Network, jobs: float) -> float:
@@ -103,8 +109,12 @@ def _churn(network: Network, visit_rate: float) -> Iterator[_Churn]:
     for station, (name, rules) in enumerate(zip(network.stations, network.rules, strict=True)):
         if rules.shifts and (period := rules.shifts.servers.period):
             fix = "check the period of the shifts against the shop's other times and the length of the run"
-            rate = len(rules.shifts.servers.times) / period
-            yield _Churn(rate, "the shifts change", fix, ("stations", name, "shifts"))
+            rate = len(rules.shifts.servers.repeating.times) / period
+            if rules.calendar:
+                fix = "check the shop's time_unit against its times and the length of the run"
+                yield _Churn(rate, "the calendar opens or closes", fix, ("stations", name, "calendar"))
+            else:
+                yield _Churn(rate, "the shifts change", fix, ("stations", name, "shifts"))
         if failures := rules.failures:
             rate = float(network.servers[station]) / (failures.uptime.mean + failures.repair.mean)
             if failures.clock == "busy":

@@ -51,6 +51,7 @@ def is_transient(network: Network, options: Options, by_windows: bool = True) ->
     """Whether the start of the run is part of the question, and so is no warm-up."""
     shifts = [rules.shifts.servers for rules in network.rules if rules.shifts]
     schedules = [*shifts, *(pattern for pattern in network.patterns if isinstance(pattern, Schedule))]
+    schedules += filter(None, network.running_hours)
     return bool(
         (by_windows and options.window and not options.period)
         or np.isfinite(network.expected_jobs()).any()
@@ -59,7 +60,8 @@ def is_transient(network: Network, options: Options, by_windows: bool = True) ->
 
 
 def measure(setup: Setup, engine: Engine) -> Outcome:
-    options, slices = setup.options, setup.slices
+    options = setup.options
+    slices = engine.warm_up(options.warmup_time) if options.warmup_time else setup.slices
     limit = options.jobs or (MOST_JOBS_FOR_PRECISION if options.precision else 2 * MOST_JOBS)
     goal = slices.reaching(slices.offset + limit)
     stop = slices.count if options.precision else goal
@@ -97,8 +99,12 @@ def measure(setup: Setup, engine: Engine) -> Outcome:
         visits = engine.visits()
         visits = visits[(visits[:, 0] >= slices.first_job(first)) & (visits[:, 0] < slices.first_job(stop))]
     tally = engine.tally(first, stop).grouped(SLICES)
+    if options.warmup_time and tally.duration.sum() <= 0 and not tally.arrivals.any():
+        raise ShopError(
+            f"all jobs had left before warmup_time={options.warmup_time:g}, so nothing was measured; lower it"
+        )
     warmup, windows = slices.first_job(first), engine.windows(options.window) if options.window else None
-    start = (
+    start = options.warmup_time or (
         windows.duration.sum() - engine.tally(first, engine.slices_begun()).duration.sum()
         if windows and warmup
         else 0

@@ -79,14 +79,15 @@ def _too_short(
     length = independent.arrivals.sum() / len(outcomes)
     if not is_one and options.warmup is None and length < FEWEST_JOBS:
         return "the replications have too few jobs to find their warm-up"
-    if not is_one and (is_transient(network, options) or (options.warmup == 0 and options.jobs is None)):
+    is_from_start = options.warmup == 0 and not options.warmup_time
+    if not is_one and (is_transient(network, options) or (is_from_start and options.jobs is None)):
         return None  # the start is part of the question
     finished, delayed = independent.exits[:, :, COUNT].sum(), independent.visits[:, :, DELAYED].sum()
     if finished < FEWEST_JOBS:
         return f"only {finished:,.0f} jobs were measured"
     if 0 < delayed < _FEWEST_WAITS:
         return f"only {delayed:,.0f} visits had to wait"
-    if not is_one and (options.warmup or 0) >= length:
+    if not is_one and options.warmup is not None and min(o.warmup for o in outcomes) >= length:
         return None  # a run of this length says nothing of whether a longer warm-up was enough
     return slowness(network, [o.tally for o in outcomes], [o.settled for o in outcomes])
 

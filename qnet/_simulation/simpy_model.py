@@ -187,11 +187,12 @@ class SimPyModel:
 
     def run(
         self,
-        until: float | None = None,
+        until: float | str | None = None,
         *,
         jobs: int | None = None,
-        precision: float | None = None,
+        precision: float | str | None = None,
         warmup: int | None = None,
+        warmup_time: float | str | None = None,
         trace: bool = False,
     ) -> SimulationResult:
         """Go on to a stop, as in `simulate`, and summarise. Jobs and time count from the model's start.
@@ -200,7 +201,7 @@ class SimPyModel:
         for debugging are short on purpose.
         """
         network = self._network
-        options = checked_options(network, jobs, until, precision, warmup, trace)
+        options = checked_options(network, jobs, until, precision, warmup, trace, warmup_time=warmup_time)
         if options.until < self._shop.now:
             raise ShopError(f"until must not be before the model's present time, {self._shop.now:g}")
         options, overload = steady_options(network, options)

@@ -28,9 +28,10 @@ def simulate(
     shop: ShopLike,
     *,
     jobs: int | None = None,
-    until: float | None = None,
-    precision: float | None = None,
+    until: float | str | None = None,
+    precision: float | str | None = None,
     warmup: int | None = None,
+    warmup_time: float | str | None = None,
     seed: int | None = None,
     engine: str = "auto",
     replications: int = 1,
@@ -39,18 +40,19 @@ def simulate(
     trace: bool = False,
     max_wip: int | None = None,
     progress: Callable[[float], None] | None = None,
-    window: float | None = None,
-    period: float | None = None,
+    window: float | str | None = None,
+    period: float | str | None = None,
 ) -> SimulationResult:
     """Simulate a Shop or a plain graph. The run stops at the first of `jobs`, `until` and `precision`.
 
     Parameters
     ----------
     jobs : how many jobs to follow until they leave, after the warm-up; 100,000 if no stop is given.
-    until : the time at which to stop.
+    until : the time at which to stop. Like the other times here, it may carry a unit, as in "4 weeks".
     precision : go on until the 95% half-width of the total wait is this share of it, such as 0.01,
         and the run has seen enough of the shop's rare events.
     warmup : how many of the first jobs to drop. By default MSER chooses.
+    warmup_time : in place of `warmup`: drop the jobs that come before this time, and average from it on.
     seed : fixes the run on both engines, within one release on one platform. By default a fresh one.
     engine : "fast" or "simpy". "auto" is the fast engine, unless the shop has processes.
     replications : independent runs, each with the stop and warm-up above. Intervals then come from their
@@ -71,7 +73,7 @@ def simulate(
     ('fast', 200000)
     """
     network = compile_shop(shop)
-    options = checked_options(network, jobs, until, precision, warmup, trace, max_wip)
+    options = checked_options(network, jobs, until, precision, warmup, trace, max_wip, warmup_time)
     options = with_windows(network, options, window, period)
     seed, engine = checked_seed(seed), choose_engine(engine, network)
     count = 1 if replications is None else _checks.whole(replications, "replications", 1, 10**6)

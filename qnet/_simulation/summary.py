@@ -15,6 +15,7 @@ from qnet._network.compile import unused_parts
 from qnet._network.network import Network
 from qnet._network.strain import measured_strain
 from qnet._results import tables
+from qnet._results.dates import with_weekdays
 from qnet._results.result import SIMULATED, SimulationResult
 from qnet._results.tables import Columns
 from qnet._simulation.intervals import estimates
@@ -90,6 +91,8 @@ def summarise(
         replications=len(outcomes),
         warmup=max(outcome.warmup for outcome in outcomes),
         warmup_rule="MSER" if options.warmup is None else "given",
+        warmup_time=options.warmup_time,
+        start=network.overall.start,
         arrived=int(rows.arrivals.sum()),
         finished=int(rows.exits[:, :, sums.COUNT].sum()),
         lost=int(lost.sum()),
@@ -187,9 +190,12 @@ def _windows(network: Network, options: Options, outcomes: Sequence[Outcome]) ->
     if options.window is None:
         return None
     runs = [outcome.windows for outcome in outcomes if outcome.windows]
-    return window_table(
+    table = window_table(
         network, runs, options.window, options.period, [outcome.start for outcome in outcomes]
     )
+    if not (network.has_calendar or network.overall.start):
+        return table
+    return with_weekdays(table, network.overall.start, network.time_unit, options.period)
 
 
 def _trace(network: Network, outcomes: Sequence[Outcome]) -> pd.DataFrame:

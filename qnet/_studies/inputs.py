@@ -127,7 +127,7 @@ class UncertainShop:
     def service_times(self) -> Floats:
         """A job's mean time in service, by fit."""
         rates = np.array([[law.rate for law in gaps] for _, gaps in self.variants])
-        return self.loads.sum(axis=1) / (rates @ self.network.batch_mean)
+        return self.loads.sum(axis=1) / (rates @ (self.network.batch_mean * self.network.running_share))
 
     def stable_fits(self) -> list[int]:
         sure = stable_for_sure(self.loads / self.network.servers) & (not self.network.splits_time)

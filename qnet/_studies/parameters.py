@@ -8,13 +8,14 @@ from qnet import _checks, _hints
 from qnet._errors import ShopError, explained, inside, quote, step_place, unknown
 from qnet._shop import arrivals, keys, stations
 from qnet._shop.arrivals import Modulated, Recorded, Timing, read_timing, timing_key
+from qnet._shop.calendars import CALENDAR, Calendar, calendar_data
 from qnet._shop.plain import as_shop
 from qnet._shop.routes import StepFinder, StepRules, Terms
 from qnet._shop.schedule import Schedule
-from qnet._shop.settings import TIME, Setting, declared
+from qnet._shop.settings import ELAPSED, TIME, Setting, declared, group
 from qnet._shop.shop import Shop
 from qnet._shop.stations import is_setup_table
-from qnet._shop.storage import ShopRules, step_names
+from qnet._shop.storage import ShopRules, reading, step_names
 from qnet._types import ShopLike
 from qnet.dist import Distribution, parse
 from qnet.dist._changes import changed
@@ -33,7 +34,11 @@ def editable(shop: ShopLike) -> Shop:
 
 
 def set_parameter(shop: Shop, path: Path, value: Any) -> None:
-    parts = _Parts(path, value)
+    with reading(shop.graph):
+        _set(shop, _Parts(path, value), value)
+
+
+def _set(shop: Shop, parts: "_Parts", value: Any) -> None:
     for holder, key in _follow(shop, parts):
         try:
             if not parts.rest:
@@ -62,7 +67,8 @@ def time_slots(shop: Shop, name: Any) -> list[_Slot]:
         raise ShopError(
             unknown("no arrival stream", name, streams) + ' (name service times as "stations.NAME.service")'
         )
-    slots = _follow(shop, parts)
+    with reading(shop.graph):
+        slots = _follow(shop, parts)
     if parts.rest:
         raise ShopError(
             f"{quote(parts.text)} is a parameter; observations need a whole time, so end before it"
@@ -96,7 +102,7 @@ class _Parts:
 
     def take_time(self) -> float:
         try:
-            return _checks.non_negative(self.rest, "the time at the end")
+            return ELAPSED.read(self.rest, "the time at the end")
         except ShopError as error:
             raise self.fault(error.cause) from None
         finally:
@@ -122,6 +128,9 @@ def _follow(shop: Shop, parts: _Parts) -> list[_Slot]:
             streams = shop.graph.get("arrivals", {})
             nodes = [stream["node"] for stream in streams.values() if _stream(shop, stream.get("node"))]
             return _in_stream(streams[_stream(shop, parts.take([*streams, *nodes], "arrival stream"))], parts)
+        case "calendars" if parts.rest:
+            named = shop.calendars = dict(shop.calendars or {})
+            return _in_calendar(named, parts.take(named, "calendar"), parts)
         case "population" if parts.rest:
             job = parts.take(shop.graph.get("jobs", {}), "job type")
             shop.population = {**(shop.population or {}), job: parts.end()}
@@ -148,6 +157,8 @@ def _in_station(shop: Shop, station: dict[str, Any], parts: _Parts) -> list[_Slo
 def _in_setting(holder: dict[Any, Any], key: str, setting: Setting, parts: _Parts) -> list[_Slot]:
     """Follows a path into a setting of any kind."""
     kind, given = setting.kind, holder.get(key)
+    if kind is CALENDAR and parts.rest:
+        return _in_calendar(holder, key, parts)
     if kind.schema is TIME.schema:
         return [(holder, key)]
     if parts.rest and kind.keys:
@@ -166,6 +177,19 @@ def _in_setting(holder: dict[Any, Any], key: str, setting: Setting, parts: _Part
         except ShopError as error:
             raise parts.fault(error.cause) from None
     return []
+
+
+def _in_calendar(holder: dict[Any, Any], key: Hashable, parts: _Parts) -> list[_Slot]:
+    given = calendar_data(holder.get(key))
+    if not parts.rest:
+        holder[key] = parts.end()
+        return _in_setting({}, "calendar", Setting(group(Calendar), ""), parts)
+    if not isinstance(given, Mapping):
+        fix = f"vary calendars.{given}.{parts.rest}" if given else "give one, or vary it whole"
+        raise parts.fault(f"it has no calendar of its own; {fix}")
+    inner = holder[key] = _checks.lower_keys(given)
+    key = parts.take(CALENDAR.keys, "key")
+    return _in_setting(inner, key, CALENDAR.keys[key], parts)
 
 
 def _in_setup(shop: Shop, station: dict[str, Any], parts: _Parts) -> list[_Slot]:

@@ -84,5 +84,5 @@ def _portable(shop: Shop) -> Shop:
     """Another process does not know the names under which dispatch rules were registered here."""
     for station in shop.nodes.values():
         if station.get("discipline") is not None:
-            station["discipline"] = read_station(station)[1].discipline
+            station["discipline"] = read_station({"discipline": station["discipline"]})[1].discipline
     return shop

@@ -213,6 +213,9 @@ def size(
 
 def _sizable(uncertain: UncertainShop) -> UncertainShop:
     for station, rules in zip(uncertain.network.stations, uncertain.network.rules, strict=True):
+        if rules.calendar:
+            cause = "size cannot model a calendar; compare counts of servers with qnet.sweep"
+            raise UnsupportedError(cause, ("stations", station, "calendar"))
         if rules.shifts:
             cause = "size chooses one count of servers, not a schedule; compare schedules with qnet.sweep"
             raise UnsupportedError(cause, ("stations", station, "shifts"))

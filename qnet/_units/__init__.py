@@ -6,6 +6,7 @@ without complaint. It knows neither "shift" nor "min2", and takes 0.4 s to load.
 100", "ms", "%" and "min²") is the small part of the work, and it cannot tell a column's name from its unit.
 """
 
+from qnet._units.context import as_rate, as_share, as_time, each, has_unit, in_unit
 from qnet._units.quantities import (
     duration,
     fraction,
@@ -23,8 +24,14 @@ from qnet._units.words import SECONDS
 __all__ = [
     "SECONDS",
     "Unit",
+    "as_rate",
+    "as_share",
+    "as_time",
     "duration",
+    "each",
     "fraction",
+    "has_unit",
+    "in_unit",
     "known_unit",
     "rate",
     "ratio",

@@ -77,7 +77,8 @@ MONEY |= {"dollar", "dollars", "euro", "euros", "cents", "cost", "price", "wage"
 MULTIPLES = {"pair": 2, "ten": 10, "dozen": 12, "doz": 12, "dutzend": 12, "gross": 144}
 MULTIPLES |= {"hundred": 100, "hundert": 100, "thousand": 1000, "tausend": 1000, "tsd": 1000, "mille": 1000}
 MULTIPLES |= {"k": 1000, "million": 10**6, "mio": 10**6}
-NUMBERS = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "eight": 8, "nine": 9}
+NUMBERS: dict[str, float] = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7}
+NUMBERS |= {"eight": 8, "nine": 9}
 NUMBERS |= {"twelve": 12, "fifteen": 15, "twenty": 20, "thirty": 30, "forty": 40, "fifty": 50}
 NUMBERS |= {"half": 0.5, "tenth": 0.1, "hundredth": 0.01, "thousandth": 0.001}
 # What a time is for, or a rate counts. Any other noun is taken to be one job.

@@ -13,6 +13,7 @@ import numpy as np
 from qnet import _checks
 from qnet._errors import ShopError, quote
 from qnet._types import Floats
+from qnet._units import has_unit
 
 # Past these, squares and cubes of times leave floating point, or samples no longer show the mean.
 SMALLEST_MEAN, LARGEST_MEAN = 1e-60, 1e60
@@ -34,6 +35,13 @@ class Distribution(ABC):
         _checks.known_keys(keywords, names)
         self = super().__new__(cls)
         given = dict(zip(names, args, strict=False)) | keywords
+        for key, value in given.items():
+            if isinstance(value, str) and key in ("mean", "rate", "sd", "value", "low") and has_unit(value):
+                raise ShopError(
+                    f"{key} is {quote(value)}, but only a shop knows its time_unit; give a number, or give the "
+                    f'shop a dict such as {{"dist": "{cls.family}", "{key}": {quote(value)}}}',
+                    (key,),
+                )
         self._given = {key: _frozen(value) for key, value in given.items() if value is not None}
         return self
 

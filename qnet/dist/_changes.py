@@ -9,14 +9,12 @@ from qnet import _checks
 from qnet._errors import ShopError
 from qnet.dist._base import Distribution
 from qnet.dist._registry import parse
-
-_TIMES = ("mean", "sd", "scale", "low", "mode", "high", "value", "values", "means", "loc")
-_RATES = ("rate", "rates", "generator")
+from qnet.dist._spelling import RATES, times_of, without_unit
 
 
 def changed(law: Distribution, key: str, value: Any) -> Distribution:
     """`mean` and `rate` stretch the law and keep its scv; `scv` and `sd` keep its mean and its family."""
-    given = law.to_dict()
+    given, value = law.to_dict(), without_unit(law.family, key, value)
     if key in ("mean", "rate"):
         wanted = _checks.positive(value, key) ** (1 if key == "mean" else -1)
         return _stretched(law, wanted / law.mean) if law.mean else parse(wanted)
@@ -36,7 +34,7 @@ def _stretched(law: Distribution, factor: float) -> Distribution:
         given.setdefault("scale", 1)
     if law.family == "lognormal" and "mu" in given:
         return parse(given | {"mu": given["mu"] + math.log(factor)})
-    times = (*_TIMES, "mu", "sigma") if law.family == "normal" else _TIMES
-    for key in given.keys() & {*times, *_RATES}:
+    times = times_of(law.family)
+    for key in given.keys() & {*times, *RATES}:
         given[key] = np.multiply(given[key], factor if key in times else 1 / factor)
     return parse(given)

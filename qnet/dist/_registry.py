@@ -6,6 +6,7 @@ from typing import Any
 
 from qnet import _checks
 from qnet._errors import ShopError, quote, unknown
+from qnet._units import as_time, has_unit
 from qnet.dist import _scipy
 from qnet.dist._base import Distribution, _parameters
 from qnet.dist._bounded import Triangular, Uniform
@@ -16,6 +17,7 @@ from qnet.dist._lognormal import Lognormal
 from qnet.dist._normal import Normal
 from qnet.dist._pareto import Pareto
 from qnet.dist._phase_type import PhaseType
+from qnet.dist._spelling import without_unit
 from qnet.dist._weibull import Weibull
 
 FAMILIES: dict[str, Callable[..., Distribution]] = {
@@ -49,6 +51,8 @@ def parse(value: Any) -> Distribution:
         return _from_dict(_checks.lower_keys(value))
     if _scipy.is_scipy(value):
         return _scipy.FromScipy(value)
+    if has_unit(value):
+        value = as_time(value, "the time")
     if isinstance(value, Real) or (isinstance(value, str) and value.strip()[:1] in tuple("0123456789.+-")):
         return Deterministic(_checks.non_negative(value, "the time"))
     raise ShopError(
@@ -65,7 +69,8 @@ def _from_dict(given: dict[Any, Any]) -> Distribution:
             'the key "dist" is missing; name the distribution, as in {dist: exponential, mean: 1}'
         )
     name = given.pop("dist")
-    family = FAMILIES.get(str(name).strip().lower())
+    word = str(name).strip().lower()
+    family = FAMILIES.get(word)
     if family is None:
         raise ShopError(unknown("unknown distribution", name, FAMILIES), ("dist",))
     for key, value in given.items():
@@ -75,6 +80,7 @@ def _from_dict(given: dict[Any, Any]) -> Distribution:
                 _checks.unknown_key(key, ["mean", "scv"]) if stray else f"{quote(key)} has no value; give one"
             )
             raise ShopError(cause, (key,))
+        given[key] = without_unit(word, key, value)
     try:
         return family(**given)
     except OverflowError:

@@ -1,9 +1,10 @@
 """The fast engine's Python side: it owns the sums, and resumes a compiled loop whenever that stops."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from importlib import import_module
@@ -18,6 +19,7 @@ from qnet._engines.engine import Setup, share_done
 from qnet._engines.flow_times import Bins
 from qnet._engines.options import check_trace_size
 from qnet._engines.routers import Routers
+from qnet._engines.slices import NEVER, Slices, plan_slices
 from qnet._engines.streams import Streams
 from qnet._engines.tally import Tally
 from qnet._engines.windows import WindowSums
@@ -39,7 +41,6 @@ Stop = IntEnum(
 DEFAULT_MAX_WIP = 2_000_000
 _SLICES_AHEAD = 48
 _TRACE_BLOCK = 1 << 14
-_NEVER = 1 << 62
 
 TakeVisits = Callable[[Floats], None]
 
@@ -92,12 +93,12 @@ class FastEngine(ABC):
         self._starts: list[float] = []
         self._ahead: deque[Slice] = deque()
         self._trace: list[Floats] = []
-        self._take_visits = take_visits or self._trace.append
+        self._take_visits: TakeVisits = take_visits or self._trace.append
         # Jobs of a given warm-up add to sums that nobody reads.
         self._current = self._unread = self._new_slice(plan.bins.empty(), setup.slices.offset)
         self._loop.open_slices([self._unread])
         self._loop.slices_opened()
-        if setup.slices.from_time_zero:
+        if setup.slices.start is not None:
             self._next_slice()
 
     @abstractmethod
@@ -109,13 +110,25 @@ class FastEngine(ABC):
     def windows(self, width: float) -> WindowSums:
         raise NotImplementedError("windows are kept only by the loop with queues")
 
+    def warm_up(self, time: float) -> Slices:
+        take_visits, self._take_visits = self._take_visits, lambda _: None
+        self._run(NEVER, math.nextafter(time, 0))
+        slices = plan_slices(self._network, self._setup.options, self._loop.arrived)
+        self._setup, self._take_visits = replace(self._setup, slices=slices), take_visits
+        self._next_slice()
+        self._starts[0] = time
+        return slices
+
     def run(self, last_job: int) -> bool:
-        loop, until = self._loop, self._setup.options.until
+        return self._run(last_job, self._setup.options.until)
+
+    def _run(self, last_job: int, until: float) -> bool:
+        loop = self._loop
         loop.set_goal(last_job, until)
         # Each return to Python lets Ctrl-C through.
         while (stop := self._advance()) not in (Stop.DONE, Stop.TIME_UP, Stop.STALLED):
             self._attend(stop, last_job)
-            self._setup.heartbeat(share_done(loop.arrived, last_job, loop.now, until))
+            self._setup.heartbeat(share_done(loop.arrived, last_job, loop.now, self._setup.options.until))
         (self.watch.stalled if stop == Stop.STALLED else self.watch.check)(loop.now)
         return stop == Stop.DONE
 
@@ -193,7 +206,7 @@ class FastEngine(ABC):
         slices, first, histogram = self._setup.slices, len(self._slices), self._current.histogram
         for index in range(first, first + (1 if self._setup.options.window else _SLICES_AHEAD)):
             histogram = self._plan.bins.empty() if slices.is_cut(index) else histogram
-            self._ahead.append(self._new_slice(histogram, min(slices.first_job(index + 1), _NEVER)))
+            self._ahead.append(self._new_slice(histogram, min(slices.first_job(index + 1), NEVER)))
         self._loop.open_slices(self._ahead)
         self._note_opened()
 
@@ -217,7 +230,7 @@ def make_plan(setup: Setup) -> Plan:
         routers=Routers(network, setup.streams),
         bins=Bins.of(network),
         trace=np.empty((_TRACE_BLOCK if options.trace else 1, 7)),
-        trace_from=setup.slices.offset if options.trace else _NEVER,
+        trace_from=(options.warmup or 0) if options.trace else NEVER,
         max_wip=options.max_wip or DEFAULT_MAX_WIP,
         most_decisions=guards.MOST_DECISIONS,
         most_replacements=guards.MOST_REPLACEMENTS,

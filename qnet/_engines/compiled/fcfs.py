@@ -37,7 +37,7 @@ class FcfsEngine(FastEngine):
 
     supports = named("""
         job_types servers delay random_routing policy router infinite_variance station.buffer
-        arrivals.batch arrivals.rates arrivals.mmpp arrivals.times
+        arrivals.batch arrivals.rates arrivals.mmpp arrivals.times arrivals.calendar
     """)
     _loop: "FcfsLoop"
     _can_strand = False

@@ -27,7 +27,7 @@ class GeneralEngine(FastEngine):
         station.discipline.lifo station.discipline.random station.discipline.priority station.discipline.spt
         station.discipline.edd station.discipline.ps station.discipline.function station.preempt
         station.failures station.setup station.batch station.shifts blocking return_to_buffer
-        step.travel step.patience job.due arrivals.initial shop.wip_limit shop.population
+        step.travel step.patience job.due arrivals.initial shop.wip_limit shop.population station.calendar
     """)
     _loop: "GeneralLoop"
     _budget = 1 << 19

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from qnet._engines.deadlock import Watch
 from qnet._engines.engine import Setup, share_done
 from qnet._engines.simpy import life, pool, processes, queue, server, sharing, shop, sources, station
 from qnet._engines.simpy.shop import LiveShop
+from qnet._engines.slices import NEVER, Slices, plan_slices
 from qnet._engines.tally import Tally
 from qnet._engines.windows import WindowSums, check_window_count
 from qnet._errors import ShopError
@@ -47,8 +49,18 @@ class SimPyEngine:
         self._end = shop.now  # of what is measured
         self.watch = Watch(setup.network, shop.census)
 
+    def warm_up(self, time: float) -> Slices:
+        if self._shop.now < time:  # a model that is stepped by hand may be past it
+            self._run(NEVER, math.nextafter(time, 0))
+        slices = plan_slices(self._setup.network, self._setup.options, self._log.arrived_before(time))
+        self._setup = replace(self._setup, slices=slices)
+        return slices
+
     def run(self, last_job: int) -> bool:
-        shop, env, until = self._shop, self._shop.env, self._setup.options.until
+        return self._run(last_job, self._setup.options.until)
+
+    def _run(self, last_job: int, until: float) -> bool:
+        shop, env = self._shop, self._shop.env
         shop.last_job = last_job
         shop.outstanding = max(last_job + 1 - self._log.arrived, 0) + sum(id < last_job for id in shop.jobs)
         env.raise_failure()
@@ -56,7 +68,7 @@ class SimPyEngine:
         progress, idle_events = None, 0
 
         def heartbeat() -> None:
-            self._setup.heartbeat(share_done(self._log.arrived, last_job, env.now, until))
+            self._setup.heartbeat(share_done(self._log.arrived, last_job, env.now, self._setup.options.until))
 
         while True:
             for _ in range(_EVENTS_PER_HEARTBEAT):
@@ -98,7 +110,7 @@ class SimPyEngine:
 
     def slices_begun(self) -> int:
         slices = self._setup.slices
-        begun = int(slices.from_time_zero)
+        begun = int(slices.start is not None)
         while slices.first_job(begun) < self._log.arrived:
             begun += 1
         return begun
@@ -106,9 +118,7 @@ class SimPyEngine:
     def tally(self, first: int, stop: int) -> Tally:
         slices = self._setup.slices
         edges = np.array([slices.first_job(index) for index in range(first, stop + 1)])
-        return self._log.tally(
-            edges, slices.from_time_zero and first == 0, self._end, self._shop.jobs.values()
-        )
+        return self._log.tally(edges, None if first else slices.start, self._end, self._shop.jobs.values())
 
     def flow_times(self, first: int, stop: int) -> Floats:
         return self._log.flow_times(self._setup.slices.first_job(first), self._setup.slices.first_job(stop))

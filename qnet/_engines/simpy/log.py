@@ -36,6 +36,9 @@ class VisitLog:
         """Grows with each arrival, visit and loss."""
         return self.arrived + len(self._visits) + len(self._losses)
 
+    def arrived_before(self, time: float) -> int:
+        return int(np.searchsorted(_columns(self._jobs, 4)[0], time))
+
     def add_order(self, order: Order) -> None:
         self._jobs.frombytes(_pack_job(order.entered, order.entered, order.due, len(self._visits) // 7))
         self.arrived += 1
@@ -68,7 +71,7 @@ class VisitLog:
         job_types = self._network.job[self._network.move_origin[moves[kept]]]
         return Bins.of(self._network).histogram(job_types, left[kept] - _columns(self._jobs, 4)[1][ids[kept]])
 
-    def tally(self, edges: Ints, from_time_zero: bool, now: float, in_shop: Collection[Job]) -> Tally:
+    def tally(self, edges: Ints, start: float | None, now: float, in_shop: Collection[Job]) -> Tally:
         """Sums for the slices between the job ids `edges`. One that has not arrived stands for now."""
         network, edges = self._network, np.minimum(edges, self.arrived)
         ids, moves, arrival, _, _, left, wait = _columns(self._visits, 7)
@@ -77,8 +80,8 @@ class VisitLog:
         operation, leaves = network.move_origin[moves], network.move_target[moves] == LEAVES
         job_type, leaver = network.job[operation[leaves]], ids[leaves]
         times, ended = np.append(came, now)[edges], np.append(visits_before, len(ids))[edges]
-        if from_time_zero:
-            times[0] = 0
+        if start is not None:
+            times[0], ended[0] = start, np.searchsorted(left, start)
         cohort = np.searchsorted(edges, ids, side="right")
         period = np.searchsorted(ended, np.arange(len(ids)), side="right")
         waited, flow = np.bincount(ids, wait)[leaver], left[leaves] - entered[leaver]

@@ -11,7 +11,7 @@ from qnet._shop.schedule import Schedule
 if TYPE_CHECKING:
     from qnet._engines.simpy.shop import LiveShop
 
-FEATURES = "servers delay station.shifts"
+FEATURES = "servers delay station.shifts station.calendar"
 
 
 class Pool:

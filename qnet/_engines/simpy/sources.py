@@ -9,7 +9,9 @@ from qnet._engines.simpy.life import life
 if TYPE_CHECKING:
     from qnet._engines.simpy.shop import LiveShop
 
-FEATURES = "job_types arrivals.rates arrivals.mmpp arrivals.times arrivals.initial arrivals.batch"
+FEATURES = """
+    job_types arrivals.rates arrivals.mmpp arrivals.times arrivals.initial arrivals.batch arrivals.calendar
+"""
 
 
 class Source:

@@ -9,9 +9,10 @@ from qnet._fast.general.pool cimport Pool, Server, update
 
 
 cdef struct Shifts:
-    const double* times   # of the changes, within a period
+    const double* times   # of the changes, up to the end of the first period
     const double* levels  # servers on duty from each
     Py_ssize_t count      # of changes; 0 without shifts
+    Py_ssize_t once       # so many come before those that repeat
     Py_ssize_t next       # the change to come
     double period         # 0 if they do not repeat
     double cycle          # periods past
@@ -20,7 +21,7 @@ cdef struct Shifts:
 
 cdef inline int open_shifts(Clock* clock, Shifts* shifts, Pool* pool, schedule, list kept) except -1:
     shifts.times, shifts.levels = doubles(schedule.times, kept), doubles(schedule.levels, kept)
-    shifts.count, shifts.period = len(schedule.times), schedule.period or 0
+    shifts.count, shifts.once, shifts.period = len(schedule.times), schedule.once, schedule.period or 0
     pool.has_shifts, pool.on_duty, pool.meters[<int>DUTY].level = True, pool.made, pool.made
     return change_shift(clock, shifts, pool)
 
@@ -44,7 +45,7 @@ cdef inline int change_shift(Clock* clock, Shifts* shifts, Pool* pool) except -1
     if shifts.next == shifts.count:
         if not shifts.period:
             return 0
-        shifts.next, shifts.cycle = 0, shifts.cycle + 1
+        shifts.next, shifts.cycle = shifts.once, shifts.cycle + 1
     clock.idle_timers += 1
     cdef double time = max(shifts.cycle * shifts.period + shifts.times[shifts.next], clock.now)
     return set_timer(clock, &shifts.timer, time, SHIFT, pool.index)

@@ -1,6 +1,5 @@
 """A clock that runs only while the shop is open, and the hours at which a log shows it closed."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,33 +7,26 @@ from numpy.typing import NDArray
 
 from qnet._errors import ShopError, quote
 from qnet._types import Floats
+from qnet._units import week
+from qnet._units.week import DAY_NAMES
 
 Minutes = NDArray[np.bool_]  # for each minute of the week, whether the shop is open
 
-DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_SHORT = [name[:3].lower() for name in DAY_NAMES]
-_MINUTE, _DAY, _WEEK = 60_000, 1440, 10_080
+_MINUTE, _DAY, _WEEK = 60_000, week.DAY, week.WEEK
 _A_MONDAY = 4 * _DAY  # 5 January 1970
-_WEEKDAY = rf"({'|'.join(_SHORT)})[a-z]*"
-_PART = re.compile(
-    rf"(?:{_WEEKDAY}(?: ?- ?{_WEEKDAY})?)? ?(?:(\d\d?)(?::([0-5]\d))? ?- ?(\d\d?)(?::([0-5]\d))?)?"
-)
 _QUIET = 0.2  # of the usual activity
 _FEWEST_EXPECTED = 15  # events, for their absence to mean something
 
 
 def parse(text: Any) -> Minutes:
     """Days, hours or both, with commas between the parts: "Mon-Fri 6-22, Sat 8:30-12"."""
-    is_open = np.zeros(_WEEK, dtype=bool)
-    for part in re.split("[,;]", str(text).lower().replace("–", "-")):
-        match = _PART.fullmatch(" ".join(part.split()))
-        if not match or not match[0] or max(int(match[3] or 0), int(match[5] or 0)) > 24:
-            raise ShopError(f'working hours read like "Mon-Fri 6-22, Sat 8:30-12", not {quote(text)}')
-        first = _SHORT.index(match[1] or "mon")
-        days = (_SHORT.index(match[2] or match[1] or "sun") - first) % 7 + 1
-        opens, closes = (60 * int(match[i] or 0) + int(match[i + 1] or 0) for i in (3, 5))
-        for day in range(first, first + days):
-            is_open[(day * _DAY + opens + np.arange((closes - opens) % _DAY or _DAY)) % _WEEK] = True
+    parts, is_open = week.parts(str(text)), np.zeros(_WEEK, dtype=bool)
+    if parts is None:
+        raise ShopError(f'working hours read like "Mon-Fri 6-22, Sat 8:30-12", not {quote(text)}')
+    for part in parts:
+        hours = part.hours or week.Hours()
+        for day in part.days or range(7):
+            is_open[(day * _DAY + hours.opens + np.arange(hours.length)) % _WEEK] = True
     return is_open
 
 
