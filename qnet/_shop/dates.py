@@ -37,6 +37,10 @@ def read_moment(given: Any, key: str) -> datetime:
     """As the clock on the wall shows it: a time zone is dropped."""
     text = " ".join(str(given)[:200].lower().split())  # which also spells Python's, NumPy's and pandas' dates
     match = next(filter(None, (re.fullmatch(spelling, text) for spelling in _SPELLINGS)), None)
+    if re.match(r"\d\d?[-/]\d\d?[-/]\d", text):
+        raise ShopError(
+            f"{key} is {quote(given)}, in which the day or the month may come first; write it as 2026-03-31"
+        )
     if match is None:
         raise ShopError(f'{key} must be a date such as 2026-03-02 or "2026-03-02 06:00", not {quote(given)}')
     months = [n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(match["month"])]

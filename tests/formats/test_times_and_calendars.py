@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import qnet
 from qnet._cli.commands import app
+from qnet._fitting.logs import working_hours
 from qnet._formats import yaml_text
 from qnet._network.compile import compile_shop
 from qnet._shop.calendars import openings
@@ -110,7 +111,8 @@ def test_a_plain_graph_takes_units_and_calendars():
         ("Sat 8-12", "Sat 8-25", r":4: .*open hours read like"),
         ("daily 5-23", "[]", r':11: station "mill": .*never opens'),
         ("start: 2026-03-04 06:00", "name: x", r':4: calendar "days": closed days need .* start'),
-        ("2026-03-04 06:00", "03/04/2026", r":2: start must be a date"),
+        ("2026-03-04 06:00", "03/04/2026", r":2: .*the day or the month may come first"),
+        ("2026-03-04 06:00", "soon", r":2: start must be a date"),
         ("2026-03-04 06:00", "2026-02-30", r":2: .*no such day"),
         ("2026-03-04 06:00", "Mon 2026-03-04", r":2: .*is a Wednesday"),
         ("2026-03-06,", "2026-03-06 12:00,", r":4: .*whole days"),
@@ -170,6 +172,11 @@ def test_start_is_read_in_many_spellings(loaded, start):
 )
 def test_open_hours_are_read_as_people_mean_them(entry, hours):
     assert [(one.day, one.opens / 60, one.length / 60) for one in openings((entry,))] == hours
+
+
+def test_in_the_working_hours_of_a_log_each_part_stands_alone():
+    by_day = working_hours.parse("Mon, Wed 9-5, 7-8").reshape(7, -1).sum(axis=1) / 60
+    assert list(by_day) == [24, 1, 16, 6, 1, 1, 1]
 
 
 OLD_FILE = """\

@@ -96,7 +96,7 @@ def test_a_step_may_be_called_due():
         ("stations.s.setup.mean", "no job type to set up from"),
         ("jobs.B.s.travel.mean", "there is no travel to change"),
         ("arrivals.in.interarrival.mean", "the stream has rates in place of interarrival"),
-        ("arrivals.in.rates.8.x", "must be a number"),
+        ("arrivals.in.rates.8.x", "must be a time"),
         ("population.A", "population stands in place of arrivals"),
     ],
 )
