@@ -31,7 +31,9 @@ def staffed_shop(seed):
         return rng.choice([one, one, both, {"any_of": [one, other]}, {"any_of": [both, other]}])
 
     def needs(phases):
-        by_phase = {phase: rng.choice([need(), need(), need(), None]) for phase in phases if rng.random() < 0.7}
+        by_phase = {
+            phase: rng.choice([need(), need(), need(), None]) for phase in phases if rng.random() < 0.7
+        }
         return maybe(needs=rng.choice([need(), by_phase]))
 
     for settings in shop.nodes.values():
@@ -41,11 +43,16 @@ def staffed_shop(seed):
             clocks = rng.sample(["calendar", "busy", "jobs"], rng.randint(1, 2))
             every = [4, 7, dist.Uniform(3, 9)]
             settings |= maybe(
-                maintenance=[{"every": rng.choice(every), "takes": rng.choice([0, 1]), "clock": c} for c in clocks]
+                maintenance=[
+                    {"every": rng.choice(every), "takes": rng.choice([0, 1]), "clock": c} for c in clocks
+                ]
             )
         if settings.get("batch", {}).get("min", 1) > 1:
             settings["batch"] |= maybe(timeout=rng.choice(times)) | maybe(same="family")
-        phases = ["service", *(p for p, key in [("repair", "failures"), ("maintenance",) * 2] if key in settings)]
+        phases = [
+            "service",
+            *(p for p, key in [("repair", "failures"), ("maintenance",) * 2] if key in settings),
+        ]
         settings |= needs(phases + ["setup"] * ("setup" in settings))
     for job in list(shop.graph["jobs"]):
         route, seized = [], None
@@ -62,7 +69,10 @@ def staffed_shop(seed):
             unlimited = [name for name, settings in shop.nodes.items() if "buffer" not in settings]
             others = [name for name in unlimited if name != step.station and "batch" not in shop.nodes[name]]
             if step.station in unlimited and others and rng.random() < often:
-                any_of = [(step.station, step.service), *((name, rng.choice(times[1:])) for name in others[:2])]
+                any_of = [
+                    (step.station, step.service),
+                    *((name, rng.choice(times[1:])) for name in others[:2]),
+                ]
                 added |= {"station": None, "service": None, "any_of": any_of}
             route.append(replace(step, **added))
         shop.add_job(job, route, replace=True)

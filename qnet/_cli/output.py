@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,13 @@ def shop_from(given: Given) -> Iterator[Any]:
 
     if given.get("table") == "windows" and given.get("window") is None:
         raise ShopError("--table windows needs a simulation with --window WIDTH")
+    if given.get("dates") and given.get("trace") is None:
+        raise ShopError("--dates does nothing without --trace FILE.csv")
     with opened(given["file"], **{p.name: given[p.name] for p in READING}) as shop:
+        if given.get("dates"):  # a run should not end in this error
+            from qnet._results.dates import date_scale
+
+            date_scale(shop.start, shop.time_unit)
         if given.get("out") is not None:
             from qnet._results.export import checked_suffix
 
@@ -107,9 +114,14 @@ def deliver(result: Any, given: Given) -> None:
     """Write the files that were asked for, and print the result."""
     table = given.get("table")
     text = rendered(result, given["format"], table)
-    trace, export = partial(result.export, table="trace"), partial(result.export, table=table)
+    trace, export = partial(_export_trace, result, given.get("dates")), partial(result.export, table=table)
     with written((given.get("trace"), trace), (given["out"], export)):
         show(result, given["format"], text)
+
+
+def _export_trace(result: Any, has_dates: bool | None, path: Path) -> None:
+    run = getattr(result, "simulation", result)
+    (replace(run, trace=run.dated_trace()) if has_dates else run).export(path, "trace")
 
 
 @contextmanager

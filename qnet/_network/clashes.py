@@ -29,7 +29,8 @@ def _clashes(network: Network, operation: int, is_shared: bool) -> Iterator[tupl
     batches = "service in batches (batch)" * bool(station.batch)
     remove = "; remove one of them"
     if step.process:
-        shifts = "shifts with at_end: pause" * bool(station.shifts and station.shifts.at_end == "pause")
+        duty = "a calendar" if station.calendar else "shifts"
+        shifts = f"{duty} with at_end: pause" * bool(station.shifts and station.shifts.at_end == "pause")
         stops = ["failures" * bool(station.failures), "preemption (preempt)" * bool(station.preempt)]
         fix = f", as qnet cannot stop or share your code{remove}, or model both in the process"
         for other in filter(None, [*stops, batches, sharing, shifts, pausing]):

@@ -7,6 +7,7 @@ from typing import Any
 from qnet import _checks
 from qnet._errors import ShopError, inside, quote
 from qnet._shop import settings
+from qnet._shop.calendars import CALENDAR, Calendar
 from qnet._shop.settings import Kind, by_name, either, setting, whole
 from qnet._shop.stations import MOST_TRACKED_SERVERS, SHIFTS, Shifts
 
@@ -18,6 +19,7 @@ def _yes_or_no(given: Any, key: str) -> bool:
 @dataclass(frozen=True)
 class Resource:
     units: int = setting(whole(1, MOST_TRACKED_SERVERS), "How many there are; 1 by default.", feature=None)
+    calendar: str | Calendar | None = setting(CALENDAR, "When they are on duty, or its name.", feature=None)
     shifts: Shifts | None = setting(SHIFTS, "In place of units: how many are on duty, by time.", feature=None)
     strict: bool | None = setting(
         Kind({"type": "boolean"}, _yes_or_no), "Whether no need may be passed over.", feature=None
@@ -39,6 +41,8 @@ def spelt_out(given: Any) -> dict[Any, Any]:
 
 def _resource(given: Any, key: str) -> Resource:
     resource: Resource = _GROUP.read(spelt_out(given), "a resource")
+    if resource.calendar and resource.shifts:
+        raise ShopError("calendar and shifts both say when the units are on duty; keep one", ("calendar",))
     most = int(max(resource.shifts.servers.levels)) if resource.shifts else resource.units or 1
     if resource.units not in (None, 1, most):
         raise ShopError(

@@ -9,6 +9,7 @@ from qnet._errors import ShopError, inside, quietly, quote, step_place, unknown
 from qnet._shop import arrivals, homes, keys, stations, storage
 from qnet._shop.alternatives import OWN_KEYS, stations_of
 from qnet._shop.arrivals import read_timing
+from qnet._shop.calendars import CALENDARS
 from qnet._shop.merging import MergingGraph
 from qnet._shop.processes import ProcessFunction
 from qnet._shop.resources import Resource
@@ -25,7 +26,7 @@ from qnet._shop.routes import (
     resolve_next,
 )
 from qnet._shop.routing import EXIT, Router
-from qnet._shop.settings import declare_keywords, declared, given_values, read_part
+from qnet._shop.settings import SettingError, declare_keywords, declared, given_values, read_part
 from qnet._shop.stations import read_station
 
 
@@ -75,12 +76,28 @@ declare_keywords(Step.__init__, declared(StepRules))
 def _graph_setting(key: str) -> Any:
     setting = declared(storage.ShopRules)[key]
 
-    def write(shop: "Shop", value: Any) -> None:
-        if key not in keys.RESERVED:  # a bad value would pass for the modeler's own data
-            setting.read(value, key)
-        shop._set(key, value)
+    def read(shop: "Shop") -> Any:
+        if key in keys.RESERVED:
+            return shop.graph.get(key)
+        with quietly(), storage.reading(shop.graph):
+            return keys.split_attributes(shop.graph, {key: setting})[0].get(key)
 
-    return property(lambda shop: shop.graph.get(key), write, doc=setting.help)
+    def write(shop: "Shop", value: Any) -> None:
+        if key not in keys.RESERVED:  # a bad value would pass for the modeler's own data, which are kept
+            with storage.reading(shop.graph):
+                setting.read(value, key)
+            if shop.graph.get(key) is not None and _is_own(shop, key):
+                shop.graph[keys.OWN] = shop.graph.get(keys.OWN, {}) | {key: shop.graph[key]}
+        shop.graph[key] = value
+
+    return property(read, write, doc=setting.help)
+
+
+def _is_own(shop: "Shop", key: str) -> bool:
+    try:
+        return getattr(shop, key) is None
+    except SettingError:  # a faulty setting, which is being mended
+        return False
 
 
 class Shop(MergingGraph):
@@ -94,26 +111,46 @@ class Shop(MergingGraph):
     >>> shop.add_arrivals("door", {"dist": "exponential", "rate": 1}, job="customer")
     """
 
+    start = _graph_setting("start")
+    calendars = _graph_setting("calendars")
     wip_limit = _graph_setting("wip_limit")
     population = _graph_setting("population")
     resources = _graph_setting("resources")
+    _processes = _graph_setting("processes")
 
     @property
     def time_unit(self) -> str:
-        """A label for printed results; qnet converts nothing."""
+        """The unit of every bare time. Set it first: a time such as "20 min" is converted as it is added."""
         return self.graph.get("time_unit", "")
 
     @time_unit.setter
     def time_unit(self, unit: str) -> None:
         self.graph["time_unit"] = unit
 
+    def add_calendar(self, name: Hashable, week: Any, closed: Any = None, at_end: str = "finish") -> None:
+        """Add a calendar, which stations and streams of arrivals may then name.
+
+        Parameters
+        ----------
+        week : the open hours, such as `["Mon-Fri 06:00-22:00", "Sat 8-12"]`.
+        closed : dates, or spans such as "2026-12-24 to 2027-01-01". They need the shop's `start`.
+        at_end : whether servers "finish" the work in hand at closing time, or "pause" it.
+        """
+        earlier = self.calendars or {}
+        with inside("calendars", _checks.label(name, "a calendar")):
+            if str(name) in map(str, earlier):
+                raise ShopError("it exists already; choose another name, or change it through shop.calendars")
+        added = {name: {"week": week, "closed": closed, "at_end": at_end}}
+        checked = declared(storage.ShopRules)["calendars"].read(added, "calendars")
+        self.calendars = {**earlier, **CALENDARS.write(checked)}
+
     def add_station(self, name: Hashable, servers: float = 1, **settings: Any) -> None:
         """Add a station. `servers=math.inf` makes it a pure delay.
 
-        The settings are a shop file's, such as `discipline`, `buffer`, `failures`, `setup`, `batch` and
-        `shifts`. `discipline` may also be a function of (queue, state) that picks the next job.
+        The settings are a shop file's, such as `discipline`, `buffer`, `failures`, `setup`, `batch`, `shifts`
+        and `calendar`. `discipline` may also be a function of (queue, state) that picks the next job.
         """
-        with inside("stations", _checks.label(name, "a station")):
+        with inside("stations", _checks.label(name, "a station")), storage.reading(self.graph):
             if name in self:
                 raise ShopError(f"it exists already; change it through shop.nodes[{quote(name)}]")
             _checks.known_keys([key for key in settings if key not in keys.DRAWING], keys.STATION)
@@ -128,7 +165,7 @@ class Shop(MergingGraph):
         The terms are `priority` (lower goes first), `due` (the time allowed from arrival) and `family`. A job
         type that is replaced keeps those that are not given; None removes a priority or a due time.
         """
-        with inside("jobs", _checks.label(name, "a job type")):
+        with inside("jobs", _checks.label(name, "a job type")), storage.reading(self.graph):
             _checks.known_keys(terms, ["route", "replace", *declared(Terms)])
             self._check_new("jobs", name, replace)
             kept = self.graph.get("jobs", {}).get(name, {})
@@ -136,7 +173,8 @@ class Shop(MergingGraph):
             given = [] if isinstance(route, str | Mapping) or not isinstance(route, Iterable) else list(route)
             if not given:
                 raise ShopError("the route must be a list of one or more steps", ("route",))
-        checked = self._checked_route(name, given)
+        with storage.reading(self.graph):
+            checked = self._checked_route(name, given)
         if name in self.graph.get("jobs", {}):
             entries = self._entries_after_change(name, checked)
             storage.erase_route(self, name)
@@ -156,9 +194,10 @@ class Shop(MergingGraph):
         """Add a stream of arrivals of one job type, or of a mix `{type: share}`, entering at step `at`.
 
         In place of `interarrival`, give `rates` by time of period, `mmpp`, recorded `times`, or `initial`:
-        a count of jobs that are there at time 0. `batch` is the number of jobs in each arrival.
+        a count of jobs that are there at time 0. `batch` is the number of jobs in each arrival. With a
+        `calendar`, the stream's clock stands still while that is closed.
         """
-        with inside("arrivals", _checks.label(name, "an arrival stream")):
+        with inside("arrivals", _checks.label(name, "an arrival stream")), storage.reading(self.graph):
             _checks.known_keys(others, [*arrivals.SETTINGS, "job", "at", "replace"])
             self._check_new("arrivals", name, replace)
             timing, rules = read_timing({"interarrival": interarrival, **others})
@@ -177,8 +216,8 @@ class Shop(MergingGraph):
         function : a generator function of the `SimPyModel`, or the name that `register_process` gave it.
         """
         read = declared(storage.ShopRules)["processes"].read
-        earlier = read(self._setting("processes"), "processes") or ()
-        self._set("processes", (*earlier, *read([function], "processes")))
+        earlier = read(self._processes, "processes") or ()
+        self._processes = (*earlier, *read([function], "processes"))
 
     def add_resource(self, name: Hashable, units: int | None = None, **settings: Any) -> None:
         """Add a pool of like units, such as operators or fixtures, which stations and steps may then need.
@@ -189,21 +228,11 @@ class Shop(MergingGraph):
         units : how many there are; by default 1, or as many as the shifts have on duty.
         settings : a shop file's other keys, such as `shifts`, `calendar` and `strict`.
         """
-        earlier = self._setting("resources") or {}
+        earlier = self.resources or {}
         with inside("resources", _checks.label(name, "a resource")):
             if name in earlier:
                 raise ShopError(f"it exists already; change it through shop.resources[{quote(name)}]")
         self.resources = earlier | {name: ({} if units is None else {"units": units}) | settings}
-
-    def _setting(self, key: str) -> Any:
-        with quietly():
-            return keys.split_attributes(self.graph, {key: declared(storage.ShopRules)[key]})[0].get(key)
-
-    def _set(self, key: str, value: Any) -> None:
-        """The modeler's own data of that name are kept."""
-        if key in self.graph and key not in keys.RESERVED and self._setting(key) is not self.graph[key]:
-            self.graph[keys.OWN] = self.graph.get(keys.OWN, {}) | {key: self.graph[key]}
-        self.graph[key] = value
 
     def route(self, job: Hashable) -> list[Step]:
         """A job type's steps as they stand, ready to edit and pass to `add_job(..., replace=True)`."""

@@ -27,7 +27,7 @@ class GeneralEngine(FastEngine):
         station.discipline.lifo station.discipline.random station.discipline.priority station.discipline.spt
         station.discipline.edd station.discipline.ps station.discipline.function station.preempt
         station.failures station.setup station.batch station.shifts blocking return_to_buffer
-        step.travel step.patience job.due arrivals.initial shop.wip_limit shop.population
+        step.travel step.patience job.due arrivals.initial shop.wip_limit shop.population station.calendar
         shop.resources station.needs station.maintenance station.batch.timeout any_of job.family
         step.needs step.seize step.release step.load step.unload step.family
     """)

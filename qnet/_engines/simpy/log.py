@@ -40,6 +40,9 @@ class VisitLog:
         """Grows with each arrival, visit and loss."""
         return self.arrived + len(self._visits) + len(self._losses)
 
+    def arrived_before(self, time: float) -> int:
+        return int(np.searchsorted(_columns(self._jobs, 4)[0], time))
+
     def add_order(self, order: Order) -> None:
         self._jobs.frombytes(_pack_job(order.entered, order.entered, order.due, len(self._visits) // 7))
         self.arrived += 1
@@ -98,7 +101,7 @@ class VisitLog:
         job_types = self._network.job[self._network.move_origin[moves[kept]]]
         return Bins.of(self._network).histogram(job_types, left[kept] - _columns(self._jobs, 4)[1][ids[kept]])
 
-    def tally(self, edges: Ints, from_time_zero: bool, now: float, in_shop: Collection[Job]) -> Tally:
+    def tally(self, edges: Ints, start: float | None, now: float, in_shop: Collection[Job]) -> Tally:
         """Sums for the slices between the job ids `edges`. One that has not arrived stands for now."""
         network, edges = self._network, np.minimum(edges, self.arrived)
         ids, moves, arrival, _, _, left, wait = _columns(self._visits, 7)
@@ -107,8 +110,8 @@ class VisitLog:
         operation, leaves = network.move_origin[moves], network.move_target[moves] == LEAVES
         job_type, leaver = network.job[operation[leaves]], ids[leaves]
         times, ended = np.append(came, now)[edges], np.append(visits_before, len(ids))[edges]
-        if from_time_zero:
-            times[0] = 0
+        if start is not None:
+            times[0], ended[0] = start, np.searchsorted(left, start)
         cohort = np.searchsorted(edges, ids, side="right")
         period = np.searchsorted(ended, np.arange(len(ids)), side="right")
         waited, flow = np.bincount(ids, wait)[leaver], left[leaves] - entered[leaver]
@@ -123,7 +126,10 @@ class VisitLog:
         lost = sums(np.searchsorted(edges, lost_ids, side="right"), lost_at, count, None)
         promises = 1.0 * (lateness <= 0), lateness, np.maximum(lateness, 0), (entered - came)[leaver]
         meter, when, arrived, added = _columns(self._additions, 4)
-        row = np.searchsorted(edges, arrived) + (from_time_zero & (arrived == edges[0]) & (when >= times[0]))
+        is_early = (
+            (start is not None) & (arrived == edges[0]) & (when >= times[0])
+        )  # before the first arrival
+        row = np.searchsorted(edges, arrived) + is_early
         areas = self._areas(times, now, in_shop)
         areas += sums(row, _whole(meter), areas.shape[1], added * (when <= now))[:, :, 0] if len(row) else 0
         served, by, took = _columns(self._process_times, 3)

@@ -10,7 +10,7 @@ from qnet._shop.schedule import Schedule
 if TYPE_CHECKING:
     from qnet._engines.simpy.shop import LiveShop
 
-FEATURES = "station.shifts"
+FEATURES = "station.shifts station.calendar"
 
 
 class Member(Protocol):
