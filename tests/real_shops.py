@@ -17,7 +17,7 @@ def nosy_rule(queue, state):
         job.id + job.attributes["passed"] + int(job.service + job.arrival + job.priority) for job in queue
     )
     stations = sum(s.busy + 3 * s.queue_length + int(7 * s.work) + min(s.free, 9) for s in state.values())
-    set_up = sum(map(ord, state.set_up_for)) + int(min(queue[0].due, 99) - queue[0].entered)
+    set_up = sum(map(ord, "".join(state.set_up_for))) + int(min(queue[0].due, 99) - queue[0].entered)
     return queue[(jobs + stations + set_up + state.decisions + int(state.rng.integers(3))) % len(queue)]
 
 
@@ -40,11 +40,11 @@ TIMINGS = [
 ]
 
 
-def real_shop(seed):
+def real_shop(seed, times=None):
     """From a seed, as Hypothesis spends longer in drawing so many settings than the engines do in running."""
     rng = random.Random(seed)
     tied = rng.random() < 0.6
-    times = TIED if tied else rng.choice([SMOOTH, TIED + SMOOTH])
+    times = times or (TIED if tied else rng.choice([SMOOTH, TIED + SMOOTH]))
     often = rng.choice([0.15, 0.3, 0.5])
 
     def maybe(**settings):

@@ -18,10 +18,14 @@ def staffed_shop(seed):
     def maybe(**settings):
         return settings if rng.random() < often else {}
 
-    units = {}
+    def calendar():
+        week = rng.choice([["Mon-Sun 0-5", "Mon-Sun 7-22"], ["Mon 3-9", "Mon-Wed 14-02:30"]])
+        return {"week": week, "at_end": rng.choice(["finish", "pause"])}
+
+    shop.time_unit, units = "hours", {}
     for name in "pqr"[: rng.randint(1, 3)]:
         shifts = rng.choice(SHIFTS) | {"at_end": rng.choice(["finish", "pause"])}
-        settings = maybe(shifts=shifts) or {"units": rng.choice([1, 2, 2, 3, 5])}
+        settings = maybe(shifts=shifts) or {"units": rng.choice([1, 2, 2, 3, 5])} | maybe(calendar=calendar())
         shop.add_resource(name, **settings, strict=rng.random() < 0.2)
         units[name] = settings.get("units") or max(shifts["servers"].values())
 
@@ -40,6 +44,8 @@ def staffed_shop(seed):
         if settings["discipline"] == "ps":
             settings["discipline"] = "fifo"
         if settings["servers"] < math.inf:
+            if "shifts" not in settings and rng.random() < often / 2:
+                settings["calendar"] = calendar()
             clocks = rng.sample(["calendar", "busy", "jobs"], rng.randint(1, 2))
             every = [4, 7, dist.Uniform(3, 9)]
             settings |= maybe(

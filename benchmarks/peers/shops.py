@@ -137,7 +137,7 @@ def _with_router() -> Shop:
     return replace(LAW, title="Law's, Python router", jobs=(first, common, last), known_wait=None)
 
 
-def _random_shop(count: int = 1000, types: int = 100, steps: int = 30, seed: int = 0) -> Shop:
+def random_shop(count: int = 1000, types: int = 100, steps: int = 30, seed: int = 0) -> Shop:
     """Stations of one to four servers at utilizations of 0.5 to 0.9, each on the same number of routes."""
     rng = random.Random(seed)
     stations = tuple(Station(rng.randint(1, 4)) for _ in range(count))
@@ -162,5 +162,5 @@ SHOPS = {
     "buffers": BUFFERS,
     "failures": FAILURES,
     "router": _with_router(),
-    "large": _random_shop(),
+    "large": random_shop(),
 }

@@ -1,6 +1,7 @@
 """Finding, in a census of the jobs, why some can never leave: a deadlock, or a wait without end."""
 
 import bisect
+import math
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from qnet._engines.census import ID, OPERATION, SERVER, SINCE, STATE, TARGET
 from qnet._engines.plan import State
-from qnet._engines.unit_deadlock import held_by_strict, refuse_unit_deadlock
+from qnet._engines.standstill import has_seen_all_shifts, held_by_strict, never_served
+from qnet._engines.unit_deadlock import refuse_unit_deadlock
 from qnet._errors import DeadlockError, ShopError, quote
 from qnet._network.network import Network
 from qnet._types import Floats
@@ -25,9 +27,11 @@ class Watch:
         census: Callable[[], Floats],
         can_strand: bool = True,
         holdings: Callable[[], Floats] | None = None,
+        until: float = math.inf,
     ) -> None:
         self._network, self._census, self._can_strand = network, census, can_strand
-        self._holdings, self._same_looks = holdings, 0
+        self._holdings, self._until = holdings, until
+        self._same_looks, self._still_since = 0, 0.0
         self._last_look: Floats = np.zeros(0)
         self._passed_up = 0
         self.remarks: list[str] = []
@@ -38,13 +42,18 @@ class Watch:
         if self._network.resources and self._holdings:
             refuse_unit_deadlock(self._network, self._census(), self._holdings())
 
-    def _refuse_standstill(self) -> None:
-        """A strict pool can hold up all jobs in a way that no count of units shows, while shifts go on."""
+    def _refuse_standstill(self, now: float) -> None:
+        """Jobs can be held up for ever while shifts or repairs go on."""
         jobs = self._census()
-        self._same_looks = self._same_looks + 1 if np.array_equal(jobs, self._last_look) else 0
-        self._last_look = jobs
-        if self._same_looks >= 20 and (error := held_by_strict(self._network, jobs)):
+        if not np.array_equal(jobs, self._last_look):
+            self._last_look, self._same_looks, self._still_since = jobs, 0, now
+        self._same_looks += 1
+        if self._same_looks <= 10 or not has_seen_all_shifts(self._network, self._still_since, now):
+            return
+        if error := held_by_strict(self._network, jobs):
             raise error
+        if self._until == math.inf and (cause := never_served(self._network, jobs)):
+            raise cause
 
     def look_now_and_then(self, now: float, last_job: int, arrived: int, is_due: bool = True) -> None:
         self._passed_up += 1
@@ -52,8 +61,8 @@ class Watch:
             return
         self._passed_up = 0
         self.check(now)
-        if is_due and any(pool.strict for pool in self._network.pools):
-            self._refuse_standstill()
+        if is_due and (self._network.resources or any(rules.maintenance for rules in self._network.rules)):
+            self._refuse_standstill(now)
         if self._can_strand and arrived > 11 * last_job + MOST_OVERTAKEN:
             jobs = self._census()
             if len(jobs) < (arrived - last_job) / 2:  # otherwise the shop is merely large, or overloaded

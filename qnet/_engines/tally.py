@@ -20,11 +20,7 @@ FINISHED, WAITING, WORKING = range(3)
 # then each resource.
 QUEUED, HELD, BUSY, MOVING, BACKLOG = range(5)  # jobs, but for BUSY: servers at work while on duty
 DUTY, SETUP, DOWN, BLOCKED, OVERTIME, AWAITING, MAINTENANCE = range(7)  # servers
-IN_USE, GRANTS, GRANT_WAIT = (
-    1,
-    2,
-    3,
-)  # of a resource, beside DUTY and OVERTIME; the last two are only added to
+IN_USE, GRANTS, GRANT_WAIT = 1, 2, 3  # of a resource, beside DUTY and OVERTIME; the last two are plain sums
 _METERS = 7
 
 # What a note on a visit says: which server or unit did it, or why its work stood still for a time.
@@ -50,6 +46,8 @@ def meter_count(network: Network) -> int:
 def split_areas(network: Network, areas: Floats) -> list[Floats]:
     """By operation, by station and by resource."""
     by_owner = areas.reshape(len(areas), -1, _METERS)
+    duty = by_owner[:, network.operations :, DUTY]
+    duty[duty < 1e-12 * duty.sum(axis=0)] = 0  # what rounding leaves would count as a batch with data
     return np.split(by_owner, [network.operations, network.operations + len(network.stations)], axis=1)
 
 

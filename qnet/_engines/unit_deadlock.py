@@ -20,7 +20,7 @@ from qnet._network.needs import Options
 from qnet._network.network import Network
 from qnet._types import Flags, Floats
 
-_QUEUED = (State.WAITING, State.DISPLACED)
+QUEUED = (State.WAITING, State.DISPLACED)
 _ANY: Options = ((),)
 
 
@@ -38,9 +38,9 @@ class _Waiter:
         return min(self.row[SINCE] if waits_itself else math.inf, self.row[DOWN_SINCE])
 
 
-def _is_waiting(jobs: Floats) -> Flags:
+def is_waiting(jobs: Floats) -> Flags:
     lacks_units = (jobs[:, AWAITS] >= 0) | np.isfinite(jobs[:, DOWN_SINCE])
-    return lacks_units | np.isin(jobs[:, STATE], [*_QUEUED, State.BLOCKED])
+    return lacks_units | np.isin(jobs[:, STATE], [*QUEUED, State.BLOCKED])
 
 
 def refuse_unit_deadlock(network: Network, jobs: Floats, holdings: Floats) -> None:
@@ -49,7 +49,7 @@ def refuse_unit_deadlock(network: Network, jobs: Floats, holdings: Floats) -> No
     holds = (
         (jobs[:, SERVER] >= 0) | np.isin(jobs[:, ID], holdings[:, 0]) | np.isfinite(network.room)[stations]
     )
-    kept = _is_waiting(jobs) & holds
+    kept = is_waiting(jobs) & holds
     waiters = {
         row[ID]: _Waiter(row, at)
         for row, at in zip(jobs[kept].tolist(), stations[kept].tolist(), strict=True)
@@ -70,7 +70,7 @@ def refuse_unit_deadlock(network: Network, jobs: Floats, holdings: Floats) -> No
     knot = _Knot(network, list(waiters.values()), moments[first])
     names = listing(network.resources[pool] for pool in sorted(knot.lacking()))
     where = sorted({waiter.station for waiter in knot.stuck})
-    raise _error(
+    raise deadlock_error(
         network,
         moments[first],
         where,
@@ -80,27 +80,9 @@ def refuse_unit_deadlock(network: Network, jobs: Floats, holdings: Floats) -> No
     )
 
 
-def held_by_strict(network: Network, jobs: Floats) -> DeadlockError | None:
-    """For a shop that stands still, if a strict pool may be the cause."""
-    strict = {pool for pool, resource in enumerate(network.pools) if resource.strict}
-    lacks_units = jobs[(jobs[:, AWAITS] >= 0) | np.isfinite(jobs[:, DOWN_SINCE])]
-    queued = jobs[np.isin(jobs[:, STATE], _QUEUED)]
-    unbatched = [not network.rules[s].batch for s in network.station[queued[:, OPERATION].astype(np.int64)]]
-    rows = np.concatenate([lacks_units, queued[unbatched]])
-    steps = rows[:, OPERATION].astype(np.int64).tolist()
-    pools = strict & set().union(*map(network.needs.pools_of, steps))
-    shifts = [rules.shifts for rules in network.rules] + [pool.shifts for pool in network.pools]
-    is_over = any(one and not (one.servers.period or one.servers.levels[-1]) for one in shifts)
-    if not pools or is_over or not _is_waiting(jobs).all():
-        return None
-    names = listing(network.resources[pool] for pool in sorted(pools))
-    cause = f"wait for {names}, which strict keeps for a need that cannot be met; add units, or remove strict"
-    return _error(
-        network, rows[:, SINCE].max(), sorted(set(network.station[steps].tolist())), cause, min(pools)
-    )
-
-
-def _error(network: Network, time: float, stations: list[int], cause: str, pool: int) -> DeadlockError:
+def deadlock_error(
+    network: Network, time: float, stations: list[int], cause: str, pool: int
+) -> DeadlockError:
     names = tuple(network.stations[station] for station in stations)
     place = "resources", network.resources[pool]
     error = DeadlockError(f"deadlock at time {time:.6g}: jobs at {listing(names)} {cause}", place)
@@ -127,7 +109,7 @@ class _Knot:
         self._servers: dict[int, set[float]] = defaultdict(set)
         for waiter in self.stuck:
             self._held.update(waiter.using + waiter.seized)
-            self._queued[waiter.station] += waiter.row[STATE] in _QUEUED
+            self._queued[waiter.station] += waiter.row[STATE] in QUEUED
             if waiter.row[SERVER] >= 0:
                 self._servers[waiter.station].add(waiter.row[SERVER])
 
@@ -154,7 +136,7 @@ class _Knot:
             yield needs.steps[operation][Phase(int(row[AWAITS])).name.lower()]
         if row[DOWN_SINCE] <= self._time and math.isfinite(row[DOWN_SINCE]):
             yield needs.stations[waiter.station]["repair"]
-        if row[STATE] in _QUEUED:
+        if row[STATE] in QUEUED:
             yield tuple(way for step in self._steps(waiter) for way in self._to_start(step, waiter))
 
     def _steps(self, waiter: _Waiter) -> range:
@@ -186,7 +168,7 @@ class _Knot:
             rules = network.rules[there]
             places = (rules.buffer or 0) + self._usable(there) * (rules.batch.max if rules.batch else 1)
             return rules.discipline != "ps" and places <= self._queued[there]
-        if row[STATE] in _QUEUED:
+        if row[STATE] in QUEUED:
             if row[STATE] == State.WAITING and int(row[OPERATION]) in network.patience:
                 return False
             return not any(

@@ -184,7 +184,7 @@ def _visit_columns(time: Floats, visits: Floats, period: Floats) -> Columns:
     count, wait = visits[:, :, sums.COUNT], visits[:, :, sums.WAIT]
     waiting, working = period[:, :, sums.WAITING], np.maximum(period[:, :, sums.WORKING], 0)
     # Under any_of, one batch may pass waiting on to another, so only the sum cannot be negative.
-    waiting = np.where(waiting.sum(axis=0) > 0, waiting, 0)
+    waiting = np.where(waiting.sum(axis=0) > 1e-9 * np.abs(waiting).sum(axis=0), waiting, 0)
     columns = estimates(
         throughput=(period[:, :, sums.FINISHED], time),
         wait=(wait, count),

@@ -88,7 +88,7 @@ class FastEngine(ABC):
 
     def __init__(self, setup: Setup, take_visits: TakeVisits | None, plan: Plan, period_size: int) -> None:
         self._setup, self._network, self._plan, self._period_size = setup, setup.network, plan, period_size
-        self.watch = Watch(setup.network, self._census, self._can_strand, self._holdings)
+        self.watch = Watch(setup.network, self._census, self._can_strand, self._holdings, setup.options.until)
         self._slices: list[Slice] = []
         self._starts: list[float] = []
         self._ahead: deque[Slice] = deque()

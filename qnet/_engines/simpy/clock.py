@@ -89,6 +89,9 @@ class Clock(simpy.Environment):
         """Whether some process has yet to react to the last event."""
         return bool(self._queue) and self._queue[0][1] == AT_ONCE and self._queue[0][0] == self._now
 
+    def has_events(self) -> bool:
+        return any(event.callbacks for *_, event in self._queue)
+
     def has_job_events(self) -> bool:
         """Shifts, failures and timers that nobody waits for any more cannot move a job."""
         return any(e.callbacks and (turn >= FINISH or turn == RELEASE) for _, turn, _, e in self._queue)

@@ -64,7 +64,7 @@ class SimPyEngine:
     def __init__(self, setup: Setup, shop: LiveShop) -> None:
         self._setup, self._shop, self._log = setup, shop, shop.log
         self._end = shop.now  # of what is measured
-        self.watch = Watch(setup.network, shop.census, holdings=shop.holdings)
+        self.watch = Watch(setup.network, shop.census, holdings=shop.holdings, until=setup.options.until)
 
     def warm_up(self, time: float) -> Slices:
         if self._shop.now < time:  # a model that is stepped by hand may be past it

@@ -30,9 +30,7 @@ class VisitLog:
         self._losses = array("d")  # job id, operation, arrival, left
         self._changes = array("d")  # meter, time, change of its level
         self._process_times = array("d")  # job id, operation, how long its process took
-        self._additions = array(
-            "d"
-        )  # meter, time, the jobs that had arrived by then, what is added to its area
+        self._additions = array("d")  # meter, time, the jobs that had arrived, what is added to its area
         self._notes = array("d")  # job id, the number of its visit, a Note and its two values
 
     @property

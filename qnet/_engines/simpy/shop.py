@@ -215,7 +215,7 @@ class LiveShop:
         """Whether no job will ever move again, unless one of the modeler's processes moves it."""
         if self.open_sources or self.env.is_reacting or self.env.has_job_events():
             return False
-        if self.env.peek() == math.inf:
+        if not self.env.has_events():
             return True
         on_the_way = (
             job._operation.plan.needs[Phase.TRAVEL]

@@ -3,6 +3,7 @@
 
 from libc.math cimport ceil
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
 from qnet._fast.core.heap cimport Heap, owner_at
 from qnet._fast.core.hints cimport rarely
@@ -28,6 +29,8 @@ cdef inline int give_out(Shop* shop) except -1 nogil:
     cdef Station* chosen = NULL
     cdef Offer offer, best
     cdef int32_t position, kept
+    memset(&offer, 0, sizeof(Offer))
+    best = offer
     while clock.asking_count:
         if rarely(shop.has_strict):
             _wake_rivals(shop)
@@ -112,7 +115,7 @@ cdef inline Job* _pick(Shop* shop, Station* station) except NULL nogil:
     cdef Heap* groups = station.queue.groups
     cdef int64_t able = 0
     cdef int32_t group, position
-    cdef Job* job
+    cdef Job* job = NULL
     for group in range(station.queue.group_count):
         for position in range(1, groups[group].size + 1):
             job = <Job*>owner_at(groups + group, position)

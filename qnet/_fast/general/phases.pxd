@@ -123,10 +123,12 @@ cdef inline int claim_units(Clock* clock, Pool* pool, Job* job, int phase) excep
 
 cdef inline int _keep_for(Shop* shop, Job* job, Need need) except -1 nogil:
     """Give back the units that a need cannot use, and say whether the rest meet it."""
-    cdef Way way = NULL if need == NULL else need + 1
+    cdef Way way = NULL
     cdef Way best = NULL
     cdef int64_t number, entry, kept, wanted, most = -1
     cdef bint is_met = need == NULL, meets
+    if need != NULL:
+        way = need + 1
     for number in range(0 if need == NULL else need[0]):
         kept = wanted = 0
         for entry in range(way[0]):
@@ -147,7 +149,7 @@ cdef inline int end_phase(Shop* shop, Station* station, Server* server) except -
         wake(&shop.clock, &station.pool)
     if server.task == SETTING_UP:
         server.family = job.operation.family
-    elif job.phase == (SERVICE_PHASE if job.operation.unload == NULL else UNLOAD_PHASE):
+    elif job.phase == <int>(SERVICE_PHASE if job.operation.unload == NULL else UNLOAD_PHASE):
         return False
     else:
         begin_phase(job, job.phase + 1)

@@ -1,0 +1,54 @@
+"""Why a shop stands still, when no count of units shows a deadlock."""
+
+import numpy as np
+
+from qnet._engines.census import AWAITS, DOWN_SINCE, OPERATION, SINCE, STATE
+from qnet._engines.plan import State
+from qnet._engines.unit_deadlock import QUEUED, deadlock_error, is_waiting
+from qnet._errors import DeadlockError, ShopError, listing
+from qnet._network.network import Network
+from qnet._types import Floats
+
+
+def has_seen_all_shifts(network: Network, since: float, now: float) -> bool:
+    """Whether the shifts to come are like those between two times."""
+    schedules = [part.shifts.servers for part in network.rules + network.pools if part.shifts]
+    return all(now > max(since, shifts.times[-1]) + (shifts.period or 0) for shifts in schedules)
+
+
+def _all_wait(jobs: Floats) -> bool:
+    return bool((is_waiting(jobs) | np.isin(jobs[:, STATE], [State.OUTSIDE, State.AT_DOOR])).all())
+
+
+def held_by_strict(network: Network, jobs: Floats) -> DeadlockError | None:
+    """For a shop that stands still, if a strict pool may be the cause."""
+    strict = {pool for pool, resource in enumerate(network.pools) if resource.strict}
+    lacks_units = jobs[(jobs[:, AWAITS] >= 0) | np.isfinite(jobs[:, DOWN_SINCE])]
+    queued = jobs[np.isin(jobs[:, STATE], QUEUED)]
+    unbatched = [not network.rules[s].batch for s in network.station[queued[:, OPERATION].astype(np.int64)]]
+    rows = np.concatenate([lacks_units, queued[unbatched]])
+    steps = rows[:, OPERATION].astype(np.int64).tolist()
+    pools = strict & set().union(*map(network.needs.pools_of, steps))
+    shifts = [rules.shifts for rules in network.rules] + [pool.shifts for pool in network.pools]
+    is_over = any(one and not (one.servers.period or one.servers.levels[-1]) for one in shifts)
+    if not pools or is_over or not _all_wait(jobs):
+        return None
+    names = listing(network.resources[pool] for pool in sorted(pools))
+    cause = f"wait for {names}, which strict keeps for a need that cannot be met; add units, or remove strict"
+    return deadlock_error(
+        network, rows[:, SINCE].max(), sorted(set(network.station[steps].tolist())), cause, min(pools)
+    )
+
+
+def never_served(network: Network, jobs: Floats) -> ShopError | None:
+    """For a shop that has long stood still, unless a job has work in hand."""
+    steps = jobs[is_waiting(jobs), OPERATION].astype(np.int64).tolist()
+    stations = sorted(set(network.station[steps].tolist()))
+    if not steps or not _all_wait(jobs):
+        return None
+    return ShopError(
+        f"from time {jobs[:, SINCE].max():.6g} the jobs at {listing(network.stations[s] for s in stations)} "
+        "never get a server and its units together, as repairs, maintenance or shifts always take one of "
+        "them; add units or servers, or stop the run with until",
+        ("stations", network.stations[stations[0]]),
+    )
