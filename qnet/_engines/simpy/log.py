@@ -124,10 +124,8 @@ class VisitLog:
         lost = sums(np.searchsorted(edges, lost_ids, side="right"), lost_at, count, None)
         promises = 1.0 * (lateness <= 0), lateness, np.maximum(lateness, 0), (entered - came)[leaver]
         meter, when, arrived, added = _columns(self._additions, 4)
-        is_early = (
-            (start is not None) & (arrived == edges[0]) & (when >= times[0])
-        )  # before the first arrival
-        row = np.searchsorted(edges, arrived) + is_early
+        is_before_first_arrival = (start is not None) & (arrived == edges[0]) & (when >= times[0])
+        row = np.searchsorted(edges, arrived) + is_before_first_arrival
         areas = self._areas(times, now, in_shop)
         areas += sums(row, _whole(meter), areas.shape[1], added * (when <= now))[:, :, 0] if len(row) else 0
         served, by, took = _columns(self._process_times, 3)
