@@ -26,9 +26,12 @@ _AS_RATE = "It is a time; give a rate as {dist: exponential, rate: 2}."
 
 KEYS = (
     # The shop
-    Meaning("stations", "machines nodes workstations workcenters workcentres resources servers queues cells"),
+    Meaning("stations", "machines nodes workstations workcenters workcentres servers queues cells"),
     Meaning("jobs", "job_types products parts entities classes customer_classes items routes routings"),
     Meaning("arrivals", "sources source demand demands streams orders create arrival interarrival"),
+    Meaning(
+        "resources", "operators workers staff people crews labor labour tools fixtures pools", beside="jobs"
+    ),
     Meaning("time_unit", "unit units time_units base_time_units", beside="jobs"),
     Meaning("wip_limit", "wip conwip max_wip wip_cap wip_max system_capacity"),
     Meaning("name", "title", beside="jobs"),
@@ -43,8 +46,12 @@ KEYS = (
         unless="jobs",
     ),
     Meaning("units", "capacity count number quantity qty servers size"),
-    Meaning("needs", "operator operators worker workers resource resources requires tool tools labor labour"),
-    Meaning("servers", "operators workers staff", unless="jobs"),
+    Meaning(
+        "needs",
+        "operator operators worker workers staff crew resource resources requires tool tools labor labour",
+        'It names pools that are listed under "resources" at the top level.',
+    ),
+    Meaning("units", "operators workers staff people"),
     Meaning(
         "buffer",
         "queue queue_capacity queue_capacities queue_size queue_limit queue_length max_queue buffer_size "
@@ -62,6 +69,9 @@ KEYS = (
     Meaning("uptime", "mtbf mttf tbf ttf time_to_failure time_between_failures mean_time_to_failure up"),
     Meaning("repair", "mttr ttr repair_time time_to_repair mean_time_to_repair downtime down"),
     Meaning("maintenance", "pm preventive_maintenance planned_maintenance"),
+    Meaning("every", "interval period frequency after", beside="takes"),
+    Meaning("takes", "duration time length lasts downtime"),
+    Meaning("timeout", "max_wait time_limit wait"),
     Meaning("setup", "changeover changeovers changeover_time setup_time setup_times setup_matrix"),
     Meaning("batch", "batch_size batching batching_distributions bulk group_size entities_per_arrival"),
     Meaning("quantity", "lot lot_size qty pieces order_quantity"),
@@ -74,6 +84,12 @@ KEYS = (
     Meaning("route", "routing routings operations ops steps sequence path process_plan tasks stations"),
     Meaning("due", "due_date due_time due_in deadline lead_time allowance", "It is the time from arrival."),
     Meaning("priority", "prio priority_class rank", "Lower goes first."),
+    Meaning("any_of", "alternatives one_of either stations machines", beside="station"),
+    Meaning("family", "product_family part_family setup_group setup_family", beside="route"),
+    Meaning("seize", "acquire hold request"),
+    Meaning("release", "free give_back", beside="seize"),
+    Meaning("load", "load_time loading"),
+    Meaning("unload", "unload_time unloading"),
     Meaning("station", "machine workstation workcenter workcentre work_station node resource server at"),
     Meaning("step", "operation op task activity name label id", beside="station"),
     Meaning(
@@ -151,6 +167,7 @@ WORDS = (
     Meaning("restart", "repeat", beside="resume"),
     Meaning("busy", "operating working processing usage", beside="calendar"),
     Meaning("calendar", "time elapsed wall always", beside="busy"),
+    Meaning("jobs", "cycles count parts", beside="busy"),
     Meaning("finish", "complete overtime ignore", beside="pause"),
     Meaning("pause", "preempt interrupt suspend resume", beside="finish"),
     Meaning("shortest_queue", "jsq join_shortest_queue shortest smallest_queue"),
@@ -209,6 +226,7 @@ EVERYDAY = frozenset(
     }
     | {"machine", "hours", "calendar", "schedule", "operators", "workers", "staff", "queue", "queuelength"}
     | {"wip", "up", "down", "pm", "move", "transfer", "transport", "operator", "worker", "tool", "tools"}
+    | {"resource", "resources", "requires", "crew", "crews", "labor", "labour", "people", "fixtures", "pools"}
 )
 
 

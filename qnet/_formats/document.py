@@ -11,7 +11,7 @@ import numpy as np
 from qnet import _checks
 from qnet._errors import ShopError, inside, listing, quietly, quote, step_place, warn
 from qnet._formats import schema
-from qnet._shop import keys, stations, storage
+from qnet._shop import keys, namesakes, stations, storage
 from qnet._shop.alternatives import OWN_KEYS
 from qnet._shop.arrivals import TIMINGS, timing_key
 from qnet._shop.calendars import CALENDARS
@@ -39,6 +39,8 @@ def to_shop(data: Any, folder: Path = Path()) -> Shop:
         shop.graph["start"] = MOMENT.read(shop.graph["start"], "start")
     if "calendars" in shop.graph:  # as plain data, which the modeler can edit
         shop.graph["calendars"] = CALENDARS.write(CALENDARS.read(shop.graph["calendars"], "calendars"))
+    if "resources" in shop.graph:
+        shop.resources = shop.graph["resources"]  # which spells them out
     keys.add_own_data(shop.graph, file.get("attributes") or {}, storage.GRAPH_KEYS)
     nodes = {}
     for name, station in file["stations"].items():
@@ -94,11 +96,11 @@ def _to_data(graph: nx.MultiDiGraph) -> dict[str, Any]:
     left_out = [key for *_, edge in graph.edges(data=True) for key in edge if key not in storage.EDGE_KEYS]
     data: dict[str, Any] = {"format": schema.FORMAT, "name": shop.name, "time_unit": shop.time_unit}
     data = {key: value for key, value in data.items() if value}
-    data["stations"] = {}
+    data["stations"], with_pools = {}, storage.has_pools(graph)
     for name, rules in shop.rules.items():
         with inside("stations", name):
             station = ({} if rules.shifts else {"servers": shop.servers[name]}) | write_part(rules)
-        own = _attributes(graph.nodes[name], stations.SETTINGS, left_out)
+        own = _attributes(graph.nodes[name], stations.SETTINGS, with_pools, left_out)
         data["stations"][str(name)] = station | _label(name) | own
     data["jobs"] = {
         str(job): write_part(terms) | {"route": _route(job, shop.routes[job])}
@@ -108,7 +110,9 @@ def _to_data(graph: nx.MultiDiGraph) -> dict[str, Any]:
         data["arrivals"] = {
             str(name): _arrivals(name, source, shop.routes) for name, source in shop.sources.items()
         }
-    data |= write_part(shop.overall) | _attributes(graph.graph, declared(storage.ShopRules), left_out)
+    data |= write_part(shop.overall) | _attributes(
+        graph.graph, declared(storage.ShopRules), with_pools, left_out
+    )
     if left_out:
         warn(
             f"Not saved, as a shop file cannot hold them: the attributes {listing(dict.fromkeys(left_out))}."
@@ -138,12 +142,12 @@ def _label(name: Hashable) -> dict[str, Any]:
 
 
 def _attributes(
-    attributes: Mapping[Any, Any], ours: Mapping[str, Setting], left_out: list[Any]
+    attributes: Mapping[Any, Any], ours: Mapping[str, Setting], with_pools: bool, left_out: list[Any]
 ) -> dict[str, Any]:
     kept: dict[str, Any] = {}
     structure = ["steps"] if ours is stations.SETTINGS else ["name", "time_unit", "jobs", "arrivals"]
     with quietly():
-        own = keys.split_attributes(attributes, ours)[1]
+        own = namesakes.split(attributes, ours, with_pools)[1]
     for key in [key for key in own if key not in structure]:
         try:
             kept |= _savable({key: own[key]})

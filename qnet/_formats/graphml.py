@@ -25,6 +25,8 @@ from qnet._tables import xml
 
 _LABELS = ("format", "name", "time_unit")
 _OVERALL = (*declared(ShopRules), "arrivals")
+# Plain text under one of these is a note of the modeler's own, made in a graph editor.
+_ALWAYS_NESTED = ("calendars", "resources", "maintenance")
 _OURS: dict[str, Collection[str]] = {
     "graph": ("format", "time_unit", *declared(ShopRules)),
     "node": (*keys.PLAIN_STATION, "steps"),
@@ -102,7 +104,8 @@ def _is_nested(value: Any) -> bool:
 
 
 def _settings(attributes: Mapping[str, Any], ours: Iterable[str]) -> dict[str, Any]:
-    settings = {key: attributes[key] for key in ours if key in attributes}
+    notes = [key for key in _ALWAYS_NESTED if not _is_nested(attributes.get(key))]
+    settings = {key: attributes[key] for key in ours if key in attributes and key not in notes}
     for key, value in settings.items():
         with inside(key):
             settings[key] = json_text.parse(value).data if _is_nested(value) else value
@@ -116,10 +119,10 @@ def _shop_data(graph: nx.MultiDiGraph, lines: dict[Place, int]) -> dict[str, Any
     ]
     listed = {str(item.pop("job", None)): item for item in items}
     routes: dict[str, dict[int, dict[str, Any]]] = {job: {} for job in listed}
-    stations = {}
+    stations, overall = {}, _settings(graph.graph, _OVERALL)
     for name, attributes in graph.nodes.items():
         with inside("stations", name):
-            stations[name] = _station(attributes)
+            stations[name] = _station(attributes, "resources" in overall)
             for step in _decoded(attributes, "steps", list):
                 if not isinstance(step, dict) or "job" not in step:
                     raise ShopError('each of "steps" must be an object with a job, a number and a service')
@@ -137,13 +140,14 @@ def _shop_data(graph: nx.MultiDiGraph, lines: dict[Place, int]) -> dict[str, Any
         job: listed.get(job, {}) | {"route": [steps[n] for n in sorted(steps)]}
         for job, steps in routes.items()
     }
-    data |= {"stations": stations, "jobs": jobs, "arrivals": {}} | _settings(graph.graph, _OVERALL)
+    data |= {"stations": stations, "jobs": jobs, "arrivals": {}} | overall
     others = {key: value for key, value in graph.graph.items() if key not in (*data, "attributes")}
     return data | {"attributes": _decoded(graph.graph, "attributes", dict) | others}
 
 
-def _station(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    station = _settings(attributes, keys.STATION)
+def _station(attributes: Mapping[str, Any], has_pools: bool) -> dict[str, Any]:
+    is_a_note = not has_pools and not _is_nested(attributes.get("needs"))
+    station = _settings(attributes, [key for key in keys.STATION if not (key == "needs" and is_a_note)])
     if "node" in attributes:
         station["node"] = json_text.parse(str(attributes["node"])).data
     # Editors add attributes of their own, such as x and y.

@@ -44,6 +44,12 @@ def _text(given: Any, key: str) -> Any:
     return _name(given, key)
 
 
+def _station(given: Any, key: str) -> Any:
+    if isinstance(given, list):
+        raise ShopError(f"station names one station, not {quote(given)}; for a choice of them, write any_of")
+    return _text(given, key)
+
+
 def _each(kind: Kind, container: type[dict[Any, Any]] | type[list[Any]]) -> Kind:
     def read(given: Any, key: str) -> Any:
         is_list = container is list
@@ -105,7 +111,7 @@ _ALTERNATIVE = mapping(
 )
 _STEP = _part(
     {
-        "station": Setting(_TEXT, "Where the step is done."),
+        "station": Setting(replace(NAME, read=_station), "Where the step is done."),
         "any_of": Setting(
             list_of(either(NAME, _ALTERNATIVE)), "Stations, of which the first free one does it."
         ),

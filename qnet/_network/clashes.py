@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from qnet._errors import UnsupportedError, quote
 from qnet._network.network import Network
 from qnet._shop.routes import NO_STEP_RULES
+from qnet._shop.settings import declared, given_values
 
-_OF_ITS_OWN_SERVER = ("load", "unload", "needs", "seize", "release")
+# Processor sharing starts work by a path of its own in both engines, so it refuses all but these settings.
+_UNDER_SHARING = ("travel", "family")
 
 
 def refuse_clashes(network: Network) -> None:
@@ -36,8 +38,8 @@ def _clashes(network: Network, operation: int, is_shared: bool) -> Iterator[tupl
         for other in filter(None, [*stops, batches, sharing, shifts, pausing]):
             yield "process", "a step that is a process", other, fix
     if sharing:
-        for key in _OF_ITS_OWN_SERVER:
-            if getattr(step, key):
+        for key, value in given_values(step, declared(type(step))).items():
+            if key not in _UNDER_SHARING and value not in ([], {}):
                 yield key, key, sharing, f", where no job has a server of its own{remove}"
         if pausing:
             yield "station", pausing, sharing, remove

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Mapping
 
 from qnet._errors import ShopError, quote, step_place, unknown
 from qnet._shop.routes import RouteStep, family_of
+from qnet._shop.settings import UNSET
 from qnet._shop.stations import Rules
 from qnet._shop.storage import Blueprint
 
@@ -33,6 +34,7 @@ def refuse_idle_settings(shop: Blueprint) -> None:
         if rules.discipline == "edd" and not has_due_dates:
             raise ShopError('"edd" does nothing, as no job type has "due"; give it', (*place, "discipline"))
         if rules.setup:
+            _refuse_types_for_families(shop, station, set(families[len(shop.routes) :]))
             _check_setup(station, rules, visitors[station], list(dict.fromkeys(families)), len(shop.routes))
     # A shop that names its disciplines, even as fifo, may be one of several that are being compared.
     # Resources, and stations that share a step, go by priority too.
@@ -48,6 +50,19 @@ def _never_waits(shop: Blueprint, step: RouteStep) -> bool:
     rules = shop.rules[step.station]
     holds_up = (rules.batch and rules.batch.min > 1) or rules.needs or step.rules.needs or step.rules.seize
     return rules.discipline == "ps" or (math.isinf(shop.servers[step.station]) and not holds_up)
+
+
+def _refuse_types_for_families(shop: Blueprint, station: Hashable, in_use: set[str]) -> None:
+    setup = shop.rules[station].setup
+    others = {
+        str(job): terms.family for job, terms in shop.terms.items() if terms.family not in (None, UNSET)
+    }
+    for pair in setup if isinstance(setup, Mapping) else ():
+        for job in (name for name in pair if name in others and name not in in_use):
+            cause = (
+                f"setups go by family, and that of job type {quote(job)} is {quote(others[job])}; write that"
+            )
+            raise ShopError(cause, ("stations", station, "setup", *pair))
 
 
 def _check_setup(

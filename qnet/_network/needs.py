@@ -78,9 +78,12 @@ def _of_a_step(network: "Network", operation: int, shared: Mapping[str, Options]
     )
     own = by_phase(rules.needs)
     group = network.alternatives.get(int(network.first_alternative[operation]), [operation])
-    _refuse_idle(rules.needs, {p for o in group for p in _phases(network, o)}, "this step", (*place, "needs"))
+    # A need that all the stations of any_of share may be for a phase that only some of them have.
+    sharers = [other for other in group if network.step_rules[other].needs == rules.needs]
+    own_place = (*place, *(("any_of", list(group).index(operation)) * (len(sharers) < len(group))), "needs")
+    _refuse_idle(rules.needs, {p for o in sharers for p in _phases(network, o)}, "this step", own_place)
     found = {phase: need for phase, need in shared.items() if phase not in own}
-    found |= _numbered(network, own, (*place, "needs"))
+    found |= _numbered(network, own, own_place)
     held = {key: need for key in ("seize", "release") if (need := getattr(rules, key)) is not None}
     return {phase: found[phase] for phase in phases if phase in found} | _numbered(network, held, place)
 

@@ -21,12 +21,20 @@ def stations_of(step: Mapping[str, Any], stations: Collection[Hashable]) -> list
         example = "[{station: a, service: 1}, {station: b, service: 2}]"
         raise ShopError(f"any_of must be a list such as {example}, not {quote(given)}", ("any_of",))
     steps: list[dict[str, Any]] = []
+    unused = [key for key in OWN_KEYS if step.get(key) is not None]
     for index, item in enumerate(given):
         with inside("any_of", index):
             own = _alternative(item, stations)
             if any(own.get("station") == other["station"] for other in steps):
                 raise ShopError(f"any_of lists {quote(own['station'])} twice; keep one")
             steps.append(_at_a_station({**step, **own}, stations))
+            if steps[-1].get("service") is None and not step.get("process"):
+                raise ShopError(
+                    f'{quote(own["station"])} has no "service"; give one to it, or to the whole step'
+                )
+            unused = [key for key in unused if key in own]
+    for key in unused:
+        raise ShopError(f"{key} does nothing, as each station of any_of has its own; remove it", (key,))
     return steps
 
 

@@ -127,6 +127,10 @@ def _is_setting(key: str, value: Any, setting: Setting, listed: Mapping[str, Any
     except SettingError:
         raise
     except ShopError as error:
-        warn(f'The attribute "{key}" is left alone as your own data. If you meant the setting: {error}.')
+        warn_left_alone(key, str(error))
         return False
     return True
+
+
+def warn_left_alone(key: str, fault: str) -> None:
+    warn(f'The attribute "{key}" is left alone as your own data. If you meant the setting: {fault}.')

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
 from typing import Any
 
+from qnet import _checks
 from qnet._errors import ShopError, inside, quote
 from qnet._shop.settings import TIME, either, group, list_of, setting, words, write_part
-from qnet.dist import Distribution
+from qnet._units import in_unit
+from qnet.dist import Distribution, parse
 
 MOST_PLANS = 32  # at one station
 
@@ -29,9 +31,29 @@ class Maintenance:
             raise ShopError(f"{cause} for work; shorten takes, or choose the clock busy or jobs", ("takes",))
 
 
+def _plan(given: Any, key: str) -> Maintenance:
+    plan: Maintenance = _PLAN.read(given, key)
+    if plan.clock == "jobs":
+        every = _checks.lower_keys(given)["every"]
+        if _has_a_unit(every) or (plan.every.variance == 0 and not float(plan.every.mean).is_integer()):
+            cause = f"under clock: jobs, every is a count of jobs, not {quote(every)}"
+            raise ShopError(f"{cause}; give a whole number, or choose the clock busy or calendar", ("every",))
+    return plan
+
+
+def _has_a_unit(time: Any) -> bool:
+    """Of a time that can be read in the shop's unit."""
+    try:
+        with in_unit(""):
+            parse(time)
+    except ShopError:
+        return True
+    return False
+
+
 def _plans(given: Any, key: str) -> tuple[Maintenance, ...] | None:
     if isinstance(given, Mapping):
-        return (_PLAN.read(given, key),)
+        return (_plan(given, key),)
     if not isinstance(given, list | tuple) or len(given) > MOST_PLANS:
         example = "{every: 100, takes: 4}"
         raise ShopError(
@@ -40,7 +62,7 @@ def _plans(given: Any, key: str) -> tuple[Maintenance, ...] | None:
     plans = []
     for index, plan in enumerate(given):
         with inside(index):
-            plans.append(_PLAN.read(plan, key))
+            plans.append(_plan(plan, key))
     return tuple(plans) or None
 
 

@@ -14,6 +14,13 @@ from qnet._errors import quote, warn
 from qnet._shop import keys, storage
 from qnet._shop.settings import declared
 
+_BY_NAME = {
+    "jobs": "job type",
+    "population": "the population of",
+    "resources": "resource",
+    "calendars": "calendar",
+}
+
 
 class GraphAttributes(dict[Any, Any]):
     def update(self, other: Any = (), /, **more: Any) -> None:
@@ -51,17 +58,17 @@ def _warn_of_loss(what: str) -> None:
 
 def _merged(earlier: Mapping[Any, Any], later: Mapping[Any, Any]) -> dict[Any, Any]:
     merged = dict(later)
-    for key, what in (("jobs", "job type"), ("population", "the population of")):
+    for key, what in _BY_NAME.items():
         if isinstance(earlier.get(key), Mapping) and isinstance(later.get(key), Mapping):
             merged[key] = {**earlier[key], **later[key]}
-            for job in earlier[key]:
-                if _differ(earlier[key][job], merged[key][job]):
-                    _warn_of_loss(f"{what} {quote(job)}")
+            for name in earlier[key]:
+                if _differ(earlier[key][name], merged[key][name]):
+                    _warn_of_loss(f"{what} {quote(name)}")
     if earlier.get("arrivals") and "arrivals" in later:
         merged["arrivals"] = _merged_streams(earlier["arrivals"], later["arrivals"])
     for key in ("time_unit", *declared(storage.ShopRules)):
         first, second = earlier.get(key), later.get(key)
-        if key == "population" or not (first or second):
+        if (isinstance(first, Mapping) and isinstance(second, Mapping)) or not (first or second):
             continue
         if first and second and _differ(first, second):
             _warn_of_loss(quote(key))
@@ -112,7 +119,11 @@ def _merged_nodes(graph: nx.MultiDiGraph, nodes: list[Any]) -> list[Any]:
 
 
 def _steps(nodes: Iterable[tuple[Hashable, Mapping[str, Any]]]) -> dict[Any, Any]:
-    return {key: (station, step) for station, node in nodes for key, step in node.get("steps", {}).items()}
+    return {
+        (*key, step.get("alternative")): (station, step)
+        for station, node in nodes
+        for key, step in node.get("steps", {}).items()
+    }
 
 
 def _move(edge: Mapping[str, Any]) -> list[Any]:

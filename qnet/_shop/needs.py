@@ -17,10 +17,21 @@ MOST_DEPTH = 4
 Need = str | list[Any] | dict[str, Any]
 
 
+def _refuse_counts(given: Mapping[Any, Any]) -> None:
+    for name, count in given.items():
+        if str(name).lower() not in (*PHASES, "any_of") and str(count).isdecimal():
+            raise ShopError(
+                f"a need has no counts; list {quote(name)} once for each unit, as in [a, a] for two", (name,)
+            )
+
+
 def _need(given: Any, key: str, depth: int = 0) -> Need:
     if depth > MOST_DEPTH:
         raise ShopError(f"a need may be nested at most {MOST_DEPTH} deep; write it as one any_of")
     if isinstance(given, Mapping):
+        _refuse_counts(given)
+        if "any_of" in _checks.lower_keys(given) and len(given) > 1:
+            raise ShopError("any_of stands alone; give it to a phase, as in {service: {any_of: [a, b]}}")
         choices = _checks.settings(given, key, ["any_of"]).get("any_of")
         if not isinstance(choices, list | tuple) or not choices:
             raise ShopError(f"any_of must list one or more resources, not {quote(choices)}", ("any_of",))
@@ -69,6 +80,9 @@ def _needs(*phases: str) -> Kind:
     def read(given: Any, key: str) -> Need:
         if not is_by_phase(given):
             return _need(given, key)
+        _refuse_counts(given)
+        for phase in _checks.lower_keys(given).keys() & set(PHASES) - set(phases):
+            raise ShopError(f"a need for {phase} belongs under the station's needs; move it there", (phase,))
         values = _checks.settings(given, key, phases)
         # Nothing, for a phase, overrides the station's need.
         return {

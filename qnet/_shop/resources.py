@@ -8,7 +8,7 @@ from qnet import _checks
 from qnet._errors import ShopError, inside, quote
 from qnet._shop import settings
 from qnet._shop.calendars import CALENDAR, Calendar
-from qnet._shop.settings import Kind, by_name, either, setting, whole
+from qnet._shop.settings import Kind, by_name, either, mapping, setting, whole
 from qnet._shop.stations import MOST_TRACKED_SERVERS, SHIFTS, Shifts
 
 
@@ -16,11 +16,27 @@ def _yes_or_no(given: Any, key: str) -> bool:
     return _checks.word(given, key, ["true", "false", "yes", "no"]) in ("true", "yes")
 
 
+def _shifts(given: Any, key: str) -> Any:
+    """They are read as a station's are, but messages speak of units."""
+    try:
+        return SHIFTS.read(given, key)
+    except ShopError as error:
+        error.cause = error.cause.replace("servers", "units")
+        error.place = tuple("units" if part == "servers" else part for part in error.place)
+        raise
+
+
+_BY_UNITS = mapping({"units" if key == "servers" else key: item for key, item in SHIFTS.keys.items()})
+_SHIFTS = replace(SHIFTS, schema=either(_BY_UNITS, SHIFTS).schema, read=_shifts)
+
+
 @dataclass(frozen=True)
 class Resource:
     units: int = setting(whole(1, MOST_TRACKED_SERVERS), "How many there are; 1 by default.", feature=None)
     calendar: str | Calendar | None = setting(CALENDAR, "When they are on duty, or its name.", feature=None)
-    shifts: Shifts | None = setting(SHIFTS, "In place of units: how many are on duty, by time.", feature=None)
+    shifts: Shifts | None = setting(
+        _SHIFTS, "In place of units: how many are on duty, by time.", feature=None
+    )
     strict: bool | None = setting(
         Kind({"type": "boolean"}, _yes_or_no), "Whether no need may be passed over.", feature=None
     )
@@ -37,6 +53,13 @@ def spelt_out(given: Any) -> dict[Any, Any]:
     if isinstance(shifts := values.get("shifts"), Mapping) and "servers" not in shifts:
         values["shifts"] = {"servers" if key == "units" else key: value for key, value in shifts.items()}
     return values
+
+
+def in_full(resources: Mapping[Any, Any]) -> dict[Any, Any]:
+    """With no bare counts, so that `shop.resources[name]["units"]` can be edited."""
+    return {
+        name: pool if isinstance(pool, Mapping) else {"units": pool or 1} for name, pool in resources.items()
+    }
 
 
 def _resource(given: Any, key: str) -> Resource:

@@ -12,7 +12,7 @@ from qnet._shop.arrivals import read_timing
 from qnet._shop.calendars import CALENDARS
 from qnet._shop.merging import MergingGraph
 from qnet._shop.processes import ProcessFunction
-from qnet._shop.resources import Resource
+from qnet._shop.resources import Resource, in_full
 from qnet._shop.routes import (
     EXIT_NUMBER,
     RouteStep,
@@ -88,7 +88,7 @@ def _graph_setting(key: str) -> Any:
                 setting.read(value, key)
             if shop.graph.get(key) is not None and _is_own(shop, key):
                 shop.graph[keys.OWN] = shop.graph.get(keys.OWN, {}) | {key: shop.graph[key]}
-        shop.graph[key] = value
+        shop.graph[key] = in_full(value) if key == "resources" and value else value
 
     return property(read, write, doc=setting.help)
 
@@ -128,7 +128,7 @@ class Shop(MergingGraph):
         self.graph["time_unit"] = unit
 
     def add_calendar(self, name: Hashable, week: Any, closed: Any = None, at_end: str = "finish") -> None:
-        """Add a calendar, which stations and streams of arrivals may then name.
+        """Add a calendar, which stations, resources and streams of arrivals may then name.
 
         Parameters
         ----------
@@ -147,14 +147,17 @@ class Shop(MergingGraph):
     def add_station(self, name: Hashable, servers: float = 1, **settings: Any) -> None:
         """Add a station. `servers=math.inf` makes it a pure delay.
 
-        The settings are a shop file's, such as `discipline`, `buffer`, `failures`, `setup`, `batch`, `shifts`
-        and `calendar`. `discipline` may also be a function of (queue, state) that picks the next job.
+        The settings are a shop file's, such as `discipline`, `buffer`, `failures`, `setup`, `batch`,
+        `shifts`, `calendar`, `maintenance` and `needs`. `discipline` may also be a function of (queue, state)
+        that picks the next job.
         """
         with inside("stations", _checks.label(name, "a station")), storage.reading(self.graph):
             if name in self:
                 raise ShopError(f"it exists already; change it through shop.nodes[{quote(name)}]")
             _checks.known_keys([key for key in settings if key not in keys.DRAWING], keys.STATION)
             count, rules = read_station({"servers": servers, **settings})
+        if rules.needs:
+            self._expect_resources()
         # Left at 1 under shifts, so that they can be edited alone.
         servers = 1 if rules.shifts and servers == 1 else count
         self.add_node(name, servers=servers, **settings)
@@ -230,7 +233,7 @@ class Shop(MergingGraph):
         """
         earlier = self.resources or {}
         with inside("resources", _checks.label(name, "a resource")):
-            if name in earlier:
+            if str(name) in map(str, earlier):
                 raise ShopError(f"it exists already; change it through shop.resources[{quote(name)}]")
         self.resources = earlier | {name: ({} if units is None else {"units": units}) | settings}
 
@@ -248,6 +251,12 @@ class Shop(MergingGraph):
             for attributes in (twin.graph, *twin.nodes.values()):
                 attributes |= _unshared(dict(attributes))
         return twin
+
+    def _expect_resources(self) -> None:
+        """So that a need for one that is never added is an error, and not taken for the modeler's data."""
+        given = self.graph.get("resources")
+        is_own = keys.is_listed("resources", given, self.graph.get(keys.OWN, {}))
+        self.resources = {} if given is None or is_own else given
 
     def _check_new(self, section: str, name: Hashable, replace: bool) -> None:
         if name in self.graph.get(section, {}) and not replace:
@@ -346,6 +355,6 @@ def _as_step(item: Any) -> Step:
 
 
 def _unshared(value: Any) -> Any:
-    if type(value) is list and all(type(item) is dict for item in value):
+    if type(value) is list:
         return list(map(_unshared, value))
     return {key: _unshared(item) for key, item in value.items()} if type(value) is dict else value

@@ -17,6 +17,8 @@ from qnet.dist import Distribution, parse
 
 DISCIPLINES = ("fifo", "lifo", "random", "priority", "spt", "edd", "ps")
 MOST_TRACKED_SERVERS = 100_000  # where each has failures or shifts of its own
+# Processor sharing starts work by a path of its own in both engines, so it refuses all but these settings.
+_UNDER_SHARING = ("discipline", "buffer", "when_full", "failures", "calendar", "shifts")
 
 DispatchRule = Callable[[Any, Any], Any]
 SetupTable = Mapping[tuple[str, str], Distribution]  # by the names of the families, from and to
@@ -252,7 +254,8 @@ def _refuse_misfits(servers: float, rules: Rules) -> None:
         raise ShopError(f"this setting takes at most {MOST_TRACKED_SERVERS:,} servers; give fewer", (key,))
     if rules.preempt and rules.batch:
         raise UnsupportedError("a batch in service cannot be preempted; remove one of them", ("preempt",))
-    for key in ("setup", "batch", "maintenance", "needs") if rules.discipline == "ps" else ():
-        if getattr(rules, key):
+    shared = settings.given_values(rules, settings.declared(type(rules))) if rules.discipline == "ps" else {}
+    for key, value in shared.items():
+        if key not in _UNDER_SHARING and value not in ([], {}):
             cause = f'under "ps" all jobs are served at once, so {key} has no meaning; remove one of them'
             raise UnsupportedError(cause, (key,))

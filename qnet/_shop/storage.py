@@ -15,7 +15,7 @@ import networkx as nx
 
 from qnet import _checks
 from qnet._errors import Place, ShopError, inside, quote, step_place, unknown
-from qnet._shop import arrivals, keys, stations
+from qnet._shop import arrivals, keys, namesakes, stations
 from qnet._shop.alternatives import OWN_KEYS
 from qnet._shop.arrivals import MOST_AT_ONCE, StreamRules, read_timing, timing_key
 from qnet._shop.calendars import CALENDARS, Calendar, named_calendars
@@ -173,12 +173,16 @@ def _check_calendars(shop: Blueprint) -> None:
                 open_hours(calendar, shop.overall.start, shop.time_unit)
 
 
+def has_pools(graph: nx.MultiDiGraph) -> bool:
+    return namesakes.has_pools(graph, declared(ShopRules)["resources"])
+
+
 def _read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
-    servers, rules, terms = {}, {}, {}
+    servers, rules, terms, with_pools = {}, {}, {}, has_pools(graph)
     for station, attributes in graph.nodes.items():
         with inside("stations", _checks.label(station, "a station")):
             servers[station], rules[station] = read_station(
-                keys.split_attributes(attributes, stations.SETTINGS)[0]
+                namesakes.split(attributes, stations.SETTINGS, with_pools)[0]
             )
             for key in ("service", "interarrival"):
                 if key in attributes:
@@ -204,7 +208,7 @@ def _read_blueprint(graph: nx.MultiDiGraph) -> Blueprint:
             sources[name] = _read_source(settings, routes)
     keys.warn_of_slips(graph.graph, GRAPH_KEYS)
     name, time_unit = (str(graph.graph.get(key) or "") for key in ("name", "time_unit"))
-    overall = read_part(ShopRules, keys.split_attributes(graph.graph, declared(ShopRules))[0])
+    overall = read_part(ShopRules, namesakes.split(graph.graph, declared(ShopRules), with_pools)[0])
     if overall.population is not None:
         if sources:
             raise ShopError("population stands in place of arrivals; keep one of them", ("population",))

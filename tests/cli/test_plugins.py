@@ -10,7 +10,7 @@ import typer
 from typer.testing import CliRunner
 
 from qnet._cli.commands import app
-from qnet._shop import routing
+from qnet._shop import processes, routing
 
 SHOP = """
 stations: {gate: {}, lathe: {}, mill: {}}
@@ -53,6 +53,7 @@ def _as_in_a_new_process(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(routing, "_registered", {})
+    monkeypatch.setattr(processes, "_registered", {})
     write("shop.yaml", SHOP)
     yield
     sys.modules.pop("neighbour", None)
@@ -62,6 +63,16 @@ def _as_in_a_new_process(tmp_path, monkeypatch):
 def test_a_file_can_name_the_policy_of_a_plugin(where):
     assert 'unknown policy "mine"' in run(*SIMULATE).stderr
     assert used(run(*SIMULATE, *where, *write("rules.py", RULES.format("'mill'")))) == ["gate", "mill"]
+
+
+@pytest.mark.parametrize("where", [[], ["--replications", 2, "--workers", 2]])
+def test_a_file_can_name_the_process_of_a_plugin(where):
+    route = "[{station: gate, service: 1, process: twice}]"
+    write("shop.yaml", f"stations: {{gate: }}\njobs: {{a: {{route: {route}}}}}\npopulation: {{a: 1}}")
+    assert 'unknown process "twice"' in run(*SIMULATE).stderr
+    twice = "lambda job, model: (yield model.env.timeout(2 * job.service))"
+    done = run(*SIMULATE, *where, *write("rules.py", f"import qnet\nqnet.register_process('twice', {twice})"))
+    assert json.loads(done.stdout)["stations"][0]["flow_time"] == 2
 
 
 @pytest.mark.parametrize("command", typer.main.get_command(app).commands)
