@@ -123,10 +123,13 @@ def test_every_listed_example_is_a_stable_shop():
     assert names == [
         "bottleneck_line",
         "custom_router",
+        "flexible_cell",
         "law_job_shop",
+        "repair_crew",
         "rework_loop",
         "rinse_tank",
         "route_sheet",
+        "tended_machines",
     ]
     assert all(qnet.check(qnet.example(name)).stations["utilization"].max() < 1 for name in names)
 
