@@ -2,7 +2,7 @@
 format: 1
 name: Six machines, two operators
 time_unit: minutes
-start: 2026-03-02
+start: "2026-03-02"
 calendars:
   two_shifts: {week: ["Mon-Fri 06:00-22:00"]}
 resources:

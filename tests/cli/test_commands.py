@@ -128,8 +128,8 @@ def test_every_listed_example_is_a_stable_shop():
         "repair_crew",
         "rework_loop",
         "rinse_tank",
-        "route_sheet",
         "tended_machines",
+        "route_sheet",
     ]
     assert all(qnet.check(qnet.example(name)).stations["utilization"].max() < 1 for name in names)
 
