@@ -33,12 +33,14 @@ def to_shop(data: Any, folder: Path = Path()) -> Shop:
         raise ShopError('the key "arrivals" is missing; add it, or "population" for a closed shop')
     shop = Shop(**{key: file[key] for key in ("name", "time_unit") if file.get(key)})
     with storage.reading(file | shop.graph):
-        read_part(storage.ShopRules, file)
+        overall = read_part(storage.ShopRules, file)
     shop.graph.update(given_values(file, declared(storage.ShopRules)))
     if "start" in shop.graph:
         shop.graph["start"] = MOMENT.read(shop.graph["start"], "start")
     if "calendars" in shop.graph:  # as plain data, which the modeler can edit
         shop.graph["calendars"] = CALENDARS.write(CALENDARS.read(shop.graph["calendars"], "calendars"))
+    if "processes" in shop.graph:  # as functions, which no list under attributes can be taken for
+        shop.graph["processes"] = overall.processes
     if "resources" in shop.graph:
         shop.resources = shop.graph["resources"]  # which spells them out
     keys.add_own_data(shop.graph, file.get("attributes") or {}, storage.GRAPH_KEYS)

@@ -73,14 +73,15 @@ _STEP_FIELDS = [item.name for item in fields(Step)]
 declare_keywords(Step.__init__, declared(StepRules))
 
 
+def _setting_of(shop: "Shop", key: str) -> Any:
+    if key in keys.RESERVED:
+        return shop.graph.get(key)
+    with quietly(), storage.reading(shop.graph):
+        return keys.split_attributes(shop.graph, {key: declared(storage.ShopRules)[key]})[0].get(key)
+
+
 def _graph_setting(key: str) -> Any:
     setting = declared(storage.ShopRules)[key]
-
-    def read(shop: "Shop") -> Any:
-        if key in keys.RESERVED:
-            return shop.graph.get(key)
-        with quietly(), storage.reading(shop.graph):
-            return keys.split_attributes(shop.graph, {key: setting})[0].get(key)
 
     def write(shop: "Shop", value: Any) -> None:
         if key not in keys.RESERVED:  # a bad value would pass for the modeler's own data, which are kept
@@ -90,12 +91,12 @@ def _graph_setting(key: str) -> Any:
                 shop.graph[keys.OWN] = shop.graph.get(keys.OWN, {}) | {key: shop.graph[key]}
         shop.graph[key] = in_full(value) if key == "resources" and value else value
 
-    return property(read, write, doc=setting.help)
+    return property(lambda shop: _setting_of(shop, key), write, doc=setting.help)
 
 
 def _is_own(shop: "Shop", key: str) -> bool:
     try:
-        return getattr(shop, key) is None
+        return _setting_of(shop, key) is None
     except SettingError:  # a faulty setting, which is being mended
         return False
 

@@ -150,8 +150,11 @@ def test_what_cannot_run_python_refuses_by_name(call, words, processes):
 )
 def test_a_feature_that_cannot_meet_a_process_is_refused_by_name(station):
     name = station["discipline"] if list(station) == ["discipline"] else next(iter(station))
+    shop = washer(serve, station=station)
+    if "preempt" in station:
+        shop.add_job("rush", [("wash", 1)], priority=-1)
     with pytest.raises(qnet.UnsupportedError, match=f"step 1.*cannot meet.*{name}"):
-        qnet.simulate(washer(serve, station=station))
+        qnet.simulate(shop)
 
 
 class Odd(Exception):
