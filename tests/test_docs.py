@@ -3,7 +3,9 @@
 import doctest
 import re
 import shlex
+import sys
 from decimal import Decimal
+from functools import partial
 
 import pytest
 from shops import ROOT
@@ -11,6 +13,7 @@ from typer.testing import CliRunner
 
 import qnet
 from qnet._cli.commands import app
+from qnet._shop import processes
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SLOW_PAGES = ("event-logs.md", "reports.md", "robust.md", "staffing.md")
@@ -62,14 +65,19 @@ def run_commands(block, folder):
     ],
     ids=lambda p: p.name,
 )
-def test_the_examples_on_a_page_work(page, tmp_path, monkeypatch):
+def test_the_examples_on_a_page_work(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(processes, "_registered", dict(processes._registered))
     names = {}
     for language, block in BLOCK.findall(page.read_text("utf-8")):
         if language == "yaml":
             path = tmp_path / block.splitlines()[0].removeprefix("# ")
             path.write_text(block, "utf-8")
             assert qnet.simulate(qnet.load(path), jobs=100).finished == 100
+        elif language == "python" and (heading := re.match(r"# (\w+)\.py\n", block)):
+            (tmp_path / f"{heading[1]}.py").write_text(block, "utf-8")
+            monkeypatch.syspath_prepend(tmp_path)
+            request.addfinalizer(partial(sys.modules.pop, heading[1], None))
         elif language == "console":
             run_commands(block, tmp_path)
         elif language == "pycon":

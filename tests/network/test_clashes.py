@@ -73,6 +73,12 @@ def test_a_process_cannot_be_paused_by_a_unit_that_it_needs_or_holds(route):
         qnet.check(shop_of(*steps, shifts={"period": 9, "units": {0: 1, 5: 0}, "at_end": "pause"}))
 
 
+def test_sharing_cannot_be_paused_by_a_seized_unit():
+    shifts = {"period": 9, "units": {0: 1, 5: 0}, "at_end": "pause"}
+    with pytest.raises(qnet.UnsupportedError, match="at_end: pause cannot meet processor sharing"):
+        qnet.check(shop_of(Step("mill", 1, seize="ann"), ("saw", 1), saw=PS, shifts=shifts))
+
+
 def test_seized_units_do_not_count_towards_the_needs_of_their_step():
     step = Step("saw", 1, seize="ann", needs="ann")
     with pytest.raises(qnet.ShopError, match='needs 2 units of "ann", with those for its service'):
