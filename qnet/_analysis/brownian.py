@@ -76,7 +76,7 @@ def single_class_model(network: Network, flows: Flows, title: str) -> Model:
 def solve_groups(network: Network, model: Model, groups: Sequence[Ints], degree: int, title: str) -> Waits:
     """Solve each group, lightest first, with the groups before it instant and those after it never idle."""
     waits, notes = np.zeros(len(network.stations)), []
-    doubtful: list[Hashable] = []
+    unconverged: list[Hashable] = []
     replaced: list[Hashable] = []
     for index, group in enumerate(groups):
         motion = model.motion.reduced(group, np.concatenate([group[:0], *groups[:index]]))
@@ -90,14 +90,14 @@ def solve_groups(network: Network, model: Model, groups: Sequence[Ints], degree:
                     f"{title} checked its expansion against degree {other}, as {degree + 1} is too large."
                 ]
             moved = np.abs(stationary_mean(motion, other) - means) > 0.05 * np.abs(means)
-            doubtful += [names[i] for i in np.flatnonzero(moved | (motion.decay_rates() * alone > 2))]
+            unconverged += [names[i] for i in np.flatnonzero(moved | (motion.decay_rates() * alone > 2))]
             replaced += [names[i] for i in np.flatnonzero(~(means > 0))]
             means = np.where(means > 0, means, alone)
         waits[model.stations[group]] = np.maximum(means, 0) * model.wait_per_unit[group]
     warnings = []
-    if doubtful:
+    if unconverged:
         warnings.append(
-            f"{title}'s expansion has not converged at {listing(doubtful, 8)}, so the wait there may be "
+            f"{title}'s expansion has not converged at {listing(unconverged, 8)}, so the wait there may be "
             "far from that of its Brownian model. Use rqna, or simulate."
         )
     if replaced:

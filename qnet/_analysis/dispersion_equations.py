@@ -46,10 +46,10 @@ class DispersionNetwork:
         limit = np.maximum(np.linalg.solve(np.diag(rate) - passed_on.T, steady), 0)
         variability = self.utilization * (limit + self.service_scv)
         # The window, in units of each station's relaxation time.
-        pace = ratio(
+        relaxation_rate = ratio(
             (1 - self.utilization) ** 2 * rate, np.where(variability > 1e-12, variability, 0), np.inf
         )
-        scaled = windows[:, None] * pace
+        scaled = windows[:, None] * relaxation_rate
         weight = arrival_weight(scaled)
         constant = self.outside + flips + weight @ echo + ((1 - weight) * self.service) @ passed_on
         related = np.flatnonzero(np.abs(kinship) > 1e-14 * rate[target])

@@ -11,6 +11,7 @@ import networkx as nx
 
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
 _LABELS = ("label", "name", "shared name")  # Gephi's, and Cytoscape's two
+_NETWORKX_KEY = re.compile(r"d\d+")
 _SERIAL = re.compile(r"n?\d+")
 
 
@@ -81,7 +82,9 @@ def _label(node: Element, keys: dict[str, Element]) -> str:
         return ""
     texts = [label.text for tag in ("NodeLabel", "Label.Text") for label in node.iterfind(f".//{{*}}{tag}")]
     texts += [label.get("Text") for label in node.iterfind(".//{*}Label")]
-    if _SERIAL.fullmatch(node.get("id", "")):  # any other id is a name that somebody chose
+    # Any other id is a name that somebody chose, and so is a number that networkx wrote.
+    is_from_networkx = node.get("id", "").isdigit() and all(map(_NETWORKX_KEY.fullmatch, keys))
+    if _SERIAL.fullmatch(node.get("id", "")) and not is_from_networkx:
         texts += [values.get(name) for name in _LABELS]
     return next((" ".join(text.split()) for text in texts if text and text.strip()), "")
 

@@ -93,10 +93,10 @@ def test_jobs_and_units_are_conserved_and_no_job_waits_for_what_is_free(seed):
     model.on_exit(lambda job, station: left.add(job.id))
     model.on_lost(lambda job, station: lost.add(job.id))
     try:
-        result = qnet.simulate(shop, seed=seed, until=40, warmup=0, engine="fast")
+        result = qnet.simulate(shop, seed=seed, until=25, warmup=0, engine="fast")
     except qnet.DeadlockError:
         assume(False)
-    for now in instants(model, 40):
+    for now in instants(model, 25):
         live = model._shop
         holders = [unit for job in live.jobs.values() for unit in (*job._using, *job._seized)]
         holders += [

@@ -1,3 +1,4 @@
+import networkx as nx
 import pytest
 
 import qnet
@@ -69,6 +70,13 @@ def test_labels_name_stations_and_never_merge_them(load, first, second, names):
 @pytest.mark.parametrize("name", ["label", "name"])
 def test_gephi_and_cytoscape_labels_name_stations(load, name):
     assert list(load(key(name, 'for="node"', "none", "string"), '<data key="k">saw</data>')) == ["saw", "n1"]
+
+
+def test_numbered_nodes_that_networkx_wrote_keep_their_numbers(tmp_path):
+    graph = nx.DiGraph()
+    graph.add_node(7, service=1, interarrival=4, label="saw")
+    nx.write_graphml(graph, tmp_path / "s.graphml")
+    assert list(qnet.load(tmp_path / "s.graphml")) == ["7"]
 
 
 def test_an_error_has_the_label_and_its_line(load):
