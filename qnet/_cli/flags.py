@@ -26,7 +26,9 @@ class Rows(StrEnum):
     stations = "stations"
     jobs = "jobs"
     steps = "steps"
+    resources = "resources"
     windows = "windows"
+    interruptions = "interruptions"
 
 
 def flag(name: str, metavar: str, help: str, kind: Any = str, *names: str, **more: Any) -> Parameter:
@@ -76,7 +78,7 @@ RECORDS = (
     flag("window", "WIDTH", "Also give results for each span of time of this width."),
     flag("period", "TIME", "Pool the windows that lie this far apart: 24."),
     flag("trace", "FILE", "Write a row for each visit to this CSV file.", Path),
-    flag("dates", "", "Write dates in the trace, from the shop's start.", bool, "--dates", default=False),
+    flag("dates", "", "Dates, not times, in the trace and interruptions.", bool, "--dates", default=False),
 )
 SIMULATION = (JOBS, UNTIL, *RUN, MAX_WIP, *RECORDS)
 

@@ -48,15 +48,26 @@ def _check_trace_suffix(path: Path) -> None:
         raise ShopError("--trace writes CSV, so give it a file name that ends in .csv")
 
 
+def _needs_trace(given: Given) -> bool:
+    return given.get("trace") is not None or given.get("table") == "interruptions"
+
+
 @contextmanager
 def shop_from(given: Given) -> Iterator[Any]:
     from qnet._formats.io import opened
 
     if given.get("table") == "windows" and given.get("window") is None:
         raise ShopError("--table windows needs a simulation with --window WIDTH")
-    if given.get("dates") and given.get("trace") is None:
-        raise ShopError("--dates does nothing without --trace FILE.csv")
+    if given.get("table") == "interruptions":
+        if "trace" not in given:
+            raise ShopError("--table interruptions needs a simulation; use qnet simulate")
+        if given["format"] != "csv" and given["out"] is None:
+            raise ShopError("--table interruptions is written only as --format csv or to -o FILE; add one")
+    if given.get("dates") and not _needs_trace(given):
+        raise ShopError("--dates does nothing without --trace FILE.csv or --table interruptions")
     with opened(given["file"], **{p.name: given[p.name] for p in READING}) as shop:
+        if given.get("table") == "resources" and not shop.resources:
+            raise ShopError("--table resources needs a shop that has resources")
         if given.get("dates"):  # a run should not end in this error
             from qnet._results.dates import date_scale
 
@@ -76,7 +87,7 @@ def simulating(given: Given) -> Iterator[dict[str, Any]]:
     from qnet._simulation.options import RUN_FLAGS
 
     options = {flag: given[flag] for flag in RUN_FLAGS if given.get(flag) is not None}
-    options["trace"] = given.get("trace") is not None
+    options["trace"] = _needs_trace(given)
     cluster = (
         nullcontext()
         if given.get("scheduler") is None
@@ -113,6 +124,8 @@ def _progress_bar() -> Iterator[dict[str, Any]]:
 def deliver(result: Any, given: Given) -> None:
     """Write the files that were asked for, and print the result."""
     table = given.get("table")
+    if table == "interruptions" and given["dates"]:
+        result = _with_dated_interruptions(result)
     text = rendered(result, given["format"], table)
     trace, export = partial(_export_trace, result, given.get("dates")), partial(result.export, table=table)
     with written((given.get("trace"), trace), (given["out"], export)):
@@ -122,6 +135,12 @@ def deliver(result: Any, given: Given) -> None:
 def _export_trace(result: Any, has_dates: bool | None, path: Path) -> None:
     run = getattr(result, "simulation", result)
     (replace(run, trace=run.dated_trace()) if has_dates else run).export(path, "trace")
+
+
+def _with_dated_interruptions(result: Any) -> Any:
+    if hasattr(result, "simulation"):
+        return replace(result, simulation=_with_dated_interruptions(result.simulation))
+    return replace(result, interruptions=result.dated_interruptions())
 
 
 @contextmanager

@@ -21,7 +21,7 @@ def sweep(table: pd.DataFrame, x: str | None = None, y: str = "wait", *, ax: "Ax
     """A figure against a parameter: simulation as points with 95% intervals, and each method as a line.
 
     `table` is from `qnet.sweep`, or some of its rows. `x` is by default its first parameter that varies.
-    Other parameters, and stations or job types, get curves of their own. Overloaded points are left blank.
+    Other parameters, stations, pools and job types get curves of their own. Overloaded points are left blank.
     """
     expect(table, pd.DataFrame, "the table that sweep returns")
     if "method" not in table or table.empty:
@@ -29,7 +29,7 @@ def sweep(table: pd.DataFrame, x: str | None = None, y: str = "wait", *, ax: "Ax
     parameters = list(table.columns[: table.columns.get_loc("method")])
     keys = [
         key
-        for key in (*parameters, "station", "job", "number")
+        for key in (*parameters, "station", "resource", "job", "number")
         if key in table and table[key].dropna().astype(str).nunique() > 1
     ]
     x = next(iter(keys + parameters), "") if x is None else x
@@ -72,7 +72,7 @@ def sweep(table: pd.DataFrame, x: str | None = None, y: str = "wait", *, ax: "Ax
                 }
                 (drawn,) = ax.plot(rows["_place"], rows["_value"], marker=".", **style)
             names = [
-                value if key in ("station", "job") else f"{short(key, 20)} = {value}"
+                value if key in ("station", "resource", "job") else f"{short(key, 20)} = {value}"
                 for key, value in zip(keys, values, strict=True)
             ]
             entries.append((drawn, ", ".join([*names, str(method)])))

@@ -4,16 +4,19 @@ A job shop's flows run every way, and in this layout no arc or name ever crosses
 """
 
 import math
+from textwrap import wrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qnet._network.compile import compile_shop
+from qnet._network.network import Network
 from qnet._network.stability import least_rates
 from qnet._network.strain import strain
 from qnet._plots.canvas import BLUE, FAINT, GREY, INK, RED, axes_for, expect, short
 from qnet._plots.flows import flows_of
 from qnet._results.comparison import Comparison
+from qnet._results.parts import RESOURCE, STATION
 from qnet._results.result import Result
 from qnet._results.sheet import figures
 from qnet._types import ShopLike
@@ -21,32 +24,35 @@ from qnet._types import ShopLike
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_STATIONS = 40
+MOST_STATIONS, _MOST_POOLS = 40, 10
 _MOST_ARCS, _MOST_LABELLED = 40, 24
 _HALF_HEIGHT = 0.3  # of a box, where rows are 1 apart
 
 
-def height_for(stations: int) -> float:
-    return 0.72 * (min(stations, MOST_STATIONS) + 1.9)
+def height_for(stations: int, pools: int = 0) -> float:
+    return 0.72 * (min(stations, MOST_STATIONS) + min(pools, _MOST_POOLS) + 1.9)
 
 
 def shop(shop: ShopLike, result: Result | Comparison | None = None, *, ax: "Axes | None" = None) -> "Axes":
     """The stations with their servers and loads, and the flows between them in jobs per unit of time.
 
-    The figures are those of `result`, or else those that the arrivals offer, with a router's jobs split
-    evenly. The bottleneck is marked. Of a large shop, the 40 busiest stations are drawn.
+    The figures are those of `result`, or else those that the arrivals offer, with the jobs of a router or of
+    an `any_of` step split evenly. Pools come last, each with the stations that need it, and with a load if
+    `result` has one. The bottleneck is marked. At most 40 stations and 10 pools are drawn, the busiest.
     """
     expect(result, Result | Comparison | None, "a shop and, if you like, a result of it")
     network = compile_shop(shop)
-    flows = flows_of(network, getattr(result, "simulation", result), MOST_STATIONS)
+    run: Any = getattr(result, "simulation", result)
+    flows = flows_of(network, run, MOST_STATIONS)
     busiest = (
         network.stations[int(strain(network, least_rates(network)).argmax())]
         if result is None
-        else result.bottleneck
+        else run._bottleneck_among(STATION)
     )
-    ax = axes_for(ax, 7, height_for(len(flows.stations)))
+    pools = _pools_to_draw(network, run)
+    ax = axes_for(ax, 7, height_for(len(flows.stations), len(pools)))
     last, inches = len(flows.stations) + 1, np.array(ax.get_window_extent().size) / ax.figure.dpi
-    font = min(10.0, 17.5 * inches[1] / (last + 0.9))
+    font = min(10.0, 17.5 * inches[1] / (last + len(pools) + 0.9))
     longest = max(len(str(network.stations[station])) for station in flows.stations)
     box_inches = min(max(longest, 21) * font / 125, 0.52 * inches[0])
     half, letters = box_inches / inches[0], max(int(box_inches * 130 / font), 9)
@@ -62,19 +68,16 @@ def shop(shop: ShopLike, result: Result | Comparison | None = None, *, ax: "Axes
         is_full = load >= 1 and (result is None or not network.rules[station].batch)  # batches may have room
         tint = RED if is_full or (load > 0 and network.stations[station] == busiest) else BLUE
         _box(ax, row, half, load, tint)
-        name = short(network.stations[station], letters)
-        ax.text(
-            0,
-            row - 0.02,
-            name,
-            ha="center",
-            va="bottom",
-            size=font,
-            weight="bold",
-            color=INK,
-            parse_math=False,
-        )
-        ax.text(0, row + 0.05, staff, ha="center", va="top", size=0.85 * font, color=INK)
+        _label(ax, row, short(network.stations[station], letters), staff, font)
+    for row, (pool, load) in enumerate(pools.items(), last + 1):
+        name, resource = network.resources[pool], network.pools[pool]
+        units = "up to " * bool(resource.shifts and not resource.calendar and resource.units > 1)
+        units += f"{resource.units:,} unit{'s' * (resource.units > 1)}" + f" · {load:.0%}" * (run is not None)
+        _box(ax, row, half, load, RED if run and run._bottleneck_among(RESOURCE) == name else BLUE, "--")
+        _label(ax, row, short(name, letters), units, font)
+        room = max(int((1 - half) * inches[0] / 2 * 130 / (0.85 * font)) - 2, 9)
+        users = "\n".join(wrap(_users(network, pool), room, max_lines=3, placeholder=" …"))
+        ax.text(half + 0.03, row, users, va="center", size=0.8 * font, color=GREY, parse_math=False)
     for row, word in ((0, "in"), (last, "out")):
         ax.text(0, row, word, ha="center", va="center", size=font, color=INK)
     heavy = sorted(
@@ -92,12 +95,37 @@ def shop(shop: ShopLike, result: Result | Comparison | None = None, *, ax: "Axes
     caption = f"Flows in jobs per {unit}" + "; % is utilization"
     if len(flows.stations) < len(network.stations):
         caption += f"\nThe {len(flows.stations)} busiest of {len(network.stations):,} stations"
+    if len(pools) < len(network.pools):
+        caption += f"\n{len(pools)} of {len(network.pools):,} resources"
     if len(arcs) < len(heavy):
         caption += f"\nThe {len(arcs)} main flows of {len(heavy):,}"
     ax.set_title(caption, size=0.85 * font, color=GREY, parse_math=False)
-    ax.set(xlim=(-1, 1), ylim=(last + 0.3, -0.3))
+    ax.set(xlim=(-1, 1), ylim=(last + len(pools) + 0.3 + 0.05 * bool(pools), -0.3))
     ax.set_axis_off()
     return ax
+
+
+def _pools_to_draw(network: Network, run: Any) -> dict[int, float]:
+    """Each with its utilization, which is 0 without a run."""
+    loads = np.zeros(len(network.pools))
+    if run is not None and network.pools:
+        loads = run.resources["utilization"].to_numpy()
+    return {pool: loads[pool] for pool in np.sort(np.argsort(-loads, kind="stable")[:_MOST_POOLS]).tolist()}
+
+
+def _users(network: Network, pool: int) -> str:
+    needs = network.needs
+    found = {int(network.station[step]) for step in needs.steps if pool in needs.pools_of(step)}
+    for station, outages in needs.stations.items():
+        if any(pool in dict(way) for ways in outages.values() for way in ways):
+            found.add(station)
+    return "at " * bool(found) + ", ".join(short(network.stations[station]) for station in sorted(found))
+
+
+def _label(ax: "Axes", row: int, name: str, below: str, font: float) -> None:
+    style: dict[str, Any] = {"ha": "center", "color": INK, "parse_math": False}
+    ax.text(0, row - 0.02, name, va="bottom", size=font, weight="bold", **style)
+    ax.text(0, row + 0.05, below, va="top", size=0.85 * font, **style)
 
 
 def _worth_drawing(heavy: list[Any]) -> list[Any]:
@@ -106,7 +134,7 @@ def _worth_drawing(heavy: list[Any]) -> list[Any]:
     return list(dict.fromkeys([*heavy[:_MOST_ARCS], *ways_out, *ways_in]))
 
 
-def _box(ax: "Axes", row: int, half: float, load: float, tint: str) -> None:
+def _box(ax: "Axes", row: int, half: float, load: float, tint: str, line: str = "-") -> None:
     from matplotlib.patches import Rectangle
 
     corner, height = (-half, row - _HALF_HEIGHT), 2 * _HALF_HEIGHT
@@ -114,11 +142,8 @@ def _box(ax: "Axes", row: int, half: float, load: float, tint: str) -> None:
     ax.add_patch(
         Rectangle(corner, 2 * half * min(load, 1), height, color=tint, alpha=0.18, linewidth=0, zorder=2)
     )
-    ax.add_patch(
-        Rectangle(
-            corner, 2 * half, height, fill=False, edgecolor=tint, linewidth=2 if tint == RED else 1, zorder=2
-        )
-    )
+    edge: dict[str, Any] = {"edgecolor": tint, "linewidth": 2 if tint == RED else 1, "linestyle": line}
+    ax.add_patch(Rectangle(corner, 2 * half, height, fill=False, zorder=2, **edge))
 
 
 def _arc(

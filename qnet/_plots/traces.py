@@ -1,6 +1,5 @@
-"""Plots of single jobs: the warm-up, the spread of flow times, and who was served when."""
+"""Plots of single jobs: the warm-up, and the spread of flow times."""
 
-import heapq
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,22 +8,20 @@ import pandas as pd
 from qnet import _checks
 from qnet._checks import checked_seed
 from qnet._errors import ShopError, listing, quietly
+from qnet._fitting.logs.cases import natural
 from qnet._plots.canvas import (
     BLUE,
     FAINT,
-    GREY,
     INK,
     RED,
     axes_for,
     colour,
     label_axes,
     legend,
-    name_rows,
     with_unit,
 )
 from qnet._results.result import SimulationResult
 from qnet._results.sheet import figures
-from qnet._results.tables import INTERRUPTED
 from qnet._simulation.simulate import simulate
 from qnet._types import ShopLike
 
@@ -32,11 +29,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _COLUMNS = ("id", "job", "station", "arrival", "start", "end")
-_MOST_TYPES, _FIRST_VISITS, _MOST_BARS = 8, 120, 20_000
+MOST_TYPES = 8
 _WARMUP_POINTS = 60
 
 
-def _trace(source: Any) -> tuple[pd.DataFrame, str]:
+def trace_of(source: Any) -> tuple[pd.DataFrame, str]:
     """The rows, and their time unit if it is known."""
     trace = source if isinstance(source, pd.DataFrame) else getattr(source, "trace", None)
     if trace is None:
@@ -48,7 +45,7 @@ def _trace(source: Any) -> tuple[pd.DataFrame, str]:
     return trace, "" if trace is source else getattr(getattr(source, "simulation", source), "time_unit", "")
 
 
-def _by_job(trace: pd.DataFrame) -> pd.DataFrame:
+def by_job(trace: pd.DataFrame) -> pd.DataFrame:
     jobs = trace.groupby([key for key in ("replication", "id") if key in trace]).agg(
         job=("job", "first"), entry=("arrival", "min"), exit=("left" if "left" in trace else "end", "max")
     )
@@ -80,7 +77,7 @@ def warmup(
     runs = _checks.whole(replications, "replications", 2)
     with quietly():  # the runs are short on purpose
         result = simulate(shop, jobs=jobs, warmup=0, replications=runs, seed=checked_seed(seed), trace=True)
-    flows = _by_job(_trace(result)[0])
+    flows = by_job(trace_of(result)[0])
     count = int(flows["id"].max()) + 1
     # Narrow at the start, where the curve is steep.
     edges = np.unique((np.linspace(0, 1, _WARMUP_POINTS + 1) ** 2 * count).round())
@@ -111,16 +108,16 @@ def flow_times(source: Any, *, ax: "Axes | None" = None) -> "Axes":
 
     `source` is a trace, or a result that has one.
     """
-    trace, unit = _trace(source)
-    jobs, ax = _by_job(trace), axes_for(ax)
+    trace, unit = trace_of(source)
+    jobs, ax = by_job(trace), axes_for(ax)
     times = jobs["flow_time"].to_numpy()
     edges = np.linspace(
         0, 1.05 * np.quantile(times, 0.995) or 1, int(np.clip(np.sqrt(len(times)), 10, 60)) + 1
     )
     groups: list[tuple[Any, Any]] = list(jobs.groupby("job", sort=False)["flow_time"])
     groups = (
-        sorted(groups, key=lambda group: str(group[0]))
-        if len(groups) <= _MOST_TYPES
+        sorted(groups, key=lambda group: natural(str(group[0])))
+        if len(groups) <= MOST_TYPES
         else [("all jobs", times)]
     )
     entries: list[tuple[Any, object]] = []
@@ -140,83 +137,3 @@ def flow_times(source: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax.set(xlim=(0, edges[-1]), ylim=(0, 1.05 * below.max()))
     legend(ax, entries)
     return ax
-
-
-def gantt(
-    source: Any, *, start: float | None = None, end: float | None = None, ax: "Axes | None" = None
-) -> "Axes":
-    """Each service as a bar, coloured by job type, with a lane for each job that a station serves at once.
-
-    `source` is a trace, or a result that has one; of several replications, the first is drawn. By default
-    the chart covers 120 visits from `start`, which is when the jobs of the warm-up have likely left.
-    A bar runs from a visit's start to its end, and the chart says so if that includes setups, repairs
-    or pauses.
-    """
-    trace, unit = _trace(source)
-    caution = "\nBars include setups, repairs and pauses, as well as work" * trace.attrs.get(
-        INTERRUPTED, False
-    )
-    if "replication" in trace:
-        trace = trace[trace["replication"] == trace["replication"].min()]
-    start = _after_warmup(trace) if start is None else _checks.number(start, "start")
-    shown = trace[trace["end"] >= start].sort_values("start", kind="stable")
-    if end is None:
-        later = shown["start"][shown["start"] > start]
-        end = float(later.iloc[_FIRST_VISITS] if len(later) > _FIRST_VISITS else shown["end"].max())
-    shown = shown[shown["start"] < _checks.number(end, "end", allow_infinite=True)] if len(shown) else shown
-    if not 0 < len(shown) <= _MOST_BARS:
-        raise ShopError(
-            f"{len(shown):,} visits fall between start and end; choose a span with 1 to {_MOST_BARS:,}"
-        )
-    order = {station: rank for rank, station in enumerate(_stations(source, trace))}
-    stations = sorted(shown.groupby("station", sort=False), key=lambda group: order[group[0]])
-    lanes = [_lanes(visits) for _, visits in stations]
-    tops = np.cumsum([0, *(own.max() + 1.5 for own in lanes)])
-    ax = axes_for(ax, 9, min(1.4 + 0.24 * tops[-1], 20))
-    bars = pd.concat(
-        visits.assign(row=top + own) for (_, visits), own, top in zip(stations, lanes, tops, strict=False)
-    )
-    entries = []
-    for index, (job, own) in enumerate(
-        sorted(bars.groupby("job", sort=False), key=lambda group: str(group[0]))
-    ):
-        style: dict[str, Any] = {"color": colour(index), "edgecolor": "white", "linewidth": 0.5}
-        entries.append((ax.barh(own["row"], own["end"] - own["start"], 0.9, own["start"], **style), job))
-    for top in tops[1:-1]:
-        ax.axhline(top - 0.75, color=GREY, linewidth=0.5)
-    name_rows(ax, [name for name, _ in stations], ((tops[:-1] + tops[1:] - 1.5) / 2).tolist())
-    ax.set(xlim=(start, min(end, shown["end"].max())), ylim=(tops[-1] - 0.75, -0.75))
-    ax.ticklabel_format(axis="x", useOffset=False)
-    label_axes(ax, with_unit("time", unit) + caution, "")
-    if len(entries) <= _MOST_TYPES:
-        legend(ax, entries, above=True)
-    return ax
-
-
-def _after_warmup(trace: pd.DataFrame) -> float:
-    """The trace lacks the jobs of the warm-up, so until they have left the servers would only seem idle."""
-    first = float(trace["start"].min())
-    if not pd.api.types.is_integer_dtype(trace["id"]) or trace["id"].min() <= 1:
-        return first
-    return float(min(first + _by_job(trace)["flow_time"].quantile(0.99), trace["start"].median()))
-
-
-def _stations(source: Any, trace: pd.DataFrame) -> list[Any]:
-    from qnet._fitting.logs.events import natural
-
-    if not isinstance(source, pd.DataFrame):
-        return list(source.stations.index)
-    return sorted(trace["station"].unique(), key=lambda station: natural(str(station)))
-
-
-def _lanes(visits: pd.DataFrame) -> Any:
-    """A trace does not say which server did what, so each visit takes the first lane that is free."""
-    free: list[int] = []
-    taken: list[tuple[float, int]] = []
-    lanes = []
-    for start, end in zip(visits["start"], visits["end"], strict=True):
-        while taken and taken[0][0] <= start:
-            heapq.heappush(free, heapq.heappop(taken)[1])
-        lanes.append(heapq.heappop(free) if free else len(taken))
-        heapq.heappush(taken, (end, lanes[-1]))
-    return np.array(lanes)

@@ -1,24 +1,32 @@
 """What a study found, in words for someone who has not seen the model."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from qnet._errors import ShopError
+from qnet._network.network import Network
 from qnet._network.stability import capacity
 from qnet._report.study import Study
 from qnet._results.comparison import Comparison
-from qnet._results.export import occupation
+from qnet._results.parts import RESOURCE, STATION, Part
 from qnet._results.result import EXACT, SimulationResult
 from qnet._results.sheet import figures
 from qnet._studies.selection import difference_half_width
 
 _GOOD, _ROUGH = 0.1, 0.25  # a method's error over the stations
 _FAR_FROM_LOG = 0.25
-_OTHER_USES = {"setup": "setting up", "down": "broken down", "blocked": "blocked"}
+_MOST_POOLS_NAMED = 5
+_OTHER_USES = {
+    "setup": "setting up",
+    "down": "broken down",
+    "maintenance": "in maintenance",
+    "blocked": "blocked",
+    "waiting_for_resources": "waiting for resources",
+}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -36,9 +44,9 @@ def findings(study: Study) -> dict[str, str]:
         "Read this first": _against_the_log(study.shop.graph.get("observed"), run),
         "The bottleneck": " ".join(_bottleneck(study, run)),
         "Where the time goes": " ".join(_time(study, run)),
-        "One more server": " ".join(
-            _one_more(study, run, station, trial) for station, trial in study.with_one_more.items()
-        ),
+        "Resources": " ".join(_resources(run)),
+        "One more unit": _one_more(study, RESOURCE),
+        "One more server": _one_more(study, STATION),
         "Which approximation to trust": _trust(study.comparison),
     }
     return {heading: text for heading, text in found.items() if text}
@@ -73,30 +81,68 @@ def _bottleneck(study: Study, run: SimulationResult) -> Iterator[str]:
     if run.bottleneck is None:
         yield "There is none: no station with a limited number of servers has work to do."
         return
-    network, stations = study.network, run.stations
-    first, *others = np.argsort(-occupation(stations, run._strain), kind="stable")
-    rules, count = network.rules[first], network.servers[first]
-    servers = "its server is" if count == 1 else f"its {count:,.0f} servers are"
-    servers = "while on duty, its servers are" if rules.shifts else servers
-    yield f"{run.bottleneck} is the bottleneck: {servers} {_uses(stations.iloc[first], ' of the time')}."
-    if rules.batch and not network.is_closed:
-        load = network.load[first] / capacity(network)[first]
+    network, stations, strains = study.network, run.stations, run._by_strain()
+    first, *others = strains
+    rules, count = _settings(network, first)
+    word = "server" if first.kind == STATION else "unit"
+    whose = f"its {word} is" if count == 1 else f"its {count:,.0f} {word}s are"
+    whose = f"while on duty, its {word}s are" if rules.shifts else whose
+    yield f"{_called(first, 'The')} is the bottleneck: {whose} {_uses(run, first, ' of the time')}."
+    if first.kind == STATION and rules.batch and not network.is_closed:
+        load = (network.load / capacity(network))[network.stations.index(first.name)]
         yield f"It works in batches, and its work is {percent(load)} of what full ones could do."
-    if others and stations["utilization"].iloc[others[0]] > 0:
-        yield f"Next comes {network.stations[others[0]]}, {_uses(stations.iloc[others[0]])}."
+    if others:
+        yield f"Next comes {_called(others[0])}, {_uses(run, others[0])}."
     busiest = int(stations["utilization"].to_numpy().argmax())
-    if busiest != first and network.rules[busiest].batch:
+    name = network.stations[busiest]
+    is_busier = stations["utilization"].iloc[busiest] > _row(run, first)["utilization"]
+    if is_busier and network.rules[busiest].batch:
         yield (
-            f"{network.stations[busiest]} is busy for more of the time, but its batches have room: it uses "
-            f"{percent(occupation(stations, run._strain)[busiest])} of its capacity."
+            f"{name} is busy for more of the time, but its batches have room: it uses "
+            f"{percent(strains.get(Part(STATION, name), 0))} of its capacity."
         )
 
 
-def _uses(station: pd.Series, of_what: str = "") -> str:
-    lost = [
-        f"{word} {percent(station[key])}" for key, word in _OTHER_USES.items() if station.get(key, 0) >= 0.005
-    ]
-    return _in_words([f"busy {percent(station['utilization'])}{of_what}", *lost])
+def _settings(network: Network, part: Part) -> tuple[Any, float]:
+    """A station's rules and servers, or a pool and its units."""
+    if part.kind == STATION:
+        index = network.stations.index(part.name)
+        return network.rules[index], network.servers[index]
+    pool = network.pools[network.resources.index(str(part.name))]
+    return pool, pool.units
+
+
+def _called(part: Part, article: str = "the") -> str:
+    return f"{part.name}" if part.kind == STATION else f"{article} resource {part.name}"
+
+
+def _row(run: SimulationResult, part: Part) -> pd.Series:
+    table: Any = run.stations if part.kind == STATION else run.resources
+    return table.iloc[table.index.tolist().index(part.name)]
+
+
+def _uses(run: SimulationResult, part: Part, of_what: str = "") -> str:
+    row = _row(run, part)
+    lost = [f"{word} {percent(row[key])}" for key, word in _OTHER_USES.items() if row.get(key, 0) >= 0.005]
+    busy = "busy" if part.kind == STATION else "in use"
+    return _in_words([f"{busy} {percent(row['utilization'])}{of_what}", *lost])
+
+
+def _resources(run: SimulationResult) -> Iterator[str]:
+    if run.resources is None:
+        return
+    pools = run.resources.sort_values("utilization", ascending=False, kind="stable")
+    for name, pool in pools.head(_MOST_POOLS_NAMED).iterrows():
+        wait = f"work waits {_span(pool['wait'], run)} for it on average"
+        yield (
+            f"{name} is in use {percent(pool['utilization'])} of its time on duty, and "
+            f"{wait if pool['wait'] > 0 else 'nothing waits for it'}."
+        )
+    if len(pools) > _MOST_POOLS_NAMED:
+        yield f"The other {len(pools) - _MOST_POOLS_NAMED:,} are used less."
+    held_up = run.stations["waiting_for_resources"].sort_values(ascending=False, kind="stable")
+    if places := [f"{percent(share)} at {name}" for name, share in held_up[:3].items() if share >= 0.005]:
+        yield f"Servers stand waiting for resources for some of their time: {_in_words(places)}."
 
 
 def _time(study: Study, run: SimulationResult) -> Iterator[str]:
@@ -136,26 +182,21 @@ def _unit(run: SimulationResult) -> str:
     return run.time_unit.removesuffix("s") or "unit of time"
 
 
-def _one_more(
-    study: Study, run: SimulationResult, station: Hashable, trial: SimulationResult | ShopError
-) -> str:
-    rules = study.network.rules[study.network.stations.index(station)]
-    on_shifts = rules.shifts and not rules.calendar
-    opening = f"One more server at {station}" + " on every shift" * bool(on_shifts)
-    if station != run.bottleneck:
+def _one_more(study: Study, kind: str) -> str:
+    trials = study.with_one_more.items()
+    return " ".join(_trial(study, part, trial) for part, trial in trials if part.kind == kind)
+
+
+def _trial(study: Study, part: Part, trial: SimulationResult | ShopError) -> str:
+    run, rules = study.comparison.simulation, _settings(study.network, part)[0]
+    ranked = list(run._by_strain())
+    opening = f"One more {'server at' if part.kind == STATION else 'unit of'} {part.name}"
+    opening += " on every shift" * bool(rules.shifts and not rules.calendar)
+    if part.kind == STATION and [part] != [other for other in ranked if other.kind == STATION][:1]:
         opening += ", where the queue is longest,"
     if isinstance(trial, ShopError):
         return f"{opening} gives a shop that cannot be run: {trial}."
-    saved, noise = run.wait - trial.wait, difference_half_width(run, trial)
-    if not abs(saved) > (noise if math.isfinite(noise) else 0) or abs(saved) < 1e-9 * run.flow_time:
-        text = f"{opening} would change a job's wait by too little to measure"
-    else:
-        give_or_take = f" (± {number(noise, 2)})" * bool(noise > 0)
-        text = (
-            f"{opening} would {'save' if saved > 0 else 'cost'} each job {_span(abs(saved), run)}"
-            f"{give_or_take} of waiting, and take the flow time from {number(run.flow_time)} to "
-            f"{number(trial.flow_time)}"
-        )
+    text = f"{opening} would {_saving(run, trial)}"
     effects: list[tuple[str, str, Callable[[float], str]]] = [
         ("lost", "lost jobs", percent),
         ("on_time", "jobs on time", percent),
@@ -165,9 +206,34 @@ def _one_more(
     for key, subject, spelt in effects:
         if key in run.total and (before := spelt(run.total[key])) != (after := spelt(trial.total[key])):
             text += f"; {subject} would go from {before} to {after}"
-    if station == run.bottleneck and trial.bottleneck not in (None, station):
-        return f"{text}. {trial.bottleneck} would then be the bottleneck."
+    if [part] == ranked[:1] and (then := next(iter(trial._by_strain()), part)) != part:
+        return f"{text}. {_called(then, 'The')} would then be the bottleneck."
     return f"{text}."
+
+
+def _saving(run: SimulationResult, trial: SimulationResult) -> str:
+    # A job also waits for resources while on a server, which only its flow time shows.
+    by_wait = run.resources is None
+    if by_wait:
+        saved, noise = run.wait - trial.wait, difference_half_width(run, trial)
+    else:
+        saved, noise = run.flow_time - trial.flow_time, _flow_time_half_width(run, trial)
+    if not abs(saved) > (noise if math.isfinite(noise) else 0) or abs(saved) < 1e-9 * run.flow_time:
+        return f"change a job's {'wait' if by_wait else 'flow time'} by too little to measure"
+    give_or_take = f" (± {number(noise, 2)})" * bool(noise > 0)
+    return (
+        f"{'save' if saved > 0 else 'cost'} each job {_span(abs(saved), run)}{give_or_take}"
+        f"{' of waiting' * by_wait}, and take the flow time from {number(run.flow_time)} to "
+        f"{number(trial.flow_time)}"
+    )
+
+
+def _flow_time_half_width(run: SimulationResult, trial: SimulationResult) -> float:
+    """Of their difference. Batches are paired, since common random numbers make the two runs err together."""
+    before, after = run._batch_flow_times, trial._batch_flow_times
+    if before is None or after is None or len(before) != len(after) or len(before) < 2:
+        return math.hypot(run.flow_time_ci, trial.flow_time_ci)
+    return float(stdtrit(len(before) - 1, 0.975) * (before - after).std(ddof=1) / math.sqrt(len(before)))
 
 
 def _trust(comparison: Comparison) -> str:

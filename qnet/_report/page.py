@@ -15,6 +15,7 @@ from qnet._report.findings import number, percent, waiting_shares
 from qnet._report.pictures import picture
 from qnet._report.study import Study
 from qnet._report.style import STYLE
+from qnet._results.parts import STATION
 from qnet._results.result import SimulationResult
 from qnet._simulation.options import RUN_FLAGS
 from qnet._studies.compare import Methods, chosen_methods
@@ -49,8 +50,8 @@ def page(
 
 def _opening(study: Study, findings: Mapping[str, str]) -> Iterator[str]:
     run, unit = study.comparison.simulation, study.network.time_unit
-    doubts = {"Take care": " ".join(run.warnings)} if run.warnings else {}
-    for heading, text in {**findings, **doubts}.items():
+    cautions = {"Take care": " ".join(run.warnings)} if run.warnings else {}
+    for heading, text in {**findings, **cautions}.items():
         kind = ' class="caution"' * (heading in _CAUTIONS)
         yield f"<section{kind}><h3>{escape(heading)}</h3><p>{escape(text)}</p></section>"
     tiles = {
@@ -72,9 +73,9 @@ def _evidence(study: Study) -> Iterator[str]:
     yield "<h2>The shop</h2>"
     yield picture(
         lambda ax: graph.shop(study.shop, comparison, ax=ax),
-        graph.height_for(count),
+        graph.height_for(count, len(study.network.pools)),
         "graph",
-        "The stations with their loads, and the flows between them",
+        f"The stations{' and resources' * bool(study.network.pools)} with their loads, and the flows",
     )
     if comparison.wait > 0:
         yield from _shares(comparison.simulation)
@@ -93,7 +94,7 @@ def _evidence(study: Study) -> Iterator[str]:
 def _shares(run: SimulationResult) -> Iterator[str]:
     shares = waiting_shares(run)
     rows = [
-        (str(name), share, name == run.bottleneck)
+        (str(name), share, name == run._bottleneck_among(STATION))
         for name, share in shares[:_MOST_SHARES].items()
         if share > 0
     ]

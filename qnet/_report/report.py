@@ -54,8 +54,9 @@ def report(
 
     `methods` and the other keywords are those of `compare`. With no stop given, the run makes about four
     million visits. The shop is then run again, on the same random numbers, with one more server at the
-    bottleneck, and with one more where the queue is longest if that is elsewhere. A shop that cannot be run
-    raises the error that `compare` would, and an existing file is kept.
+    station nearest its capacity, with one more where the queue is longest, and with one more unit in each of
+    the three busiest pools that work waited for. A shop that cannot be run raises the error that `compare`
+    would, and an existing file is kept.
     """
     check_keywords(simulate_options, report)
     if path is not None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from qnet._arrays import ratio
 from qnet._results import export
+from qnet._results.parts import STATION
 from qnet._results.result import EXACT, SIMULATED, Result, SimulationResult
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 
@@ -85,8 +86,21 @@ class Comparison(Printable):
         return self.simulation.trace
 
     @property
+    def interruptions(self) -> pd.DataFrame | None:
+        return self.simulation.interruptions
+
+    @property
+    def resources(self) -> pd.DataFrame | None:
+        """The simulated figures of each pool, if the shop has any."""
+        return self.simulation.resources
+
+    @property
     def bottleneck(self) -> Hashable | None:
         return self.simulation.bottleneck
+
+    @property
+    def bottleneck_kind(self) -> str | None:
+        return self.simulation.bottleneck_kind
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -102,6 +116,7 @@ class Comparison(Printable):
             for method, result in self.analyses.items()
         }
         rows = {name: export.rows(self._labelled(name)) for name in ("stations", "jobs", "steps")}
+        rows |= self.simulation._resource_rows()
         extras = {"notes": self.notes, "warnings": self.warnings, "methods": methods, "skipped": self.skipped}
         return export.for_json(facts | extras | rows | {"total": self.total.to_dict()})
 
@@ -121,6 +136,8 @@ class Comparison(Printable):
         }
 
     def _labelled(self, name: str) -> pd.DataFrame:
+        if name == "resources":
+            return self.simulation._labelled(name)
         labels = {f"{method}_label": r.labels[name]["wait"] for method, r in self.analyses.items()}
         return getattr(self, name).assign(label=SIMULATED, **labels)
 
@@ -152,10 +169,12 @@ class Comparison(Printable):
         plain = [method for method in methods if method not in bands]
         groups = [[method] for method in bands] + [plain[n : n + 2] for n in range(0, len(plain), 2)]
         tables: list[Table] = []
+        marked = self.simulation._bottleneck_among(STATION)
         for group in groups or [[]]:
             columns = ([] if tables else loads) + self._waits(stations, ["stations"], "wait", group)
             columns += [_band_column(bands[method]) for method in group if method in bands]
-            tables.append(Table("station", list(stations.index), columns, marked=self.bottleneck))
+            tables.append(Table("station", list(stations.index), columns, marked))
+        tables += self.simulation._resource_tables()
         with_total = pd.concat([jobs, self._beside("total", "throughput")], ignore_index=True)
         totals = self._waits(with_total, ["jobs", "total"], "total wait", methods[:2])
         tables.append(Table("job", [*jobs.index, "all jobs"], totals))

@@ -15,7 +15,14 @@ from qnet._tables.write import flattened, table_bytes
 from qnet._types import Floats, PathLike
 
 SUFFIXES = (".csv", ".xlsx", ".json")
-_TABLES = ("stations", "jobs", "steps", "windows", "table", "left_out", "trace")
+_LABELLED = ("stations", "jobs", "steps", "resources")
+_BY_VISIT = ("trace", "interruptions")  # these can have millions of rows, so are written only on request
+_TABLES = (*_LABELLED, "windows", "table", "left_out", *_BY_VISIT)
+_TO_GET = {
+    "windows": "give window, as in --window 8",
+    "resources": "simulate a shop that has some",
+    **dict.fromkeys(_BY_VISIT, "simulate with trace=True"),
+}
 
 
 def occupation(stations: pd.DataFrame, strain: Floats | None = None) -> Floats:
@@ -56,9 +63,9 @@ def one_table(result: Any, name: str | None) -> pd.DataFrame:
     known = table_names(result)
     wanted = known[0] if name is None else str(name).strip().lower()
     if wanted not in known:
-        hint = {"windows": "give window, as in --window 8", "trace": "simulate with trace=True"}.get(wanted)
+        hint = _TO_GET.get(wanted)
         raise ShopError(f"this result has no {wanted}; {hint}" if hint else unknown("no table", name, known))
-    is_labelled = hasattr(result, "_labelled") and (wanted in _TABLES[:3] or known == ["table"])
+    is_labelled = hasattr(result, "_labelled") and (wanted in _LABELLED or known == ["table"])
     return result._labelled(wanted) if is_labelled else getattr(result, wanted)
 
 
@@ -72,8 +79,7 @@ def checked_suffix(path: PathLike) -> str:
 def write(result: Any, path: PathLike, table: str | None) -> None:
     with writing(path):  # a workbook is put together in temporary files
         suffix, sheet = checked_suffix(path), result._sheet()
-        # A trace can have millions of rows, so it is written only when it is asked for.
-        every = [name for name in table_names(result) if name != "trace"]
+        every = [name for name in table_names(result) if name not in _BY_VISIT]
         names = [str(table)] if table is not None else every[:1] if suffix == ".csv" else every
         if suffix == ".json":
             if table is None and hasattr(result, "to_dict"):

@@ -9,7 +9,8 @@ import pandas as pd
 
 from qnet._errors import ShopError
 from qnet._results import dates, export
-from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
+from qnet._results.parts import RESOURCE, STATION, Part, by_strain
+from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents, with_interval
 from qnet._results.tables import TIME_SPLIT, Tables
 from qnet._types import Floats
 
@@ -66,11 +67,17 @@ class Result(Printable):
 
     @property
     def bottleneck(self) -> Hashable | None:
-        """The station that limits throughput: the one that uses the largest share of its capacity, if any.
+        """The station or pool that limits throughput: it uses the largest share of its capacity.
 
-        Setups, downtime and time off duty count against a station, and its batches count as full.
+        Setups, downtime, maintenance and time off duty count against a station, and its batches count as
+        full. None if nothing with a limit has work.
         """
-        return export.bottleneck(self._tables.stations, self._strain)
+        return next((part.name for part in self._by_strain()), None)
+
+    @property
+    def bottleneck_kind(self) -> str | None:
+        """Whether the bottleneck is a "station" or a "resource"."""
+        return next((part.kind for part in self._by_strain()), None)
 
     @property
     def labels(self) -> dict[str, pd.DataFrame]:
@@ -103,6 +110,15 @@ class Result(Printable):
             "warnings",
         ]
 
+    def _by_strain(self) -> dict[Part, float]:
+        return by_strain(self._tables.stations, self._strain, None)
+
+    def _bottleneck_among(self, kind: str) -> Hashable | None:
+        return self.bottleneck if self.bottleneck_kind == kind else None
+
+    def _resource_tables(self) -> list[Table]:
+        return []
+
     def _total(self, column: str) -> float:
         return float(self._tables.total[column].iloc[0])
 
@@ -127,15 +143,15 @@ class Result(Printable):
             Column("servers", counts(stations["servers"])),
             Column("throughput", figures(stations["throughput"])),
             Column("utilization", percents(stations["utilization"])),
-            *_with_interval(stations, "wait", "wait"),
+            *with_interval(stations, "wait", "wait"),
             Column("queue", figures(stations["queue_length"])),
             Column("WIP", figures(stations["wip"])),
             *([Column("lost", percents(stations["lost"]))] if "lost" in stations else []),
         ]
         job_columns = [
             Column("throughput", figures(jobs["throughput"])),
-            *_with_interval(jobs, "wait", "wait"),
-            *_with_interval(jobs, "flow_time", "flow time"),
+            *with_interval(jobs, "wait", "wait"),
+            *with_interval(jobs, "flow_time", "flow time"),
             Column("median", figures(jobs["flow_time_p50"])),
             Column("95th pct", figures(jobs["flow_time_p95"])),
         ]
@@ -154,7 +170,8 @@ class Result(Printable):
             heading=self._heading(),
             time_unit=self.time_unit,
             tables=[
-                Table("station", list(stations.index), station_columns, marked=self.bottleneck),
+                Table("station", list(stations.index), station_columns, self._bottleneck_among(STATION)),
+                *self._resource_tables(),
                 Table("job", job_names, job_columns),
                 *(table for table in further if table.columns),
             ],
@@ -194,6 +211,7 @@ class SimulationResult(Result):
     interruptions: pd.DataFrame | None = None
     """With `trace`: when a visit's work stood still, and the cause. The index is its row in `trace`."""
     _batch_waits: Floats
+    _batch_flow_times: Floats | None = None  # None in old pickles
     _choices: Floats
     _process_times: Floats | None = None  # by process step: their count, sum and sum of squares
     _has_releases: bool = False
@@ -210,6 +228,13 @@ class SimulationResult(Result):
         """The trace with dates in place of times, to the millisecond. The shop needs a `start`."""
         return dates.dated_trace(export.one_table(self, "trace"), self.start, self.time_unit)
 
+    def dated_interruptions(self) -> pd.DataFrame:
+        """The interruptions with dates in place of times, as in `dated_trace`."""
+        return dates.dated_trace(export.one_table(self, "interruptions"), self.start, self.time_unit)
+
+    def _by_strain(self) -> dict[Part, float]:
+        return by_strain(self._tables.stations, self._strain, self.resources)
+
     def _facts(self) -> list[str]:
         run = [
             "engine",
@@ -223,13 +248,33 @@ class SimulationResult(Result):
             "visits",
         ]
         run += [key for key in ("warmup_time", "start") if getattr(self, key) is not None]
+        run += ["bottleneck_kind"] * (self.resources is not None)
         return [*super()._facts(), "wait_ci", "flow_time_ci", *run, "duration"]
 
     def to_dict(self) -> dict[str, Any]:
         windows = {} if self.windows is None else {"windows": export.rows(self.windows)}
-        return super().to_dict() | export.for_json(windows)
+        return super().to_dict() | export.for_json(self._resource_rows() | windows)
+
+    def _resource_rows(self) -> dict[str, Any]:
+        return {} if self.resources is None else {"resources": export.rows(self._labelled("resources"))}
+
+    def _resource_tables(self) -> list[Table]:
+        if (pools := self.resources) is None:
+            return []
+        columns = [
+            Column("units", counts(pools["units"])),
+            *with_interval(pools, "utilization", "utilization", as_share=True),
+            *with_interval(pools, "wait", "wait"),
+        ]
+        if "overtime" in pools and pools["overtime"].max() > 1e-9:
+            columns.append(Column("overtime", percents(pools["overtime"])))
+        return [Table("resource", list(pools.index), columns, self._bottleneck_among(RESOURCE))]
 
     def _labelled(self, name: str) -> pd.DataFrame:
+        if name == "resources":
+            if self.resources is None:
+                raise ShopError("the shop has no resources")
+            return self.resources.assign(label=self.label)
         if name != "windows":
             return super()._labelled(name)
         if self.windows is None:
@@ -246,7 +291,7 @@ class SimulationResult(Result):
             Column("on duty", figures(shown["servers"])),
             Column("arrivals", figures(shown["arrival_rate"])),
             Column("utilization", percents(shown["utilization"])),
-            *_with_interval(shown, "wait", "wait"),
+            *with_interval(shown, "wait", "wait"),
             Column("queue", figures(shown["queue_length"])),
         ]
         table = Table("from", dates.window_names(shown), columns)
@@ -270,20 +315,14 @@ class SimulationResult(Result):
 
 def _time_split(stations: pd.DataFrame) -> list[Column]:
     used = [name for name in (*TIME_SPLIT, "overtime") if name in stations and stations[name].max() > 1e-9]
-    return [Column(name, percents(stations[name])) for name in used] if {*used} - {"working", "idle"} else []
+    columns = [Column(name.replace("_", " "), percents(stations[name])) for name in used]
+    return columns if {*used} - {"working", "idle"} else []
 
 
 def _delivery(jobs: pd.DataFrame) -> list[Column]:
     columns = []
     for name, title in [("lost", "lost"), ("on_time", "on time")]:
-        columns += _with_interval(jobs, name, title, as_share=True) if name in jobs else []
+        columns += with_interval(jobs, name, title, as_share=True) if name in jobs else []
     for name, title in [("lateness",) * 2, ("tardiness",) * 2, ("backlog_wait", "wait outside")]:
         columns += [Column(title, figures(jobs[name]))] if name in jobs else []
-    return columns
-
-
-def _with_interval(table: pd.DataFrame, column: str, title: str, as_share: bool = False) -> list[Column]:
-    columns = [Column(title, (percents if as_share else figures)(table[column]))]
-    if (half_widths := table.get(f"{column}_ci")) is not None:
-        columns.append(Column("±95%", percents(half_widths) if as_share else figures(half_widths, digits=2)))
     return columns

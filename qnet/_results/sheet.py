@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from qnet._types import PathLike
 
 if TYPE_CHECKING:
+    import pandas as pd
     from rich.console import Console
 
 _MARK = "*"
@@ -31,12 +32,12 @@ class Table:
     def header(self) -> list[str]:
         return [self.title, *(column.title for column in self.columns)]
 
-    def marks_a_less_busy_row(self) -> bool:
-        """Whether the utilizations, as printed, would have the reader mark another row."""
+    def utilizations(self) -> dict[Hashable, float]:
+        """By row, as printed."""
         for column in (column for column in self.columns if column.title.startswith("util")):
             loads = [float(cell[:-1]) if cell.endswith("%") else 0.0 for cell in column.cells]
-            return dict(zip(self.names, loads, strict=True)).get(self.marked, math.inf) < max(loads)
-        return False
+            return dict(zip(self.names, loads, strict=True))
+        return {}
 
     def rows(self) -> Iterable[tuple[list[str], bool]]:
         for index, name in enumerate(self.names):
@@ -60,9 +61,11 @@ class Sheet:
         return [*self.heading, *([f"Times are in {self.time_unit}."] if self.time_unit else [])]
 
     def _closing(self, with_warnings: bool) -> list[str]:
-        marked = [table for table in self.tables if table.marked is not None]
+        marked = [table for table in self.tables if table.marked is not None and table.marked in table.names]
+        rivals = [*marked, *(table for table in self.tables if table.title in ("station", "resource"))]
+        highest = max((load for table in rivals for load in table.utilizations().values()), default=0)
         proviso = ", once setups and downtime are counted and batches are taken as full"
-        proviso *= any(map(Table.marks_a_less_busy_row, marked))
+        proviso *= any(table.utilizations().get(table.marked, math.inf) < highest for table in marked)
         marks = [f"{_MARK} bottleneck: the highest utilization{proviso}"] * bool(marked)
         return [*marks, *self.notes, *(f"Warning: {warning}" for warning in self.warnings if with_warnings)]
 
@@ -158,6 +161,13 @@ class Printable(ABC):
 
     def _repr_html_(self) -> str:
         return self._sheet().html()
+
+
+def with_interval(table: "pd.DataFrame", column: str, title: str, as_share: bool = False) -> list[Column]:
+    columns = [Column(title, (percents if as_share else figures)(table[column]))]
+    if (half_widths := table.get(f"{column}_ci")) is not None:
+        columns.append(Column("±95%", percents(half_widths) if as_share else figures(half_widths, digits=2)))
+    return columns
 
 
 def figures(values: Iterable[float], digits: int = 4) -> list[str]:

@@ -21,7 +21,6 @@ TIME_SPLIT = (
     "waiting_for_resources",
     "idle",
 )  # shares of the time on duty
-INTERRUPTED = "interrupted"  # in a trace's attrs: whether more than work can lie between a start and its end
 VISIT_COLUMNS = (
     "throughput",
     "utilization",

@@ -18,6 +18,7 @@ from qnet._results import tables
 from qnet._results.dates import with_weekdays
 from qnet._results.result import SIMULATED, SimulationResult
 from qnet._results.tables import Columns
+from qnet._shop.stations import Rules
 from qnet._simulation.intervals import estimates
 from qnet._simulation.memory import total_wait
 from qnet._simulation.precision import independent_rows
@@ -75,6 +76,7 @@ def summarise(
         rare.widen(stations, steps, jobs, total)
     windows = _windows(network, options, outcomes)
     trace, interruptions = traces(network, outcomes) if options.trace else (None, None)
+    exits = rows.exits.sum(axis=1)
     return SimulationResult(
         _strain=_strain(network, stations, steps),
         _tables=tables.assemble(network, stations, jobs, steps, total),
@@ -105,6 +107,7 @@ def summarise(
         resources=_resources(network, rows),
         windows=windows,
         _batch_waits=ratio(*total_wait(rows), np.nan)[:, 0],
+        _batch_flow_times=ratio(exits[:, sums.FLOW_TIME], exits[:, sums.COUNT], np.nan),
         _choices=rows.choices.sum(axis=0),
         _process_times=rows.processes.sum(axis=0),
         _has_releases=bool(rows.released.any()),
@@ -112,9 +115,23 @@ def summarise(
 
 
 def _strain(network: Network, stations: Columns, steps: Columns) -> Floats:
-    working = stations["utilization"] + stations.get("overtime", 0)
+    working = np.nan_to_num(stations["utilization"] + stations.get("overtime", 0))
     setup = stations.get("setup", np.zeros(len(working)))
-    return measured_strain(network, np.nan_to_num(steps["throughput"]), np.nan_to_num(working), setup)
+    if "maintenance" in stations:
+        # Maintenance that use brings on grows with the load, as work does; the rest takes capacity away.
+        fixed, by_use = np.array(list(map(_maintenance, network.rules, stations["maintenance"]))).T
+        working, setup = (working + by_use) / (1 - fixed), setup / (1 - fixed)
+    return measured_strain(network, np.nan_to_num(steps["throughput"]), working, setup)
+
+
+def _maintenance(rules: Rules, share: float) -> tuple[float, float]:
+    """A measured share of time in maintenance, as that by the calendar and that by use."""
+    plans = rules.maintenance or ()
+    planned = [plan.takes.mean / plan.every.mean for plan in plans if plan.clock == "calendar"]
+    fixed = min(share if len(planned) == len(plans) else sum(planned), share, 1 - 1e-9)
+    # Work is later scaled up for the failures that it brings on, and maintenance brings on none.
+    scale = rules.failures.availability if rules.failures and rules.failures.clock == "busy" else 1
+    return fixed, (share - fixed) * scale
 
 
 def _shares(duty: Floats, **spent: Floats) -> Columns:

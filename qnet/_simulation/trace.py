@@ -43,10 +43,6 @@ def _visits(network: Network, outcomes: Sequence[Outcome]) -> pd.DataFrame:
         trace["wait"] = wait
     if len(runs) > 1:
         trace["replication"] = np.repeat(np.arange(len(runs)), [len(visits) for visits in runs])
-    trace.attrs[tables.INTERRUPTED] = any(
-        rules.setup or rules.failures or rules.preempt or (rules.shifts and rules.shifts.at_end == "pause")
-        for rules in network.rules
-    )
     return trace
 
 

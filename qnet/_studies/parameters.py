@@ -1,5 +1,6 @@
 """Naming a parameter of a shop by a path, such as "stations.s5.servers", and changing it."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import MISSING, replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from qnet import _checks, _hints
 from qnet._errors import ShopError, explained, inside, quote, step_place, unknown
 from qnet._shop import arrivals, keys, stations
+from qnet._shop.alternatives import OWN_KEYS
 from qnet._shop.arrivals import Modulated, Recorded, Timing, read_timing, timing_key
 from qnet._shop.calendars import CALENDAR, Calendar, calendar_data
 from qnet._shop.needs import is_by_phase
@@ -27,6 +29,7 @@ _Slot = tuple[dict[Any, Any], Any]  # a dict inside the graph, and the key of a 
 
 _SECTIONS = ("stations", "jobs", "arrivals")
 _OF_A_STEP = {"service": Setting(TIME, ""), **declared(StepRules)}
+_STEP_KEYS = (*_OF_A_STEP, "any_of", "next")
 _NO_VALUE = object()
 
 
@@ -133,6 +136,8 @@ def _follow(shop: Shop, parts: _Parts) -> list[_Slot]:
         case "calendars" if parts.rest:
             named = shop.calendars = dict(shop.calendars or {})
             return _in_calendar(named, parts.take(named, "calendar"), parts)
+        case "resources" if parts.rest:
+            _in_resource(shop, parts)
         case "population" if parts.rest:
             job = parts.take(shop.graph.get("jobs", {}), "job type")
             shop.population = {**(shop.population or {}), job: parts.end()}
@@ -156,6 +161,22 @@ def _in_station(shop: Shop, station: dict[str, Any], parts: _Parts) -> list[_Slo
     return _in_setting(station, key, stations.SETTINGS[key], parts)
 
 
+def _in_resource(shop: Shop, parts: _Parts) -> None:
+    pools, setting = dict(shop.resources or {}), declared(ShopRules)["resources"]
+    name = parts.take(pools, "resource")
+    pools[name] = spelt_out(pools[name])
+    if parts.rest == "units" and pools[name].get("shifts"):
+        raise parts.fault("the shifts set the units there; vary shifts.units.TIME, or whole shifts")
+    parts.rest = re.sub(r"^shifts\.units\b", "shifts.servers", parts.rest)
+    assert setting.kind.each
+    _in_item(pools, name, setting.kind.each, parts)
+    try:  # bad resources would pass for the modeler's own data
+        setting.read(pools, "resources")
+    except ShopError as error:
+        raise parts.fault(error.cause) from None
+    shop.resources = pools
+
+
 def _in_setting(holder: dict[Any, Any], key: str, setting: Setting, parts: _Parts) -> list[_Slot]:
     """Follows a path into a setting of any kind."""
     kind, given = setting.kind, holder.get(key)
@@ -168,10 +189,6 @@ def _in_setting(holder: dict[Any, Any], key: str, setting: Setting, parts: _Part
         is_only = len(items) == 1 and not parts.rest[0].isdigit()
         number = 1 if is_only else parts.take(range(1, len(items) + 1), "item")
         return _in_item(items, number - 1, kind.each, parts)
-    if parts.rest and kind.each and kind.each.keys and not kind.keys and given:  # such as resources
-        name = parts.take(given, f"name in {key}:")
-        given[name] = spelt_out(given[name]) if key == "resources" else given[name]
-        return _in_item(given, name, kind.each, parts)
     if key == "needs" and parts.rest and given is not None and not is_by_phase(given):
         raise parts.fault("these needs are not given by phase; give them so, or vary them whole")
     if parts.rest and kind.keys:
@@ -230,15 +247,14 @@ def _in_setup(shop: Shop, station: dict[str, Any], parts: _Parts) -> list[_Slot]
 def _in_job(shop: Shop, job: Hashable, parts: _Parts) -> list[_Slot]:
     names, terms = step_names(shop, job), shop.graph["jobs"][job]
     step = parts.take([*names, *range(1, len(names) + 1), *declared(Terms)], "step")
-    is_step = step in names and parts.rest.startswith((*_OF_A_STEP, "next"))  # which may have a term's name
+    is_step = step in names and parts.rest.startswith(_STEP_KEYS)  # which may have a term's name
     if step in declared(Terms) and not is_step:
         return _in_setting(terms, step, declared(Terms)[step], parts)
     number = step if isinstance(step, int) else StepFinder(names).entry(step)
-    if (key := parts.take([*_OF_A_STEP, "next"], "key")) != "next":
-        steps = (attributes.get("steps", {}).get((job, number)) for attributes in shop.nodes.values())
-        return [
-            slot for stored in steps if stored for slot in _in_setting(stored, key, _OF_A_STEP[key], parts)
-        ]
+    if (key := parts.take(_STEP_KEYS, "key")) != "next":
+        everywhere = shop.nodes(data="steps", default={})
+        steps = {station: own[job, number] for station, own in everywhere if (job, number) in own}
+        return _in_step(steps, key, parts)
     route = shop.route(job)
     with inside(*step_place(job, number), "next"):
         if not isinstance(shares := route[number - 1].next, dict):
@@ -247,6 +263,18 @@ def _in_job(shop: Shop, job: Hashable, parts: _Parts) -> list[_Slot]:
         route[number - 1] = replace(route[number - 1], next=shares)
     shop.add_job(job, route, replace=True)
     return []
+
+
+def _in_step(steps: dict[Hashable, dict[str, Any]], key: str, parts: _Parts) -> list[_Slot]:
+    """`steps` has the step as it is at each station that can do it."""
+    if key == "any_of":
+        station = parts.take(steps, "station for this step:")
+        steps, key = {station: steps[station]}, parts.take(OWN_KEYS, "key")
+    slots, rest = [], parts.rest
+    for step in steps.values():
+        parts.rest = rest
+        slots += _in_setting(step, key, _OF_A_STEP[key], parts)
+    return slots
 
 
 def _in_stream(stream: dict[str, Any], parts: _Parts) -> list[_Slot]:

@@ -21,6 +21,7 @@ from qnet._types import ShopLike
 
 MOST_POINTS = 100_000
 SIMULATION = "simulation"
+_OF_A_POOL = ("utilization", "utilization_ci", "wait", "wait_ci")
 
 
 def sweep(
@@ -43,7 +44,8 @@ def sweep(
         "arrivals.orders.interarrival.mean"; or a function that builds a shop from `values`' keys as keywords.
     methods : as in `compare`.
     simulate : False leaves only the methods.
-    by : a row for each point and method ("total"), or for each of its "stations", "jobs" or "steps".
+    by : a row for each point and method ("total"), or for each of its "stations", "resources", "jobs" or
+        "steps". The total has each pool's figures too, in columns such as "resources.operator.utilization".
     seed : all points share it, for common random numbers; it is kept in the table's `attrs`.
     workers, executor : threads for the points; or a `concurrent.futures` executor, or a Dask client.
 
@@ -56,7 +58,7 @@ def sweep(
     >>> table["wait"].round(2).tolist()
     [2.51, 1.67]
     """
-    by = word(by, "by", ["total", "stations", "jobs", "steps"])
+    by = word(by, "by", ["total", "stations", "resources", "jobs", "steps"])
     seed, chosen = checked_seed(seed), chosen_methods(methods)
     if simulate_options and not simulate:
         raise ShopError(f"{next(iter(simulate_options))} would do nothing with simulate=False; remove one")
@@ -67,8 +69,13 @@ def sweep(
     build = shop if callable(shop) else _changer(shop)
     # A slip in the last point should not wait for all the runs before it.
     networks = (compile_shop(build(**point)) for point in points)
-    is_closed, slow = zip(*((network.is_closed, slow_defaults(network)) for network in networks), strict=True)
-    if methods is None:
+    traits = ((network.is_closed, bool(network.resources), slow_defaults(network)) for network in networks)
+    is_closed, has_pools, slow = zip(*traits, strict=True)
+    if by == "resources" and not (simulate and all(has_pools)):
+        raise ShopError('by="resources" needs a simulation of a shop that has resources at every point')
+    if methods is None and simulate and all(has_pools):  # no default method applies, so none gets empty rows
+        chosen = {}
+    elif methods is None:
         quick = [name for name in chosen if not any(name in names for names in slow)]
         chosen = chosen_methods(FOR_CLOSED_SHOPS if all(is_closed) else quick)
     cases = ((editable(build(**point)), seed) for point in points)
@@ -143,5 +150,10 @@ def _outcomes(
 def _rows(outcome: Result | ShopError, by: str) -> pd.DataFrame:
     if isinstance(outcome, ShopError):
         wait = math.inf if isinstance(outcome, UnstableError | DeadlockError) else math.nan
-        return pd.DataFrame([{"wait": wait, "flow_time": wait, "label": "", "note": str(outcome)}])
-    return outcome._labelled(by).reset_index(drop=by == "total").assign(note=" ".join(outcome.warnings))
+        times = dict.fromkeys(["wait"] if by == "resources" else ["wait", "flow_time"], wait)
+        return pd.DataFrame([times | {"label": "", "note": str(outcome)}])
+    rows = outcome._labelled(by).reset_index(drop=by == "total")
+    if by == "total" and (pools := getattr(outcome, "resources", None)) is not None:
+        own = {f"resources.{pool}.{key}": pools.at[pool, key] for pool in pools.index for key in _OF_A_POOL}
+        rows = rows.join(pd.DataFrame([own]))
+    return rows.assign(note=" ".join(outcome.warnings))

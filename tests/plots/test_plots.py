@@ -129,20 +129,3 @@ def test_real_shops_can_be_drawn(seed, ax):
 def test_the_wrong_input_says_what_is_wanted(draw, given, words, ax):
     with pytest.raises(qnet.ShopError, match=words):
         draw(given, ax=ax)
-
-
-@pytest.mark.parametrize(
-    ("settings", "says_so"),
-    [
-        ({}, False),
-        ({"failures": {"uptime": 3, "repair": 0.5, "clock": "busy"}}, True),
-        ({"shifts": {"period": 10, "servers": {0: 1, 9: 0}, "at_end": "pause"}}, True),
-    ],
-)
-def test_a_gantt_chart_says_when_its_bars_hold_more_than_work(settings, says_so):
-    shop = TANDEM.copy()
-    shop.nodes["s1"].update(settings)
-    result = qnet.simulate(shop, jobs=50, replications=2, trace=True, seed=1)
-    for source in (result, result.trace):
-        label = plot.gantt(source, ax=Figure().subplots()).get_xlabel()
-        assert ("include setups, repairs and pauses" in label) == says_so

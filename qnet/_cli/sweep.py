@@ -1,0 +1,55 @@
+"""The `sweep` command."""
+
+from typing import Any
+
+import qnet
+from qnet._cli import flags, output
+from qnet._cli.flags import Given, flag
+
+FLAGS = (
+    flags.FILE,
+    flag("vary", "PATH=VALUES", "As in resources.operator.units=2,3,4; may be repeated.", list[str]),
+    flag("by", "ROWS", "total (the default), stations, resources, jobs or steps.", default="total"),
+    flags.METHODS,
+    flag("simulate", "", "Whether to simulate too.", bool, "--simulate/--no-simulate", default=True),
+    flags.JOBS,
+    flags.UNTIL,
+    *flags.RUN,
+    flags.MAX_WIP,
+    flags.FORMAT,
+    flags.EXPORT,
+    *flags.READING,
+)
+
+
+def sweep(given: Given) -> None:
+    """Run a shop at every combination of some values, on the same random numbers."""
+    from qnet._results.sweep_table import SweepTable
+
+    values = _values(given["vary"] or [])
+    with output.shop_from(given) as shop, output.simulating(given) as options:
+        del options["trace"]
+        if not given["simulate"]:  # only what the modeler asked for should be refused as idle
+            options = {key: v for key, v in options.items() if key != "progress" and v != "auto"}
+        own = {"methods": given["methods"] or None, "simulate": given["simulate"], "by": given["by"]}
+        table = qnet.sweep(shop, values, **own, **options)
+    output.deliver(SweepTable(table, shop.name, shop.time_unit), given)
+
+
+def _values(pairs: list[str]) -> dict[Any, list[Any]]:
+    from qnet._formats.yaml_text import parse
+
+    if not pairs:
+        raise qnet.ShopError("say what to vary, as in --vary stations.lathe.servers=1,2,3")
+    values = {}
+    for pair in pairs:
+        path, _, listed = (part.strip() for part in pair.partition("="))
+        if not (path and listed):
+            raise qnet.ShopError(f"--vary takes PATH=VALUES, as in stations.lathe.servers=1,2,3, not {pair}")
+        if path in values:
+            raise qnet.ShopError(f"--vary names {path} twice; list all its values in one")
+        try:
+            values[path] = parse(f"[{listed}]").data
+        except qnet.ShopError as error:
+            raise qnet.ShopError(f"--vary {pair}: {error.cause}") from None
+    return values

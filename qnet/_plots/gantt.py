@@ -1,0 +1,197 @@
+"""The Gantt chart: who was served when, and when the work stood still."""
+
+import heapq
+import re
+from collections.abc import Hashable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from qnet import _checks
+from qnet._errors import ShopError, unknown
+from qnet._fitting.logs.cases import natural
+from qnet._plots.canvas import FAINT, GREY, INK, axes_for, colour, label_axes, legend, name_rows, with_unit
+from qnet._plots.traces import MOST_TYPES, by_job, trace_of
+from qnet._types import Ints
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FIRST_VISITS, _MOST_BARS, _MOST_NAMED_SERVERS = 120, 20_000, 12
+_WORK, _PREEMPTED, _BLOCKED = "work", "preempted", "blocked"
+# Colour is kept for work, so that whatever else holds a server stands apart, in print too.
+_HALTS: dict[str, dict[str, Any]] = {
+    "setup": {"color": GREY, "edgecolor": "white"},
+    "repair": {"color": INK, "edgecolor": "white"},
+    "waiting for resources": {"color": "white", "edgecolor": INK, "hatch": "/////"},
+    "off duty": {"color": FAINT, "edgecolor": "white"},
+    _BLOCKED: {"color": "white", "edgecolor": GREY, "hatch": "....."},
+}
+_NO_UNIT = "#c9dbe6"
+_UNIT = re.compile(r"(.+?) (\d+)(?:, |$)", re.DOTALL)
+
+
+def gantt(
+    source: Any,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    resource: Hashable | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Each visit as a bar in its server's lane, with work coloured by job type.
+
+    `source` is a result that has a trace; of several replications, the first is drawn. Setups, repairs,
+    pauses, waits for resources and blocking are drawn in black and grey. A bare trace will do too, but of
+    these it tells only the blocking. With `resource`, work is coloured by the units of that pool that were
+    taken for the visit. By default the chart covers 120 visits from `start`, which is when the jobs of the
+    warm-up have likely left.
+    """
+    trace, unit = trace_of(source)
+    halts = None if trace is source else source.interruptions
+    trace = trace.reset_index(drop=True) if halts is None else trace
+    shown, start, end = _span(trace, start, end)
+    pieces = _pieces(shown, halts)
+    order = {station: rank for rank, station in enumerate(_stations(source, trace))}
+    stations = sorted(shown.groupby("station", sort=False), key=lambda group: order[group[0]])
+    rows, names, tops = [], [], [0.0]
+    for station, visits in stations:
+        lanes, servers = _lanes(visits, pieces[pieces["visit"].isin(visits.index)])
+        rows.append(tops[-1] + lanes)
+        if 1 < len(servers) <= _MOST_NAMED_SERVERS:
+            names += [(f"{station} {number}", tops[-1] + middle) for number, middle in servers.items()]
+        else:
+            names.append((station, tops[-1] + lanes.max() / 2))
+        tops.append(tops[-1] + lanes.max() + 1.5)
+    pieces = pieces.assign(row=pd.concat(rows)).join(shown.filter(["job", "units"]), on="visit")
+    work = pieces[pieces["cause"] == _WORK]
+    groups = list(_by_type(work) if resource is None else _by_unit(work, _pool(resource, trace, source)))
+    ax = axes_for(ax, 9, min(1.6 + 0.24 * tops[-1], 20))
+    entries = [(_bars(ax, own, color=tint, edgecolor="white"), name) for name, tint, own in groups]
+    entries = entries if len(entries) <= MOST_TYPES + (resource is not None) else []
+    for cause, style in _HALTS.items():
+        if len(own := pieces[(pieces["cause"] == cause) & (pieces["end"] > start) & (pieces["start"] < end)]):
+            entries.append((_bars(ax, own, **style), cause))
+    for top in tops[1:-1]:
+        ax.axhline(top - 0.75, color=GREY, linewidth=0.5)
+    name_rows(ax, [name for name, _ in names], [row for _, row in names])
+    ax.set(xlim=(start, min(end, pieces["end"].max())), ylim=(tops[-1] - 0.75, -0.75))
+    ax.ticklabel_format(axis="x", useOffset=False)
+    caution = "\nBars include any setups, repairs and pauses; plot the result to see them" * (halts is None)
+    label_axes(ax, with_unit("time", unit) + caution, "")
+    if entries:
+        legend(ax, entries, above=True)
+    return ax
+
+
+def _bars(ax: "Axes", pieces: pd.DataFrame, **style: Any) -> Any:
+    lengths, height = pieces["end"] - pieces["start"], 0.9 * pieces.get("height", 1)
+    return ax.barh(pieces["row"], lengths, height, pieces["start"], linewidth=0.5, **style)
+
+
+def _span(trace: pd.DataFrame, start: Any, end: Any) -> tuple[pd.DataFrame, float, float]:
+    """The visits to draw, in order of their start, and the times between which they are drawn."""
+    if "replication" in trace:
+        trace = trace[trace["replication"] == trace["replication"].min()]
+    start = _after_warmup(trace) if start is None else _checks.number(start, "start")
+    shown = trace[trace.get("left", trace["end"]) >= start].sort_values("start", kind="stable")
+    if end is None:
+        later = shown["start"][shown["start"] > start]
+        end = float(later.iloc[_FIRST_VISITS] if len(later) > _FIRST_VISITS else shown["end"].max())
+    if len(shown):
+        end = _checks.number(end, "end", allow_infinite=True)
+        shown = shown[shown["start"] < end]
+    if not 0 < len(shown) <= _MOST_BARS:
+        raise ShopError(
+            f"{len(shown):,} visits fall between start and end; choose a span with 1 to {_MOST_BARS:,}"
+        )
+    return shown, start, end
+
+
+def _after_warmup(trace: pd.DataFrame) -> float:
+    """The trace lacks the jobs of the warm-up, so until they have left the servers would only seem idle."""
+    first = float(trace["start"].min())
+    if not pd.api.types.is_integer_dtype(trace["id"]) or trace["id"].min() <= 1:
+        return first
+    return float(min(first + by_job(trace)["flow_time"].quantile(0.99), trace["start"].median()))
+
+
+def _stations(source: Any, trace: pd.DataFrame) -> list[Any]:
+    if not isinstance(source, pd.DataFrame):
+        return list(source.stations.index)
+    return sorted(trace["station"].unique(), key=lambda station: natural(str(station)))
+
+
+def _pieces(visits: pd.DataFrame, halts: pd.DataFrame | None) -> pd.DataFrame:
+    """The visits cut into work and its interruptions. A `stay` on a server ends where a job is preempted."""
+    of_visit: dict[Hashable, list[tuple[str, float, float]]] = {}
+    if halts is not None:
+        for visit, *halt in halts.loc[halts.index.isin(visits.index), ["cause", "start", "end"]].itertuples():
+            of_visit.setdefault(visit, []).append(tuple(halt))
+    pieces, stay = [], 0
+    times = zip(visits.index, visits["start"], visits["end"], visits.get("left", visits["end"]), strict=True)
+    for visit, now, end, left in times:
+        stay += 1
+        for cause, since, until in of_visit.get(visit, ()):
+            pieces += [(visit, stay, _WORK, now, since)] * (since > now)
+            pieces += [(visit, stay, cause, since, until)] * (cause != _PREEMPTED)
+            stay, now = stay + (cause == _PREEMPTED), until
+        if end > now or not pieces or pieces[-1][0] != visit:
+            pieces.append((visit, stay, _WORK, now, end))
+        pieces += [(visit, stay, _BLOCKED, end, left)] * (left > end)
+    return pd.DataFrame(pieces, columns=["visit", "stay", "cause", "start", "end"])
+
+
+def _lanes(visits: pd.DataFrame, pieces: pd.DataFrame) -> tuple[pd.Series, dict[Any, float]]:
+    """The lane of each piece at one station; and the middle of each server's lanes, if servers are known."""
+    stays = pieces.groupby("stay").agg(visit=("visit", "first"), start=("start", "min"), end=("end", "max"))
+    stays = stays.sort_values("start", kind="stable")
+    # A job that was preempted may have changed servers, and the trace names only one.
+    is_known = "server" in visits and visits["server"].notna().all() and len(stays) == len(visits)
+    server = stays["visit"].map(visits["server"]) if is_known else np.zeros(len(stays))
+    lanes, middles, first = [], {}, 0
+    for number, own in stays.groupby(server):
+        lanes.append(pd.Series(first + _first_free(own), own.index))
+        middles[number], first = (first + lanes[-1].max()) / 2, lanes[-1].max() + 1
+    return pieces["stay"].map(pd.concat(lanes)), middles
+
+
+def _first_free(stays: pd.DataFrame) -> Ints:
+    """Each takes the first lane that is free, so each job of a batch has its own."""
+    free: list[int] = []
+    taken: list[tuple[float, int]] = []
+    lanes = []
+    for start, end in zip(stays["start"], stays["end"], strict=True):
+        while taken and taken[0][0] <= start:
+            heapq.heappush(free, heapq.heappop(taken)[1])
+        lanes.append(heapq.heappop(free) if free else len(taken))
+        heapq.heappush(taken, (end, lanes[-1]))
+    return np.array(lanes)
+
+
+def _by_type(work: pd.DataFrame) -> Iterator[tuple[object, str, pd.DataFrame]]:
+    groups = sorted(work.groupby("job", sort=False), key=lambda group: natural(str(group[0])))
+    return ((job, colour(index), own) for index, (job, own) in enumerate(groups))
+
+
+def _pool(resource: Hashable, trace: pd.DataFrame, source: Any) -> str:
+    if "units" not in trace:
+        raise ShopError("the trace names no units, as the shop has no resources; leave out resource")
+    if isinstance(source, pd.DataFrame):
+        known = {name for text in trace["units"].dropna().unique() for name, _ in _UNIT.findall(text)}
+    else:
+        known = set(source.resources.index)
+    if str(resource) not in known:
+        raise ShopError(unknown("no resource", resource, sorted(known)))
+    return str(resource)
+
+
+def _by_unit(work: pd.DataFrame, pool: str) -> Iterator[tuple[object, str, pd.DataFrame]]:
+    """A visit that took several units is striped, as the trace does not say when it held each."""
+    own_unit = re.compile(rf"(?:^|, ){re.escape(pool)} (\d+)(?=, |$)")
+    stripes = work.assign(unit=[own_unit.findall(text) or ["0"] for text in work["units"].fillna("")])
+    stripes = stripes.assign(height=1 / stripes["unit"].map(len)).explode("unit")
+    stripes["row"] += 0.9 * ((stripes.groupby(level=0).cumcount() + 0.5) * stripes["height"] - 0.5)
+    for number, own in stripes.groupby(stripes["unit"].astype(int).to_numpy()):
+        yield (f"{pool} {number}", colour(number - 1), own) if number else (f"no {pool} taken", _NO_UNIT, own)
