@@ -89,7 +89,11 @@ def _bottleneck(study: Study, run: SimulationResult) -> Iterator[str]:
     whose = f"while on duty, its {word}s are" if rules.shifts else whose
     yield f"{_called(first, 'The')} is the bottleneck: {whose} {_uses(run, first, ' of the time')}."
     if first.kind == STATION and rules.batch and not network.is_closed:
-        load = (network.load / capacity(network))[network.stations.index(first.name)]
+        # Only the run knows how the work of an any_of step is shared out.
+        rate = run.steps["throughput"].fillna(0).to_numpy() if network.alternatives else network.rate
+        load = (network.by_station(rate * network.work_mean) / capacity(network))[
+            network.stations.index(first.name)
+        ]
         yield f"It works in batches, and its work is {percent(load)} of what full ones could do."
     if others:
         yield f"Next comes {_called(others[0])}, {_uses(run, others[0])}."
@@ -133,7 +137,7 @@ def _resources(run: SimulationResult) -> Iterator[str]:
         return
     pools = run.resources.sort_values("utilization", ascending=False, kind="stable")
     for name, pool in pools.head(_MOST_POOLS_NAMED).iterrows():
-        wait = f"work waits {_span(pool['wait'], run)} for it on average"
+        wait = f"work that is otherwise ready waits {_span(pool['wait'], run)} for it on average"
         yield (
             f"{name} is in use {percent(pool['utilization'])} of its time on duty, and "
             f"{wait if pool['wait'] > 0 else 'nothing waits for it'}."
@@ -204,7 +208,9 @@ def _trial(study: Study, part: Part, trial: SimulationResult | ShopError) -> str
         *[("throughput", f"jobs done per {_unit(run)}", number)] * study.network.is_closed,
     ]
     for key, subject, spelt in effects:
-        if key in run.total and (before := spelt(run.total[key])) != (after := spelt(trial.total[key])):
+        if math.isnan(run.total.get(key, math.nan) + trial.total.get(key, math.nan)):
+            continue
+        if (before := spelt(run.total[key])) != (after := spelt(trial.total[key])):
             text += f"; {subject} would go from {before} to {after}"
     if [part] == ranked[:1] and (then := next(iter(trial._by_strain()), part)) != part:
         return f"{text}. {_called(then, 'The')} would then be the bottleneck."
