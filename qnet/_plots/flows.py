@@ -32,7 +32,7 @@ def flows_of(network: Network, result: Any, most: int) -> Flows:
             result.steps["throughput"].fillna(0).to_numpy(),
             result.stations["utilization"].fillna(0).to_numpy(),
         )
-    moved = rate[network.move_origin] * _shares(network, result)
+    moved: Floats = rate[network.move_origin] * _shares(network, result)
     origins, targets, moved = _to_alternatives(network, rate, moved)
     inner, count = targets != LEAVES, len(network.stations)
     entering = network.entry_rate
