@@ -10,15 +10,36 @@ import pandas as pd
 
 from qnet._arrays import ratio
 from qnet._errors import listing
+from qnet._network.best_split import Split, flows_are_known
 from qnet._network.compile import compile_shop, unused_parts
+from qnet._network.features import features, in_words, named
 from qnet._network.network import Network
-from qnet._network.stability import capacity, flows_are_known, least_rates, needs_overtime, require_stable
+from qnet._network.stability import (
+    least_split,
+    needs_overtime,
+    pools_needing_overtime,
+    require_stable,
+    utilizations,
+)
 from qnet._network.strain import strain
 from qnet._results import export, tables
 from qnet._results.result import APPROXIMATE, EXACT
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._shop.arrivals import Present
 from qnet._types import Floats, ShopLike
+
+# The features that the loads allow for, that cannot change them, or that have a note of their own below.
+# Any other is named as not counted.
+COUNTED = named("""
+    job_types servers delay random_routing policy router any_of infinite_variance blocking return_to_buffer
+    station.discipline.lifo station.discipline.random station.discipline.priority station.discipline.spt
+    station.discipline.edd station.discipline.ps station.discipline.function station.preempt station.buffer
+    station.failures station.setup station.batch station.batch.timeout station.calendar station.shifts
+    station.maintenance station.needs job.due job.family step.travel step.patience step.process step.load
+    step.unload step.needs step.seize step.release step.family arrivals.batch arrivals.mmpp arrivals.rates
+    arrivals.times arrivals.initial arrivals.calendar shop.population shop.wip_limit shop.processes
+    shop.resources
+""")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,17 +53,27 @@ class Loads(Printable):
     label: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    resources: pd.DataFrame | None = None
+    """The `units` and `utilization` of each pool, if the shop has any."""
     _strain: Floats | None = None
 
     @property
     def bottleneck(self) -> Hashable | None:
-        return export.bottleneck(self.stations, self._strain)
+        """The station or the resource that is nearest to its capacity."""
+        return self._tightest_pool or export.bottleneck(self.stations, self._strain)
+
+    @property
+    def _tightest_pool(self) -> str | None:
+        """If it is tighter than every station."""
+        if self.resources is None:
+            return None
+        used, stations = self.resources["utilization"], export.occupation(self.stations, self._strain)
+        return str(used.idxmax()) if used.max() > stations.max() * (1 + 1e-9) else None
 
     def to_dict(self) -> dict[str, Any]:
         facts = {key: getattr(self, key) for key in ("name", "time_unit", "label", "bottleneck", "notes")}
-        return export.for_json(
-            facts | {name: export.rows(self._labelled(name)) for name in ("stations", "jobs")}
-        )
+        names = ["stations", "jobs", *["resources"] * (self.resources is not None)]
+        return export.for_json(facts | {name: export.rows(self._labelled(name)) for name in names})
 
     def _labelled(self, name: str) -> pd.DataFrame:
         return getattr(self, name).assign(label=self.label)
@@ -53,57 +84,80 @@ class Loads(Printable):
             Column("throughput", figures(self.stations["throughput"])),
             Column("utilization", percents(self.stations["utilization"])),
         ]
-        table = Table("station", list(self.stations.index), columns, marked=self.bottleneck)
-        verdict = ", and no station need be overloaded" if self.stations["utilization"].max() <= 1 else ""
+        pool, highest = self._tightest_pool, self.stations["utilization"].max()
+        shown = [
+            Table("station", list(self.stations.index), columns, marked=None if pool else self.bottleneck)
+        ]
+        if (pools := self.resources) is not None:
+            columns = [
+                Column("units", counts(pools["units"])),
+                Column("utilization", percents(pools["utilization"])),
+            ]
+            shown.append(Table("resource", list(pools.index), columns, marked=pool))
+            highest = max(highest, pools["utilization"].max())
+        parts = "station" if pools is None else "station or resource"
+        verdict = f", and no {parts} need be overloaded" if highest <= 1 else ""
         heading = f"The shop is valid{verdict}. These flows are {self.label}."
-        return Sheet(self.name, [heading], self.time_unit, [table], self.notes)
+        return Sheet(self.name, [heading], self.time_unit, shown, self.notes)
 
 
 def check(shop: ShopLike) -> Loads:
     """Raise a ShopError if a shop is invalid or overloaded; otherwise give each station's flow and load.
 
-    `utilization` is the share of a station's capacity that its work takes. Downtime and time off duty lower
-    the capacity, and batches raise it.
+    `utilization` is the share of a station's capacity that its work takes. Downtime, maintenance and time off
+    duty lower the capacity, and batches raise it. That of a resource is the share of its time on duty.
     """
     network = compile_shop(shop)
     require_stable(network)
-    rate, known = least_rates(network), flows_are_known(network)
-    entering = network.entry_rate
-    if all(isinstance(pattern, Present) for pattern in network.patterns) and not network.is_closed:
-        rate, entering = 0 * rate, 0 * entering
-    load = network.by_station(rate * network.service_mean)
-    utilization = np.where(load > 0, ratio(load, capacity(network), np.inf), 0.0)
-    scale = _closed_scale(network, rate, utilization) if network.is_closed else 1
+    (rate, shares), scale = least_split(network), 1.0
+    if network.is_closed:
+        scale = _closed_scale(network, Split(rate, shares))
+    elif all(isinstance(pattern, Present) for pattern in network.patterns):
+        scale = 0.0
+    rate, count = scale * rate, len(network.stations)
+    utilization = utilizations(network, Split(rate, shares))
     stations = {
         "servers": tables.servers_column(network),
-        "throughput": scale * network.by_station(rate),
-        "utilization": scale * utilization,
+        "throughput": network.by_station(rate),
+        "utilization": utilization[:count],
     }
-    caveats = list(_caveats(network, known))
+    pools = {"units": [pool.units for pool in network.pools], "utilization": utilization[count:]}
+    caveats = [*_caveats(network), *_about_pools(network, bool(shares))]
     return Loads(
         name=network.name,
         time_unit=network.time_unit,
         stations=pd.DataFrame(stations, index=tables.names(network.stations, "station")),
         jobs=pd.DataFrame(
-            {"throughput": scale * network.by_job(entering)}, tables.names(network.jobs, "job")
+            {"throughput": scale * network.by_job(network.entry_rate)}, tables.names(network.jobs, "job")
         ),
+        resources=pd.DataFrame(pools, tables.names(network.resources, "resource")) if network.pools else None,
         label=APPROXIMATE if caveats else EXACT,
         notes=(*unused_parts(network), *caveats, *_about_capacity(network)),
         _strain=strain(network, rate),
     )
 
 
-def _closed_scale(network: Network, rate: Floats, utilization: Floats) -> float:
-    """Scales a closed shop's flows until a station is full, or some job type never waits."""
-    time = network.service_mean.copy()
+def _closed_scale(network: Network, split: Split) -> float:
+    """Scales a closed shop's flows until a station or a pool is full, or some job type never waits."""
+    time = network.work_mean.copy()
     time[list(network.travel)] += [travel.mean for travel in network.travel.values()]
-    occupied = network.by_job(rate * time)[network.job[network.entry_operation]] / network.expected_jobs(0)
-    return 1 / float(max(occupied.max(), utilization[np.isfinite(utilization)].max(initial=0)))
+    cycles = network.by_job(split.rate * time)[network.job[network.entry_operation]]
+    # Outages by the calendar take their share of a pool whatever the flows.
+    steady = utilizations(network, split._replace(rate=0 * split.rate))
+    steady[np.isinf(steady)] = 0
+    used = ratio(utilizations(network, split) - steady, np.where(steady < 1, 1 - steady, 1))
+    return 1 / float(max((cycles / network.expected_jobs(0)).max(), used[np.isfinite(used)].max(initial=0)))
 
 
-def _caveats(network: Network, known: bool) -> Iterator[str]:
-    if not known:
+def _caveats(network: Network) -> Iterator[str]:
+    if uncounted := in_words(features(network) - COUNTED):
+        yield f"These loads take no account of {listing(uncounted)}."
+    if network.alternatives:
+        yield "Steps with any_of have no set flows. Shown are those that keep the highest utilization lowest."
+    elif not flows_are_known(network):
         yield "Routers decide the flows. Shown are those that keep the highest utilization lowest."
+    if any(rules.maintenance for rules in network.rules):
+        yield "Maintenance is counted at its mean rate, and as falling evenly on and off duty."
     if network.process or network.overall.processes:
         yield "Shown are the loads of the service times given. Only a run can tell what processes add."
     if network.loses_jobs:
@@ -119,11 +173,38 @@ def _caveats(network: Network, known: bool) -> Iterator[str]:
         yield "Some arrivals come to an end. Shown are their mean rates until then, which may overload."
 
 
+def _about_pools(network: Network, has_choices: bool) -> Iterator[str]:
+    needs = network.needs
+    if has_choices:
+        yield "Needs with any_of are shared out so as to keep the highest utilization lowest."
+    if any("seize" in own for own in needs.steps.values()):
+        yield "Seized units are counted for work and travel. Every wait before their release adds to that."
+    if any("setup" in own for own in needs.steps.values()):
+        yield "Resources are counted for the setups of one server to which families come in random order."
+    if any(network.rules[network.station[operation]].batch for operation in needs.steps):
+        yield "Resources are counted for full batches. Smaller ones take more."
+    mended = [network.rules[station].failures for station, own in needs.stations.items() if "repair" in own]
+    if any(failures and failures.clock == "calendar" for failures in mended):
+        yield "Repairs are counted as if none waited. Waiting makes failures by the calendar fewer."
+    stations = [network.rules[network.station[operation]] for operation in needs.steps]
+    if any(r.shifts or r.failures or r.preempt for r in stations) or network.may_pause:
+        yield "Units that are held while their work stands still are counted only for the time of repairs."
+
+
 def _about_capacity(network: Network) -> Iterator[str]:
-    counted = {"failures": "downtime", "shifts": "time off duty", "batch": "full batches"}
+    counted = {
+        "failures": "downtime",
+        "maintenance": "maintenance",
+        "shifts": "time off duty",
+        "batch": "full batches",
+    }
     if used := [words for key, words in counted.items() if any(getattr(r, key) for r in network.rules)]:
         yield f"Utilization is the share of capacity in use, counting {' and '.join(used)}."
     if any(rules.setup for rules in network.rules) or network.blockable.any():
         yield "Setups and blocking take capacity too, and are not counted in the utilization."
+    if network.needs.steps or network.needs.stations:
+        yield "A station's utilization leaves out the time for which it waits for resources."
+    if overtime_pools := pools_needing_overtime(network):
+        yield f"The work of {listing(overtime_pools)} fits only with overtime."
     if overtime := needs_overtime(network):
         yield f"The work at {listing(overtime)} fits only with overtime, or repairs made off duty."

@@ -273,6 +273,12 @@ class Network:
             work[list(times)] += [time.mean for time in times.values()]
         return _frozen(work)
 
+    def work_times(self, operation: int) -> dict[str, Distribution]:
+        """The times of the phases that count as work."""
+        rules = self.step_rules[operation]
+        times = {"load": rules.load, "service": self.service[operation], "unload": rules.unload}
+        return {phase: time for phase, time in times.items() if time is not None}
+
     @cached_property
     def service_scv(self) -> Floats:
         return _frozen(np.array([service.scv for service in self.service]))

@@ -1,4 +1,4 @@
-"""Whether the shop has a steady state, and how many servers would give it one."""
+"""Whether the shop has a steady state, and how many servers or units would give it one."""
 
 import itertools
 import math
@@ -7,27 +7,30 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from qnet._arrays import ratio
-from qnet._errors import UnstableError, quote
+from qnet._errors import UnstableError
+from qnet._network.best_split import Split, best_split, flows_are_known
+from qnet._network.demands import expected_demands, least_demands, pool_loads, units_on_duty
 from qnet._network.linear import reachable
-from qnet._network.network import LEAVES, Network
-from qnet._shop.policies import round_robin
-from qnet._types import Floats
-from qnet.dist import Deterministic
+from qnet._network.network import Network
+from qnet._network.overload import overload_error
+from qnet._network.overtime import pool_overtime, station_overtime
+from qnet._network.upkeep import upkeep_by_calendar, upkeep_by_wear
+from qnet._types import Flags, Floats
 
 # Rounding in the traffic equations must not turn a utilization of exactly 1 into a stable one.
 _FULL = 1 - 1e-10
 
 
-def flows_are_known(network: Network) -> bool:
-    return all(decision.function is round_robin for decision in network.decisions.values())
+def least_split(network: Network) -> Split:
+    """Where routers or `any_of` decide, with the work spread as well as it could be."""
+    return _expected_split(network, np.ones(network.operations, dtype=bool))
 
 
 def least_rates(network: Network) -> Floats:
-    """Rates by operation; where routers decide, with jobs spread as well as any router could."""
-    return network.rate if flows_are_known(network) else _best_rates(network)
+    """By operation."""
+    return network.rate if flows_are_known(network) else least_split(network).rate
 
 
 def stable_for_sure(utilization: Floats) -> Any:
@@ -39,8 +42,79 @@ def fewest_servers(load: Floats) -> Floats:
     return np.floor(load / _FULL) + 1
 
 
-def capacity(network: Network) -> Floats:
-    """The most service time that a station gets through per unit of time, without overtime."""
+def capacity(network: Network, rate: Floats | None = None) -> Floats:
+    """The most work that a station gets through per unit of time, without overtime.
+
+    Maintenance by wear makes it depend on the mix of work, which is that of `rate` or else the network's.
+    """
+    if not any(rules.maintenance for rules in network.rules):
+        return capacity_before_maintenance(network)
+    rate = network.rate if rate is None else rate
+    work, with_wear = (network.by_station(rate * time) for time in (network.work_mean, _with_wear(network)))
+    return _after_calendar_maintenance(network) * np.where(work > 0, ratio(work, with_wear), 1)
+
+
+def share_used(load: Floats, capacities: Floats) -> Floats:
+    return np.where(load > 0, ratio(load, capacities, math.inf), 0.0)
+
+
+def utilizations(network: Network, split: Split, counted: Flags | None = None) -> Floats:
+    """The share of its capacity that each station uses, and then each pool; at the operations `counted`."""
+    rate = split.rate if counted is None else split.rate * counted
+    stations = share_used(network.by_station(rate * network.work_mean), capacity(network, rate))
+    pools = pool_loads(network, expected_demands(network, rate), rate, split.shares)
+    return np.append(stations, share_used(pools, units_on_duty(network)))
+
+
+def needs_overtime(network: Network) -> list[Hashable]:
+    """The stations whose work does not fit into their time on duty."""
+    if network.is_closed or network.runs_dry or not any(rules.shifts for rules in network.rules):
+        return []
+    network, lasting = _lasting_work(network)
+    used = utilizations(network, _expected_split(network, lasting), lasting)[: len(network.stations)]
+    has_shifts = np.array([bool(rules.shifts) for rules in network.rules])
+    return list(itertools.compress(network.stations, has_shifts & (used >= _FULL)))
+
+
+def pools_needing_overtime(network: Network) -> list[str]:
+    if network.is_closed or network.runs_dry or not pool_overtime(network).any():
+        return []
+    network, lasting = _lasting_work(network)
+    used = _least_used(network, lasting, np.zeros(len(network.resources)))[1][len(network.stations) :]
+    return list(itertools.compress(network.resources, (used >= _FULL) & (pool_overtime(network) > 0)))
+
+
+def instability(network: Network) -> UnstableError | None:
+    """Only where no split of the work, no order of service and no overtime could keep up."""
+    if (
+        network.is_closed
+        or network.runs_dry
+        or stable_for_sure(utilizations(network, Split(network.rate, {})))
+    ):
+        return None
+    network, lasting = _lasting_work(network)
+    split, used = _least_used(network, lasting, pool_overtime(network))
+    overloaded = [int(index) for index in np.argsort(-used, kind="stable") if used[index] >= _FULL]
+    if not overloaded:
+        return None
+    shown = utilizations(network, split, lasting)
+    counts = np.append(network.servers, [pool.units for pool in network.pools])
+    found = [
+        (index, shown[index], float(fewest_servers(shown[index] * counts[index]))) for index in overloaded
+    ]
+    return overload_error(network, found, bool(split.shares) or not flows_are_known(network))
+
+
+def require_stable(network: Network) -> None:
+    if error := instability(network):
+        raise error
+
+
+def _availability(network: Network) -> Floats:
+    return np.array([rules.failures.availability if rules.failures else 1 for rules in network.rules])
+
+
+def capacity_before_maintenance(network: Network) -> Floats:
     factors = [
         (rules.shifts.servers.long_run_mean / servers if rules.shifts else 1)
         * (rules.failures.availability if rules.failures else 1)
@@ -50,129 +124,50 @@ def capacity(network: Network) -> Floats:
     return network.servers * factors
 
 
-def _overtime(network: Network) -> Floats:
-    """About the most that finishing the work or the repair in hand, on going off duty, can add."""
-    added = np.zeros(len(network.stations))
-    for station, rules in enumerate(network.rules):
-        if not rules.shifts or not (period := rules.shifts.servers.period):
-            continue
-        duty, here = rules.shifts.servers.repeating, network.station == station
-        leaving = np.maximum(np.subtract(duty.levels, np.roll(duty.levels, -1)), 0).sum() / period
-        if leaving and rules.shifts.at_end == "finish" and rules.discipline != "ps":
-            in_hand = network.service_mean[here] * np.maximum((1 + network.service_scv[here]) / 2, 1)
-            added[station] += leaving * in_hand.max(initial=0)
-        # By the calendar, servers also fail off duty, which evens out.
-        if leaving and (failures := rules.failures) and failures.clock == "busy":
-            repair = failures.repair.mean * max((1 + failures.repair.scv) / 2, 1)
-            added[station] += min(leaving * repair, duty.long_run_mean * (1 - failures.availability))
-        off_duty = network.servers[station] - duty.long_run_mean
-        added[station] = min(added[station], off_duty) * (rules.batch.max if rules.batch else 1)
-    return added
+def _after_calendar_maintenance(network: Network) -> Floats:
+    return capacity_before_maintenance(network) * np.maximum(1 - upkeep_by_calendar(network), 0)
 
 
-def _lasting_work(network: Network) -> Network:
-    """Only the work that comes for sure and for ever: none where jobs can be lost, nor after that.
+def _with_wear(network: Network, *, at_least: bool = False) -> Floats:
+    """Work by operation, with the maintenance that it brings on. Failures do not stretch that."""
+    return network.work_mean + _availability(network)[network.station] * upkeep_by_wear(
+        network, at_least=at_least
+    )
 
-    Only a run can tell how long a process takes.
+
+def _most_capacity(network: Network) -> Floats:
+    """With overtime, and with maintenance falling off duty or within failures by the calendar."""
+    most = capacity_before_maintenance(network) + station_overtime(network)
+    for station in np.flatnonzero(by_calendar := upkeep_by_calendar(network)):
+        rules = network.rules[station]
+        left = network.servers[station] * max(1 - by_calendar[station], 0)
+        up = rules.failures.availability if rules.failures and rules.failures.clock == "busy" else 1
+        most[station] = min(most[station], left * up * (rules.batch.max if rules.batch else 1))
+    return most
+
+
+def _lasting_work(network: Network) -> tuple[Network, Flags]:
+    """The shop with only the streams that last, and the operations whose work comes for sure.
+
+    None does where jobs can be lost, nor after that; and only a run can tell how long a process takes.
     """
     thinned = reachable(network.routing, network.losing)
     thinned[list(network.process)] = True
     lasts = np.isinf(network.expected_jobs())[network.entry_source]
-    return replace(
-        network,
-        service=tuple(
-            Deterministic(0) if lost else law for law, lost in zip(network.service, thinned, strict=True)
-        ),
-        entry_share=network.entry_share * lasts,
-    )
+    return replace(network, entry_share=network.entry_share * lasts), ~thinned
 
 
-def _share_used(load: Floats, capacities: Floats) -> Floats:
-    return np.where(load > 0, ratio(load, capacities, math.inf), 0.0)
+def _expected_split(network: Network, counted: Flags) -> Split:
+    demands = expected_demands(network, network.rate)
+    demands = {need: times * np.append(counted, True) for need, times in demands.items()}
+    capacities = np.append(_after_calendar_maintenance(network), units_on_duty(network))
+    return best_split(network, _with_wear(network) * counted, demands, capacities)
 
 
-def needs_overtime(network: Network) -> list[Hashable]:
-    """The stations whose work does not fit into their time on duty."""
-    if network.is_closed or network.runs_dry or not any(rules.shifts for rules in network.rules):
-        return []
-    lasting = _lasting_work(network)
-    used = _share_used(lasting.by_station(least_rates(lasting) * lasting.service_mean), capacity(network))
-    return list(itertools.compress(network.stations, used >= _FULL))
-
-
-def instability(network: Network) -> UnstableError | None:
-    if network.is_closed or network.runs_dry or stable_for_sure(_share_used(network.load, capacity(network))):
-        return None
-    capacities, overtime = capacity(network), _overtime(network)
-    network = _lasting_work(network)
-    load = network.by_station(least_rates(network) * network.service_mean)
-    used = _share_used(load, capacities + overtime)
-    overloaded = [int(s) for s in np.argsort(-used, kind="stable") if used[s] >= _FULL]
-    if not overloaded:
-        return None
-    utilization = _share_used(load, capacities)
-
-    def enough(station: int) -> str:
-        if network.rules[station].shifts and not network.rules[station].calendar:
-            return "more time on duty"
-        return f"{fewest_servers(utilization[station] * network.servers[station]):.0f} servers"
-
-    worst, *others = overloaded
-    servers, rules = int(network.servers[worst]), network.rules[worst]
-    cause = f"utilization is {utilization[worst]:.4g} with {servers} server{'s' * (servers > 1)}"
-    counted = {"downtime": rules.failures, "time off duty": rules.shifts, "full batches": rules.batch}
-    if any(counted.values()):
-        cause += ", counting " + " and ".join(name for name, setting in counted.items() if setting)
-    if not capacities[worst]:
-        cause = "its shifts end with no server on duty, and have no period"
-    if not flows_are_known(network):
-        cause += " even if jobs are routed as well as they can be"
-    cause += f", so its queue grows without bound; {enough(worst)} would do"
-    if others:
-        needs = ", ".join(
-            f"{quote(network.stations[station])} needs {enough(station)}" for station in others[:8]
-        )
-        cause += f". Also overloaded: {needs}" + (f" and {len(others) - 8} more" if len(others) > 8 else "")
-    return UnstableError(cause, ("stations", network.stations[worst]))
-
-
-def require_stable(network: Network) -> None:
-    if error := instability(network):
-        raise error
-
-
-def _best_rates(network: Network) -> Floats:
-    """Rates by operation that minimise the highest utilization, by linear programming over routers' flows."""
-    from scipy.optimize import linprog
-
-    count = network.operations
-    free = np.zeros(count, dtype=bool)
-    free[[index for index, decision in network.decisions.items() if decision.function is not round_robin]] = (
-        True
-    )
-    chosen = np.flatnonzero(free[network.move_origin])
-    stays = network.move_target[chosen] != LEAVES
-    columns = np.arange(len(chosen))
-    shape = count, len(chosen)
-    into = sparse.csr_array(
-        (np.ones(stays.sum()), (network.move_target[chosen][stays], columns[stays])), shape
-    )
-    out_of = sparse.csr_array((np.ones(len(chosen)), (network.move_origin[chosen], columns)), shape)
-    identity = sparse.identity(count, format="csr")
-    by_chance = (sparse.diags((~free).astype(float)) @ network.routing).T
-    # Unknowns: the rates, the flow on each chosen move, and the highest utilization; per arriving job.
-    balance = sparse.bmat(
-        [[identity - by_chance, -into, sparse.csr_array((count, 1))], [identity[free], -out_of[free], None]]
-    )
-    capacities = capacity(network) + _overtime(network)
-    usage = network.arrival_rate * ratio(
-        network.service_mean, capacities[network.station], 1e9 / network.arrival_rate
-    )
-    stations = len(network.stations)
-    by_station = sparse.csr_array((usage, (network.station, np.arange(count))), (stations, count))
-    ceiling = sparse.hstack([by_station, sparse.csr_array((stations, len(chosen))), -np.ones((stations, 1))])
-    # The small second term keeps routers from loading stations that need not be.
-    cost = np.concatenate([1e-6 * usage, np.zeros(len(chosen)), [1]])
-    entering = np.concatenate([network.entry_rate / network.arrival_rate, np.zeros(free.sum())])
-    solution = linprog(cost, A_ub=ceiling, b_ub=np.zeros(stations), A_eq=balance, b_eq=entering)
-    return solution.x[:count] * network.arrival_rate if solution.success else network.rate
+def _least_used(network: Network, lasting: Flags, extra_units: Floats) -> tuple[Split, Floats]:
+    """The best case, for stations and then pools."""
+    work, demands = _with_wear(network, at_least=True) * lasting, least_demands(network, lasting)
+    capacities = np.append(_most_capacity(network), units_on_duty(network) + extra_units)
+    split = best_split(network, work, demands, capacities)
+    loads = np.append(network.by_station(split.rate * work), pool_loads(network, demands, *split))
+    return split, share_used(loads, capacities)

@@ -1,53 +1,52 @@
 """How near each station is to limiting the shop's throughput. The nearest is the bottleneck."""
 
-import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from qnet._arrays import ratio
+from qnet._network.demands import expected_demands, pool_loads, units_on_duty
 from qnet._network.network import Network
-from qnet._network.stability import capacity
+from qnet._network.setups import setups
+from qnet._network.stability import capacity, capacity_before_maintenance, share_used
 from qnet._types import Floats
-from qnet.dist import Distribution
 
 
 def strain(network: Network, rate: Floats) -> Floats:
     """The share of each station's capacity that these flows, by operation, take with their setups.
 
-    Downtime and time off duty lower the capacity, and batches count as full.
+    Downtime, maintenance and time off duty lower the capacity, and batches count as full.
     """
-    work = network.by_station(rate * network.service_mean) + _setup_load(network, rate)
-    return np.where(work > 0, ratio(work, capacity(network) * _fullest(network), math.inf), 0.0)
+    work = network.by_station(rate * network.work_mean) + _setup_load(network, rate)
+    return share_used(work, capacity(network, rate) * _fullest(network))
 
 
 def measured_strain(network: Network, rate: Floats, working: Floats, setup: Floats) -> Floats:
     """The same from a run, in which `working` and `setup` were these shares of the time on duty."""
     by_laws = strain(network, rate)
-    used = working + setup
+    used, most = working + setup, capacity(network, rate)
+    maintained = np.divide(
+        capacity_before_maintenance(network), most, np.ones(len(most)), where=np.isfinite(most) & (most > 0)
+    )
     for station, rules in enumerate(network.rules):
         if rules.failures:
             used[station] /= rules.failures.availability
+        if rules.maintenance:
+            used[station] *= maintained[station]
         # Under more load batches fill up, and jobs can no longer choose a server that is set up for them.
         if rules.batch or (rules.setup and rules.is_fifo and network.servers[station] > 1):
             used[station] = by_laws[station]
     return used
 
 
-def setups(network: Network, rate: Floats) -> Iterator[tuple[int, Distribution, float]]:
-    """A station, a setup time and how often it is needed, if job types come to a server in random order."""
-    for station, rules in enumerate(network.rules):
-        if not rules.setup:
-            continue
-        flow = network.by_job(rate * (network.station == station))
-        if isinstance(rules.setup, Distribution):
-            yield station, rules.setup, float(flow @ (1 - ratio(flow, flow.sum())))
-            continue
-        total = flow.sum()
-        for before, after in itertools.product(np.flatnonzero(flow), repeat=2):
-            if time := rules.setup_time(network.jobs[before], network.jobs[after]):
-                yield station, time, float(flow[before] * flow[after] / total)
+def strain_of_pools_needed(network: Network, rate: Floats) -> Floats:
+    """By station: the highest utilization among the pools that its work cannot do without."""
+    highest = np.zeros(len(network.stations))
+    demands = {need: times for need, times in expected_demands(network, rate).items() if len(need) == 1}
+    used = share_used(pool_loads(network, demands, rate), units_on_duty(network))
+    for (((pool, _),),), times in demands.items():
+        here = network.by_station(rate * times[:-1]) > 0
+        highest[here] = np.maximum(highest[here], used[pool])
+    return highest
 
 
 def most_jobs(network: Network) -> float:

@@ -8,10 +8,11 @@ from contextlib import suppress
 import numpy as np
 
 from qnet._arrays import ratio
-from qnet._engines.tally import BACKLOG, BLOCKED, BUSY, DOWN, SETUP, WAITING, Tally, time_on_duty
+from qnet._engines.tally import BACKLOG, BLOCKED, BUSY, DOWN, MAINTENANCE, SETUP, WAITING, Tally, time_on_duty
 from qnet._errors import ShopError, listing
+from qnet._network.best_split import flows_are_known
 from qnet._network.network import Network
-from qnet._network.stability import capacity, flows_are_known
+from qnet._network.stability import capacity
 from qnet._simulation.rare_events import FEWEST_JOBS
 from qnet._types import Flags, Floats
 
@@ -28,15 +29,17 @@ def overloaded(network: Network, runs: Sequence[Tally], independent: Tally) -> s
     busy = ratio(network.by_station(tally.area(BUSY).sum(axis=0)), duty)
     held_up = np.isin(np.arange(len(duty)), network.station[list(network.process)])
     if network.splits_time:
-        setup, down, blocked = tally.station_time.sum(axis=0)[:, [SETUP, DOWN, BLOCKED]].T
-        busy += ratio(setup + down + blocked, duty)
-        held_up |= setup + blocked > 0
+        spent = tally.station_time.sum(axis=0)
+        busy += ratio(spent[:, [SETUP, DOWN, BLOCKED, MAINTENANCE]].sum(axis=1), duty)
+        held_up |= spent[:, [SETUP, BLOCKED, MAINTENANCE]].any(axis=1)
+    # Under any_of no split is set, and the one that comes about may be worse than the best.
+    sharing = [operation for own in network.alternatives.values() for operation in own]
+    held_up[network.station[sharing]] = True
+    held_up |= bool(sharing and network.decisions)
     full = held_up & (busy > 0.995)
     if full.any():  # a station that serves batches, or sets up less when busy, may never idle and yet keep up
-        full &= (
-            np.mean([_grows(network.by_station(run.period[:, :, WAITING])) for run in runs], axis=0) >= 0.5
-        )
-    if not flows_are_known(network) or network.loses_jobs:
+        full &= np.mean([_grows(_queues(network, run)) for run in runs], axis=0) >= 0.5
+    if not network.alternatives and (not flows_are_known(network) or network.loses_jobs):
         # Utilization cannot pass 1, so ask also what the measured routing would offer.
         with suppress(ShopError):
             offered = network.with_measured_routing(tally.choices.sum(axis=0)).load >= capacity(network)
@@ -69,6 +72,14 @@ def runaway(network: Network, tally: Tally, warmup: int) -> str:
         return ""
     queues = network.by_station(areas.sum(axis=0))
     return listing(itertools.compress(network.stations, queues > 0.2 * queues.max()), 5)
+
+
+def _queues(network: Network, run: Tally) -> Floats:
+    """By slice and station. A job that waits for any of several stations is in the queue of each."""
+    waiting = run.period[:, :, WAITING].copy()
+    for own in network.alternatives.values():
+        waiting[:, own] = waiting[:, own].sum(axis=1, keepdims=True)
+    return network.by_station(waiting)
 
 
 def _grows(areas: Floats) -> Flags:

@@ -14,9 +14,10 @@ import numpy as np
 from qnet._arrays import ratio
 from qnet._engines.tally import COUNT, DOWN, WAITING, Tally, time_on_duty
 from qnet._errors import Place
+from qnet._network.best_split import flows_are_known
 from qnet._network.network import Network
-from qnet._network.stability import flows_are_known
-from qnet._network.strain import most_jobs, setups, strain
+from qnet._network.setups import setups
+from qnet._network.strain import most_jobs, strain
 from qnet._shop.arrivals import Modulated
 from qnet._single_queue.erlang import erlang_c
 from qnet._types import Floats
@@ -94,7 +95,7 @@ class Hazards:
             factor = ratio(scale, offered)
             predicted = predicted * (factor[network.job] if network.is_closed else factor)
         if not flows_are_known(network):
-            routed = np.isin(network.job, network.job[list(network.decisions)])
+            routed = np.isin(network.job, network.job[[*network.decisions, *network.alternatives]])
             predicted = np.where(routed, measured, predicted)
         if network.loses_jobs or not self._is_steady:
             predicted = np.where(counts >= _WELL_MEASURED, measured, predicted)
@@ -107,6 +108,12 @@ class Hazards:
             zip(network.station.tolist(), network.service, strict=True)
         ):
             yield _Stall("service", station, law, rates[operation] * time, counts[operation], operation)
+        for operation in np.flatnonzero(network.work_mean > network.service_mean).tolist():
+            for phase, law in network.work_times(operation).items():
+                if phase != "service":
+                    station = int(network.station[operation])
+                    yield _Stall(phase, station, law, rates[operation] * time, operation=operation)
+        yield from self._maintenance()
         for station, law, often in setups(network, self._rate):
             yield _Stall("setup", station, law, often * time)
         if not any(rules.failures for rules in network.rules):
@@ -121,13 +128,23 @@ class Hazards:
                 expected = expected if self._is_steady else min(expected, seen + 1)
                 yield _Stall("failures", station, failures.repair, expected, seen)
 
+    def _maintenance(self) -> Iterator[_Stall]:
+        network = self._network
+        work = network.by_station(self._rate * network.work_mean)
+        for station, rules in enumerate(network.rules):
+            pace = {"calendar": network.servers[station], "busy": work[station], "jobs": self.flow[station]}
+            for plan in rules.maintenance or ():
+                due = self._time * pace[plan.clock] / plan.every.mean
+                # Servers start new, so a short run may rightly have none.
+                yield _Stall("maintenance", station, plan.takes, due if self._is_steady else float(int(due)))
+
     def _at_stations(self) -> Iterator[Hazard]:
         network, flow, servers = self._network, self.flow, self._servers
         growth = np.maximum(flow - self._most * (1 - 1 / servers), 0) * self._queues
         squared, felt = self._area(growth), 1 + growth / self._drain
         shorthanded = self._queue(np.maximum(servers - 1, 1), self._strain * ratio(servers, servers - 1))
         linear = np.where(servers > 1, shorthanded - self._usual_queue, 0)
-        grace = ratio(1 + _ORDINARY * network.by_station(self._rate * network.service_mean), flow)
+        grace = ratio(1 + _ORDINARY * network.by_station(self._rate * network.work_mean), flow)
 
         def threat(stall: _Stall) -> float:
             spread = 1 + min(stall.law.scv, 1e8)

@@ -16,7 +16,7 @@ from qnet._engines.tally import COUNT, WAIT, Tally
 from qnet._errors import listing
 from qnet._network.network import Network
 from qnet._network.stability import capacity
-from qnet._network.strain import most_jobs
+from qnet._network.strain import most_jobs, strain_of_pools_needed
 from qnet._simulation import intervals
 from qnet._types import Floats
 
@@ -53,15 +53,17 @@ def predicted_noise(network: Network, runs: Sequence[Tally]) -> tuple[Floats, Fl
     time, counts = sum(run.duration.sum() for run in runs), sums[:, COUNT]
     waited = network.by_station(sums[:, WAIT])
     shares = ratio(waited, waited.sum())
-    if network.decisions or math.isfinite(most_jobs(network)) or not time:
+    if network.decisions or network.alternatives or math.isfinite(most_jobs(network)) or not time:
         return shares, np.zeros(len(shares))
-    visits, mean = network.by_station(counts), network.service_mean
+    visits, mean = network.by_station(counts), network.work_mean
     work = network.by_station(counts * mean)
     load = (
         ratio(work / time, capacity(network))
         if network.loses_jobs
         else ratio(network.load, capacity(network))
     )
+    if network.resources:  # a queue for a pool forgets as slowly as that pool drains
+        load = np.maximum(load, strain_of_pools_needed(network, counts / time))
     spare = np.maximum(1 - load, 1e-3)
     queue = waited / time
     squares = network.by_station(counts * mean**2 * (1 + np.minimum(network.service_scv, 1)))
@@ -85,6 +87,7 @@ def _is_plain(network: Network) -> bool:
     """Whether jobs wait only because a few servers are busy, and without limit."""
     return not (
         network.decisions
+        or network.alternatives
         or network.splits_time
         or network.loses_jobs
         or any(network.patterns)

@@ -12,7 +12,9 @@ from qnet._errors import Place, ShopError
 from qnet._network.network import Network
 from qnet._network.stability import capacity
 from qnet._shop.arrivals import Modulated, Recorded
+from qnet._shop.resources import Resource
 from qnet._shop.schedule import Schedule
+from qnet._shop.stations import Rules
 from qnet._types import Floats
 from qnet.dist._modulated import stationary_shares
 
@@ -100,21 +102,19 @@ def _last_arrival(network: Network, jobs: float) -> float:
 
 def _stays(network: Network) -> Floats:
     """By operation, if no job waits."""
-    stays = network.service_mean.copy()
+    stays = network.work_mean.copy()
     stays[list(network.travel)] += [travel.mean for travel in network.travel.values()]
     return stays
 
 
 def _churn(network: Network, visit_rate: float) -> Iterator[_Churn]:
     for station, (name, rules) in enumerate(zip(network.stations, network.rules, strict=True)):
-        if rules.shifts and (period := rules.shifts.servers.period):
-            fix = "check the period of the shifts against the shop's other times and the length of the run"
-            rate = len(rules.shifts.servers.repeating.times) / period
-            if rules.calendar:
-                fix = "check the shop's time_unit against its times and the length of the run"
-                yield _Churn(rate, "the calendar opens or closes", fix, ("stations", name, "calendar"))
-            else:
-                yield _Churn(rate, "the shifts change", fix, ("stations", name, "shifts"))
+        yield from _changes_of_duty(rules, ("stations", name))
+        for plan in rules.maintenance or ():
+            if plan.clock == "calendar":  # on the other clocks it comes at most once a job
+                rate = float(network.servers[station]) / plan.every.mean
+                fix = "lengthen every, or leave such brief stops out and lengthen the service times"
+                yield _Churn(rate, "maintenance falls due", fix, ("stations", name, "maintenance"))
         if failures := rules.failures:
             rate = float(network.servers[station]) / (failures.uptime.mean + failures.repair.mean)
             if failures.clock == "busy":
@@ -122,6 +122,8 @@ def _churn(network: Network, visit_rate: float) -> Iterator[_Churn]:
                 rate = min(rate, work / failures.uptime.mean) if work > 0 else 0.0
             fix = "lengthen the uptime, or leave such brief failures out and lengthen the service times"
             yield _Churn(rate, "a server fails", fix, ("stations", name, "failures"))
+    for name, pool in zip(network.resources, network.pools, strict=True):
+        yield from _changes_of_duty(pool, ("resources", name))
     for name, pattern, gap in zip(network.sources, network.patterns, network.interarrival, strict=True):
         if isinstance(pattern, Modulated):
             generator = np.array(pattern.generator)
@@ -130,6 +132,18 @@ def _churn(network: Network, visit_rate: float) -> Iterator[_Churn]:
             yield _Churn(rate, "the mmpp changes state", fix, ("arrivals", name, "mmpp"), True, gap.mean)
     if network.is_closed:
         yield from _replacements(network)
+
+
+def _changes_of_duty(part: Rules | Resource, place: Place) -> Iterator[_Churn]:
+    if not part.shifts or not (period := part.shifts.servers.period):
+        return
+    rate = len(part.shifts.servers.repeating.times) / period
+    if part.calendar:
+        fix = "check the shop's time_unit against its times and the length of the run"
+        yield _Churn(rate, "the calendar opens or closes", fix, (*place, "calendar"))
+    else:
+        fix = "check the period of the shifts against the shop's other times and the length of the run"
+        yield _Churn(rate, "the shifts change", fix, (*place, "shifts"))
 
 
 def _replacements(network: Network) -> Iterator[_Churn]:
@@ -143,7 +157,7 @@ def _replacements(network: Network) -> Iterator[_Churn]:
         batch = network.rules[station].batch
         spare = float(population[callers].sum() - places * (batch.max if batch else 1))
         before = (network.job == job) & (network.number < network.number[operation])
-        lap = float(stays[before].sum() + stays[operation] - network.service_mean[operation])
+        lap = float(stays[before].sum() + stays[operation] - network.work_mean[operation])
         lap += patience.mean if patience else 0
         if spare > 0 and lap > 0:
             what = "jobs lose patience and are replaced" if patience else "jobs are turned away and replaced"

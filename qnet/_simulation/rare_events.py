@@ -31,6 +31,9 @@ _NEVER = 2.0**40
 
 _EVENTS = {
     "service": "very long service times at {}",
+    "load": "very long load times at {}",
+    "unload": "very long unload times at {}",
+    "maintenance": "stops for maintenance at {}",
     "setup": "long setups at {}",
     "failures": "long repairs at {}",
     "travel": "very long travel times before {}",
@@ -79,7 +82,7 @@ class RareEvents:
         if hazard.kind in ("failures", "service") and min(hazard.seen, hazard.expected) < 10 * _FEW:
             events = f"failures of {place}" if hazard.kind == "failures" else f"visits to {place}"
             counted = f" (about {hazard.seen:,.0f}, where {hazard.expected:,.3g} are to be expected)"
-        elif hazard.kind != "mmpp" and hazard.law.scv:
+        elif hazard.kind not in ("mmpp", "maintenance") and hazard.law.scv:
             counted = ", from the tail of their distribution"
         jobs = self.growth * self._run.arrivals[0] / self._replications
         if not self._is_steady:

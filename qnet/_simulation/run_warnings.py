@@ -9,12 +9,13 @@ from qnet._engines.options import Options
 from qnet._engines.tally import COUNT, DELAYED, Tally
 from qnet._errors import describe_place, listing
 from qnet._network.network import Network
-from qnet._network.stability import needs_overtime
+from qnet._network.stability import needs_overtime, pools_needing_overtime
 from qnet._simulation import growth
 from qnet._simulation.memory import slowness
 from qnet._simulation.precision import MOST_JOBS_FOR_PRECISION, growth_needed
 from qnet._simulation.rare_events import FEWEST_JOBS, RareEvents
 from qnet._simulation.run import Outcome, is_transient
+from qnet._simulation.shortages import short_pools
 
 _FEWEST_WAITS = 200
 
@@ -31,6 +32,8 @@ def run_warnings(
             f"Station {late} has more work than time on duty, and can keep up only through overtime, "
             "or repairs made off duty."
         )
+    if late := listing(pools_needing_overtime(network), 5):
+        yield f"Resource {late} has more work than time on duty, and can keep up only through overtime."
     if unbounded := _unbounded(network, options, outcomes, independent, rare):
         yield unbounded
     else:
@@ -53,11 +56,20 @@ def _unbounded(
     network: Network, options: Options, outcomes: Sequence[Outcome], independent: Tally, rare: RareEvents
 ) -> str | None:
     runs = [outcome.tally for outcome in outcomes]
+    causes = []
     if overloaded := growth.overloaded(network, runs, independent):
-        return (
+        causes.append(
             f"Station {overloaded} was sent as much work as it can do, or more, so its queue may grow "
             "without bound and these figures would not settle. Add servers, or route jobs elsewhere."
         )
+    pools, stations = short_pools(network, runs, independent)
+    if pools:
+        causes.append(
+            f"Work at {stations} was held up for want of resource {pools}, and its queue grew through the "
+            "run, so these figures may never settle. Add units, or time on duty."
+        )
+    if causes:
+        return " ".join(causes)
     if growth.backlog_grows(runs[0]) or 2 * sum(map(growth.backlog_grows, runs)) >= len(runs):
         return "The backlog grew through the run, so the shop may not keep up under its wip_limit. Raise it."
     if rare.growth or is_transient(network, options, by_windows=False):  # one long event would look the same
@@ -95,12 +107,13 @@ def _too_short(
 def _heavy_tails(network: Network) -> Iterator[str]:
     queues = (np.isfinite(network.servers) & np.isinf(network.room))[network.station] & (network.rate > 0)
     queues &= np.array([rules.discipline != "ps" for rules in network.rules])[network.station]
-    for operation in np.flatnonzero(queues):
-        if math.isinf(network.service[operation].moment(3)):
-            effect = "mean" if math.isinf(network.service_scv[operation]) else "variance"
-            yield (
-                f"The service time of {describe_place(network.place(int(operation)))} has so heavy a tail "
-                f"that the wait behind it may have infinite {effect}; no interval for waits can be trusted. "
-                "Truncate the distribution."
-            )
-            return
+    for operation in np.flatnonzero(queues).tolist():
+        for phase, time in network.work_times(operation).items():
+            if math.isinf(time.moment(3)):
+                effect = "mean" if math.isinf(time.scv) else "variance"
+                yield (
+                    f"The {phase} time of {describe_place(network.place(operation))} has so heavy a tail "
+                    f"that the wait behind it may have infinite {effect}; no interval for waits can be "
+                    "trusted. Truncate the distribution."
+                )
+                return

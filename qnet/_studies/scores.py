@@ -24,7 +24,7 @@ from qnet._types import Floats, ShopLike
 GOLDBERG = "li_goldberg"
 _EPSILON = 0.5  # the paper leaves it unstated
 _MOST_OPERATIONS_AT_ONCE = 200_000
-_HOLDUPS = named("station.failures station.setup")
+_HOLDUPS = named("station.failures station.setup job.family step.family")
 # A quick formula passes on to the spectral method only so many fits, all within this share of its worst.
 _SHORTLIST, _NEAR = 3, 0.1
 

@@ -28,7 +28,8 @@ def batching(reduction: Reduction) -> Batching:
     for station, bulk in reduction.batches.items():
         batch, here = network.rules[station].batch, np.flatnonzero(network.station == station)
         assert batch is not None
-        kinds = {"any": 0 * here, "job": network.job[here], "step": here}[batch.same]
+        families = np.array(["" if name is None else str(name) for name in network.family])[here]
+        kinds = {"any": 0 * here, "job": network.job[here], "step": here, "family": families}[batch.same]
         _, first, kind = np.unique(kinds, return_index=True, return_inverse=True)
         flow = np.bincount(kind, rate[here]).astype(float)
         family[here] = here[first][kind]

@@ -13,7 +13,7 @@ from qnet._shop.arrivals import Modulated
 REDUCIBLE = named("""
     station.failures station.setup station.discipline.priority station.preempt station.discipline.lifo
     station.discipline.random station.discipline.ps station.buffer station.batch arrivals.batch step.travel
-    job.due
+    job.due job.family step.family
 """)
 
 

@@ -10,6 +10,7 @@ from qnet._analysis.reduction.matched import Matched
 from qnet._arrays import ratio
 from qnet._errors import UnsupportedError
 from qnet._network.network import Network
+from qnet._network.setups import families_at
 from qnet._results.tables import Columns
 from qnet._single_queue.erlang import erlang_c, free_servers
 from qnet._types import Floats
@@ -48,28 +49,28 @@ def with_effective_service(network: Network, *, as_queues_feel_it: bool = True) 
 
 
 def setup_moments(network: Network) -> Floats:
-    """The first three, by operation, if job types come in random order."""
+    """The first three, by operation, if families come in random order."""
     moments = np.zeros((3, network.operations))
     for station, rules in enumerate(network.rules):
         if not rules.setup:
             continue
-        here = network.station == station
-        flow = network.by_job(network.rate * here)
-        by_job, visitors = np.zeros((3, len(flow))), np.flatnonzero(flow)
-        for before, after in itertools.product(visitors, visitors):
-            if time := rules.setup_time(network.jobs[before], network.jobs[after]):
+        families, flow = families_at(network, station, network.rate)
+        by_family = np.zeros((3, len(flow)))
+        for (one, before), (other, after) in itertools.product(enumerate(families), repeat=2):
+            if time := rules.setup_time(before, after):
                 _require_variance(network, station, "setup", time)
-                by_job[:, after] += flow[before] / flow.sum() * np.array([time.moment(k) for k in (1, 2, 3)])
-        if by_job.any():
-            by_job[:, visitors] *= _still_needed(network, station, flow[visitors], by_job[0, visitors])
-        moments[:, here] = by_job[:, network.job[here]]
+                by_family[:, other] += flow[one] / flow.sum() * np.array([time.moment(k) for k in (1, 2, 3)])
+        if by_family.any():
+            by_family *= _still_needed(network, station, flow, by_family[0])
+        for operations, own in zip(families.values(), by_family.T, strict=True):
+            moments[:, operations] = own[:, None]
     return moments
 
 
 def _still_needed(network: Network, station: int, flow: Floats, setup: Floats) -> Floats:
-    """Ours: the share of each type's setups that is left when a job can choose among the free servers.
+    """Ours: the share of each family's setups that is left when a job can choose among the free servers.
 
-    The servers are taken to be set up for each type in proportion to its flow.
+    The servers are taken to be set up for each family in proportion to its flow.
     """
     servers, failures = network.servers[station], network.rules[station].failures
     capacity = servers * (failures.availability if failures else 1)

@@ -18,7 +18,7 @@ NEGLIGIBLE = 0.003  # of the time that a busy station takes for a job: a wait of
 # come from the set "held_up_calibration" of benchmarks/truth.py.
 _AT_ONE, _AT_SEVERAL, _AFTER = 0.1, 0.2, 0.12
 _BAND = ("wait_low", "wait_high", "log_error")
-_CALIBRATED = CLASSICAL | named("arrivals.mmpp station.failures station.setup job.due")
+_CALIBRATED = CLASSICAL | named("arrivals.mmpp station.failures station.setup job.due job.family step.family")
 # A note names the stations that hold this share of all waiting, and whose error is above this.
 _NOTABLE_SHARE, _WIDE = 0.1, 0.2
 
