@@ -54,8 +54,9 @@ def _demands(network: Network, setup: Floats, lasting: Flags | None) -> Demands:
     ):
         for part, count in _parts(need):
             demands.setdefault(part, np.zeros(network.operations + 1))[where] += count * time
-    for times in demands.values() if lasting is not None else ():
-        times[:-1] *= lasting
+    if lasting is not None:
+        for times in demands.values():
+            times[:-1] *= lasting
     return demands
 
 

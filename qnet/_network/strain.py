@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qnet._network.demands import expected_demands, pool_loads, units_on_duty
+from qnet._network.demands import Demands, expected_demands, pool_loads, units_on_duty
 from qnet._network.network import Network
 from qnet._network.setups import setups
 from qnet._network.stability import capacity, capacity_before_maintenance, share_used
@@ -41,7 +41,8 @@ def measured_strain(network: Network, rate: Floats, working: Floats, setup: Floa
 def strain_of_pools_needed(network: Network, rate: Floats) -> Floats:
     """By station: the highest utilization among the pools that its work cannot do without."""
     highest = np.zeros(len(network.stations))
-    demands = {need: times for need, times in expected_demands(network, rate).items() if len(need) == 1}
+    every = expected_demands(network, rate)
+    demands: Demands = {need: times for need, times in every.items() if len(need) == 1}
     used = share_used(pool_loads(network, demands, rate), units_on_duty(network))
     for (((pool, _),),), times in demands.items():
         here = network.by_station(rate * times[:-1]) > 0

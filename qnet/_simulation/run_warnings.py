@@ -62,10 +62,10 @@ def _unbounded(
             f"Station {overloaded} was sent as much work as it can do, or more, so its queue may grow "
             "without bound and these figures would not settle. Add servers, or route jobs elsewhere."
         )
-    pools, stations = short_pools(network, runs, independent)
+    pools, held_up = short_pools(network, runs, independent)
     if pools:
         causes.append(
-            f"Work at {stations} was held up for want of resource {pools}, and its queue grew through the "
+            f"Work at {held_up} was held up for want of resource {pools}, and its queue grew through the "
             "run, so these figures may never settle. Add units, or time on duty."
         )
     if causes:

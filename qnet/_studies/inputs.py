@@ -16,6 +16,7 @@ from qnet._errors import ShopError, UnstableError, quote
 from qnet._fitting.distributions import resampled
 from qnet._fitting.observations import observed
 from qnet._network.compile import compile_shop
+from qnet._network.demands import units_on_duty
 from qnet._network.features import features
 from qnet._network.network import Network
 from qnet._network.stability import instability, stable_for_sure
@@ -132,6 +133,16 @@ class UncertainShop:
     def stable_fits(self) -> list[int]:
         sure = stable_for_sure(self.loads / self.network.servers) & (not self.network.splits_time)
         return [fit for fit in range(len(sure)) if sure[fit] or not instability(self.network_under(fit))]
+
+
+def unit_costs(network: Network, server_cost: Any) -> dict[str, float]:
+    """The cost of each pool that `server_cost` names. As for servers, only time on duty counts."""
+    given = server_cost if isinstance(server_cost, Mapping) else {}
+    return {
+        name: on_duty * _checks.non_negative(given[name], "server_cost")
+        for name, on_duty in zip(network.resources, units_on_duty(network).tolist(), strict=True)
+        if name in given
+    }
 
 
 def server_costs(network: Network, server_cost: Any) -> Floats:

@@ -12,13 +12,14 @@ from scipy.special import stdtrit
 
 from qnet._analysis.analyze import METHODS
 from qnet._checks import checked_seed, word
-from qnet._errors import ShopError, UnstableError, listing, quote, warn
+from qnet._errors import ShopError, UnstableError, UnsupportedError, listing, quote, warn
+from qnet._network.demands import units_on_duty
 from qnet._network.stability import instability
 from qnet._results.result import SimulationResult
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._results.tables import names
 from qnet._simulation.simulate import check_keywords, simulate
-from qnet._studies.inputs import NOMINAL, Inputs, UncertainShop, server_costs
+from qnet._studies.inputs import NOMINAL, Inputs, UncertainShop, server_costs, unit_costs
 from qnet._studies.runs import Runs
 from qnet._studies.scores import default_score, score_name, worst_variant
 
@@ -76,7 +77,10 @@ class _Candidate:
         network = self.shop.network
         servers = np.where(np.isfinite(network.servers), network.servers, 0)
         self.servers = int(servers.sum())
-        self.server_cost = float(servers @ server_costs(network, server_cost))
+        priced = unit_costs(network, server_cost)
+        self.server_cost = float(servers @ server_costs(network, server_cost)) + sum(priced.values())
+        units = zip(network.resources, units_on_duty(network).tolist(), strict=True)
+        self.free_units = {name: count for name, count in units if name not in priced}
         self.stable = self.shop.stable_fits()
         self.unstable = 1 - len(self.stable) / inputs.count
         self.runs: dict[int, SimulationResult] = {}
@@ -133,7 +137,8 @@ def select(
     ----------
     candidates : shops by name.
     data : observed times, by the name of an arrival stream or by a path such as "stations.s1.service".
-    server_cost : what one server costs, in units of total wait; or a cost for each station.
+    server_cost : what one server costs, in units of total wait; or a cost for each station, and for
+        a unit of any resource.
     score : any analytic method, "li_goldberg", "wasserstein" or "nominal"; or a list, whose first decides.
         By default "spectral", or "whitt_heavy" if a candidate is too large for that to be quick.
     family : as in `bootstrap`, for all the data or by name.
@@ -155,7 +160,11 @@ def select(
     scores.append("nominal")
     for name, entrant in entrants.items():
         with _in_candidate(name):
-            fits[name] = {each: entrant.worst_fit(each, unstable) for each in scores}
+            try:
+                fits[name] = {each: entrant.worst_fit(each, unstable) for each in scores}
+            except UnsupportedError as error:
+                error.add_note('The scores "wasserstein" and "nominal" take any shop.')
+                raise
     first = scores[0]
     if all(worst[first] is None for worst in fits.values()):
         shares = ", ".join(
@@ -176,7 +185,7 @@ def select(
     }
     top = ranked[first].index.tolist()[:2]
     runs = [entrants[name].runs[fits[name][first] or 0] for name in top]
-    warnings = list(inputs.warnings)
+    warnings = [*inputs.warnings, *_unpriced(list(entrants.values()))]
     noise = difference_half_width(*runs) if len(top) == 2 else 0
     is_clear = len(top) == 1 or bool(ranked[first].iloc[1] - ranked[first].iloc[0] > noise)
     if not is_clear:
@@ -206,6 +215,16 @@ def select(
         notes=tuple(inputs.describe()),
         warnings=tuple(warnings),
     )
+
+
+def _unpriced(candidates: Sequence[_Candidate]) -> Iterator[str]:
+    pools = dict.fromkeys(name for candidate in candidates for name in candidate.free_units)
+    unlike = [name for name in pools if len({each.free_units.get(name, 0) for each in candidates}) > 1]
+    if unlike and any(candidate.server_cost for candidate in candidates):
+        yield (
+            f"The candidates differ in their units of {listing(unlike)}, which cost nothing here. Give "
+            "server_cost an entry for each station and resource."
+        )
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from qnet import _checks
 from qnet._analysis.analyze import method_name
 from qnet._checks import checked_seed
 from qnet._errors import ShopError, UnstableError, UnsupportedError, quote, unknown, warn
+from qnet._network.features import WORDS, named, require
 from qnet._network.network import Network
 from qnet._network.stability import fewest_servers
 from qnet._results import export, tables
@@ -33,6 +34,11 @@ from qnet._studies.server_search import Design, Measured, Search
 from qnet._types import Floats, ShopLike
 
 _MOST_EXTRA_SERVERS = 2000
+# No method screens these, and pools and any_of tie stations together, which the search takes one by one.
+_FOR_A_SWEEP = named("""
+    any_of shop.resources station.needs step.needs step.seize step.release step.load step.unload
+    station.maintenance
+""")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -219,6 +225,8 @@ def _sizable(uncertain: UncertainShop) -> UncertainShop:
         if rules.shifts:
             cause = "size chooses one count of servers, not a schedule; compare schedules with qnet.sweep"
             raise UnsupportedError(cause, ("stations", station, "shifts"))
+    way_out = "compare counts of servers and units with qnet.sweep"
+    require(uncertain.network, frozenset(WORDS) - _FOR_A_SWEEP, "size", way_out)
     for name in uncertain.other_times:
         raise UnsupportedError(
             f"size takes data only for service and interarrival times, not for {quote(name)}; put its fit in "

@@ -246,6 +246,6 @@ METHOD = Method(
     | named("""
     shop.population station.discipline.ps station.discipline.lifo station.discipline.random
 """)
-    | named("station.failures step.travel job.due"),
+    | named("station.failures step.travel job.due job.family step.family"),
     waits,
 )

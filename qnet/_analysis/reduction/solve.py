@@ -116,6 +116,7 @@ def _require_exact(network: Network, cases: Cases) -> None:
 
 def _notes(network: Network) -> Iterator[str]:
     if any(rules.setup for rules in network.rules):
-        yield "Setups are counted as if job types came in random order."
+        kinds = "families" if features(network) & {"job.family", "step.family"} else "job types"
+        yield f"Setups are counted as if {kinds} came in random order."
     if network.due:
         yield "The on-time share and tardiness take each type's flow time as gamma."

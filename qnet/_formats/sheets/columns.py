@@ -37,8 +37,32 @@ COLUMNS = {
     "step name, operation, order",
     "next": "next, next step",
     "time_unit": "time unit, unit, units, uom",
+    # These come last, so that "family" is the job type of a sheet that has no other.
+    "family": "setup family, setup group, family, part family, product family, product group, part group, "
+    "group",
+    "load": "load time, loading time, load unload time, load and unload time, load unload, load and unload, "
+    "load, loading",
+    "unload": "unload time, unloading time, unload, unloading",
+    "pool": "operators available, available operators, crew available, workers available, labor available, "
+    "labour available, people available, staff available, pool size, headcount, total operators",
+    "crew": "crew size, operators needed, operators required, number of operators, no of operators, "
+    "no operators, operator count, manning",
+    "operator": "operator, operators, operator type, crew, labor, labour, labor type, labour type, worker, "
+    "workers, skill",
+    "attends": "operator for, operators for, operator needed for, crew for, attends",
+    "alternative_mean": "alternative time, alternate time, alt time, alternative mean time, "
+    "alternative run time, alternate run time, alt run time",
+    "alternative": ", ".join(
+        f"{other} {place}{plural}"
+        for other in ("alternative", "alternate", "alt", "backup")
+        for place in ("machine", "station", "work center", "work centre", "resource", "")
+        for plural in ("", "s")
+    ),
 }
-NAMES = ("job", "station", "dist", "step", "next", "time_unit")
+OPTIONAL_NAMES = ("family", "operator", "attends", "alternative")  # in which "-" and "n/a" are blanks
+NAMES = ("job", "station", "dist", "step", "next", "time_unit", *OPTIONAL_NAMES)
+PEOPLE = ("operator", "crew", "attends", "pool")
+EXTRAS = ("family", "load", "unload", "alternative", "alternative_mean", *PEOPLE)
 SPREADS = ("scv", "cv", "sd", "variance")
 _REMARKS = re.compile("note|comment|remark|descr|unnamed|^no$|^row$|^index$|^$")
 _ADDS_LOAD = re.compile(
@@ -64,6 +88,10 @@ def _suits(role: str, title: str) -> bool:
         return not (has_time or is_size or is_share)
     if role == "service_rate":
         return (bool(unit.period) or name == "service rate") and not (unit.time or unit.is_percent)
+    if role in ("load", "unload", "alternative_mean"):
+        return not (unit.is_percent or unit.period or (unit.unknown and not unit.time))
+    if role in ("pool", "crew"):
+        return not (has_time or unit.is_percent)
     if role in ("mean", "demand"):
         return not unit.is_percent and not (unit.time and unit.period)
     return role not in NAMES or not has_time
@@ -85,10 +113,22 @@ def settle_roles(table: Table) -> None:
             raise table.fault("scv", table.header_line or 1, cause)
     if "time_unit" in table and not any(re.search(r"[^\W\d]", str(cell)) for cell in table.rows["time_unit"]):
         table.forget("time_unit")  # "Units" that are a quantity
+    if "load" in table and "unload" not in table and _may_be_a_workload(table.title("load")):
+        table.forget("load")
+    if "pool" not in table or not table.having("operator", "crew"):
+        table.forget(*PEOPLE)
+    if "alternative" not in table:
+        table.forget("alternative_mean")
     if "mean" not in table and "service_rate" not in table:
         raise _missing(table, "mean", "the mean time of each step")
     if "demand" not in table and "interarrival" not in table:
         raise _missing(table, "demand", "how many jobs arrive per unit of time")
+
+
+def _may_be_a_workload(title: str) -> bool:
+    """Planners call the hours of work at a machine its load."""
+    is_brief = unit_of(title).time in ("minutes", "seconds")
+    return not is_brief and not re.search("time|unload", folded(title))
 
 
 def require_station(table: Table) -> None:
@@ -108,12 +148,20 @@ def _missing(table: Table, role: str, meaning: str) -> ShopError:
 def warnings_about_unused(table: Table) -> list[str]:
     unread = [title for title in table.unused() if not _REMARKS.search(folded(title))]
     loading = [title for title in unread if _ADDS_LOAD.search(folded(title)) and not unit_of(title).is_money]
+    roles = VOCABULARY.match(table.header, table.header_line)
+    people = [table.header[roles[role]] for role in PEOPLE if role in roles and role not in table]
     warnings = []
+    if people:
+        fix = '"operators available" that says how many there are'
+        fix = '"operator" that says who does each step' if "pool" in roles else fix
+        warnings.append(
+            f"the columns {listing(people)} were not read, so no step waits for anyone; add a column {fix}"
+        )
     if loading:
         warnings.append(
             f"the columns {listing(loading)} were not read, so the loads may be too low; allow for them in "
             "the mean times, or save the shop as YAML and add them there"
         )
-    if others := [title for title in unread if title not in loading]:
+    if others := [title for title in unread if title not in loading + people]:
         warnings.append(f"the columns {listing(others)} mean nothing in a route sheet, and were not read")
     return warnings

@@ -13,7 +13,7 @@ from qnet._errors import ShopError, listing
 from qnet._formats.sheets import columns
 from qnet._formats.sheets.measures import Measures
 from qnet._formats.sheets.work import Counts, Rows
-from qnet._tables.cells import as_name, names, spreadsheet_fault
+from qnet._tables.cells import as_name, is_missing, names, spreadsheet_fault
 from qnet._tables.read import read_table
 from qnet._tables.table import TOTAL, Reading, Table, is_blank, some_lines
 from qnet._units import split_title, unit_of
@@ -55,7 +55,10 @@ def read_entries(path: Path, reading: Reading, decimal: str | None) -> Entries:
     measures = Measures(table, decimal)
     cells: dict[str, dict[int, Any]] = dict(measures.columns)
     for role in table.having(*columns.NAMES):
-        spelt, merged = names(table.rows[role])
+        column = table.rows[role]
+        if role in columns.OPTIONAL_NAMES:
+            column = column.astype(object).mask(column.map(is_missing).astype(bool), "")
+        spelt, merged = names(column)
         cells[role] = {
             line: name for line, name in zip(table.rows.index, spelt, strict=True) if not pd.isna(name)
         }
@@ -94,19 +97,28 @@ def _joined(title: str, unit: str) -> str:
 def _drop_remarks(table: Table) -> None:
     """Rows that are no steps. A job's name on a row of its own is heeded first."""
     rows = [
-        {role: as_name(cell) for role, cell in row.items() if not is_blank(cell)}
+        {
+            role: as_name(cell)
+            for role, cell in row.items()
+            if not is_blank(cell) and role not in columns.EXTRAS
+        }
         for row in table.rows.to_dict("records")
     ]
     is_read = np.zeros(len(rows), dtype=bool)
     for index, (row, following) in enumerate(itertools.pairwise(rows)):
         if row.keys() == {"job"} and "job" not in following and not row["job"].startswith("#"):
             is_read[index], table.rows.loc[table.rows.index[index + 1], "job"] = True, row["job"]
-    first = min(table.columns, key=table.columns.__getitem__)
+            if "family" in table and is_blank(table.rows["family"].iloc[index + 1]):
+                table.rows.loc[table.rows.index[index + 1], "family"] = table.rows["family"].iloc[index]
+    first = min(table.columns.keys() - columns.EXTRAS, key=table.columns.__getitem__)
     is_remark = [
         row.keys() <= {first, "job"} - {"station", "mean"}
         or row.get(first, "").startswith("# ")
         or bool(TOTAL.fullmatch(row.get("station") or row.get("job") or row.get(first, "")))
         for row in rows
     ]
+    if (leftmost := min(table.columns, key=table.columns.__getitem__)) != first:
+        labels = map(as_name, table.rows[leftmost])
+        is_remark = [was or label.startswith("# ") for was, label in zip(is_remark, labels, strict=True)]
     table.rows = table.rows[~is_read]
     table.drop(np.array(is_remark, dtype=bool)[~is_read], "a remark or a total")

@@ -14,7 +14,8 @@ from qnet._tables.numbers import read_numbers
 from qnet._tables.table import Table
 from qnet._units import SECONDS, Unit
 
-_TIMES = ("mean", "sd", "variance", "setup", "interarrival")
+_TIMES = ("mean", "sd", "variance", "setup", "interarrival", "load", "unload", "alternative_mean")
+_LIKE_THE_MEAN = ("sd", "variance", "alternative_mean")  # under "per 100", these are too
 _RATES = ("demand", "service_rate")
 _ENDLESS = ("inf", ".inf", "infinite", "infinity", "unlimited", "∞")
 _LARGEST_CV = 10  # beyond it, a percentage is far likelier
@@ -175,7 +176,7 @@ class Measures:
         return column
 
     def _pure(self, role: str, line: int, cell: _Cell) -> float:
-        if cell.unit.is_percent and role in ("servers", "lot"):
+        if cell.unit.is_percent and role in ("servers", "lot", "pool", "crew"):
             raise self._table.fault(role, line, "a percentage is no count; write a number such as 2")
         if cell.unit.factor > 1 and role != "lot":  # "cv (x100)" is multiplied, or is to be
             raise self._table.fault(role, line, "its scale is unclear; give ratios, or percentages under a %")
@@ -203,12 +204,12 @@ class Measures:
             if value == 0:
                 raise table.fault(role, line, "at a rate of 0 nothing is ever done; correct it")
             return self._ratio(role, line, unit) / (value * unit.factor)
-        if role in ("sd", "variance", "setup") and not unit.time and not unit.unknown and value:
+        if role not in ("mean", "interarrival") and not unit.time and not unit.unknown and value:
             if mean.unit.period:
                 raise table.fault(
                     role, line, "it needs a unit of time beside a rate; write one such as (minutes)"
                 )
-            factor = mean.unit.factor if role != "setup" and unit.factor == 1 else unit.factor
+            factor = mean.unit.factor if role in _LIKE_THE_MEAN and unit.factor == 1 else unit.factor
             unit = replace(unit, time=mean.unit.time, factor=factor)
         elif role in ("sd", "variance") and value and mean.unit.time and unit.factor == 1 != mean.unit.factor:
             cause = (

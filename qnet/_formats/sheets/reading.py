@@ -2,25 +2,28 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import Any
 
 from qnet._errors import Place, ShopError, quote, warn
+from qnet._formats.sheets.alternatives import heed_alternatives, is_numbered, machines_of, steps_in_order
+from qnet._formats.sheets.changeovers import heed_changeovers
 from qnet._formats.sheets.columns import SPREADS
 from qnet._formats.sheets.entries import read_entries
-from qnet._formats.sheets.work import Rows, heed_lots, heed_rates
+from qnet._formats.sheets.operators import heed_operators
+from qnet._formats.sheets.work import Rows, heed_lots, heed_rates, stated_once
 from qnet._formats.tree import Document
 from qnet._tables.table import Reading, Table, some_lines
 
 _MOVE = re.compile(r"\s*(.{1,200}?)\s*[:=]\s*(\d+(?:[.,]\d+)?(?:[eE]-\d+)?|\.\d+)\s*(%?)\s*(?:[,;]|$)")
-_STEP_NUMBER = re.compile(r"\d{1,9}([.,]\d+)?")
 _SHORT_NAMES = {"exp": "exponential", "constant": "deterministic", "fixed": "deterministic"}
 
 
 def read(path: Path, reading: Reading, decimal: str | None) -> Document:
     entries = read_entries(path, reading, decimal)
     warnings = entries.warnings + heed_rates(entries.table, entries.rows, entries.counts)
+    warnings += heed_alternatives(entries.table, entries.rows)
     by_job: dict[str, Rows] = {}
     by_station: dict[str, Rows] = {}
     job = None if any("job" in row for row in entries.rows.values()) else "job"
@@ -34,17 +37,31 @@ def read(path: Path, reading: Reading, decimal: str | None) -> Document:
                 )
         by_job.setdefault(str(job), {})[line] = row
         by_station.setdefault(row["station"], {})[line] = row
+        for other in row.get("others", ()):
+            by_station.setdefault(other, {}).setdefault(line, {})
+    for rows in by_job.values():
+        warnings += heed_lots(entries.table, rows, entries.counts)
+    setups, on_setups = heed_changeovers(entries.table, by_job)
+    pools, on_pools = heed_operators(entries.table, entries.rows)
+    warnings += on_setups + on_pools
     data: dict[str, Any] = {"time_unit": entries.time_unit, "stations": {}, "jobs": {}, "arrivals": {}}
     lines: dict[Place, int] = dict.fromkeys([(), ("stations",), ("jobs",), ("arrivals",)], min(entries.rows))
     for name, rows in by_station.items():
-        lines["stations", name], servers = _stated_once(rows, "servers", f"station {quote(name)}")
+        lines["stations", name], servers = stated_once(rows, "servers", f"station {quote(name)}")
         data["stations"][name] = {"servers": 1 if servers is None else servers}
+        data["stations"][name] |= {"setup": setups[name]} if name in setups else {}
+    for name, (line, units) in pools.items():
+        lines["resources", name], data.setdefault("resources", {})[name] = line, {"units": units}
     for name, rows in by_job.items():
-        warnings += heed_lots(entries.table, rows, entries.counts)
-        rows = _in_order(rows)
-        data["jobs"][name] = {"route": _route(rows)}
+        steps, on_steps = steps_in_order(rows)
+        warnings += on_steps
+        family = {"family": rows[min(rows)]["family"]} if "family" in rows[min(rows)] else {}
+        data["jobs"][name] = family | {
+            "route": _route(steps, is_numbered(rows), family.get("family"), setups)
+        }
         lines["jobs", name] = lines["jobs", name, "route"] = min(rows)
-        lines |= {("jobs", name, "route", index): line for index, line in enumerate(rows)}
+        lines |= {("jobs", name, "route", index): min(step) for index, step in enumerate(steps)}
+        rows = {line: row for step in steps for line, row in step.items()}
         lines["arrivals", name], interarrival = _interarrival(name, rows)
         if interarrival:
             data["arrivals"][name] = {"interarrival": interarrival, "job": name}
@@ -82,50 +99,49 @@ def _assumed_laws(table: Table, by_job: dict[str, Rows]) -> Iterator[str]:
         yield from blank("arrival_scv", unstated, "that job's arrivals are Poisson")
 
 
-def _stated_once(rows: Rows, role: str, owner: str) -> tuple[int, Any]:
-    """A value may stand on any of its owner's rows, or on all."""
-    stated = [(line, row[role]) for line, row in rows.items() if role in row]
-    for line, value in stated[1:]:
-        if value != stated[0][1]:
-            first = f"{quote(stated[0][1])} on line {stated[0][0]}"
-            raise ShopError(f"{owner} has {role} {quote(value)} here, but {first}; keep one", line=line)
-    return stated[0] if stated else (min(rows), None)
-
-
-def _is_numbered(rows: Rows) -> bool:
-    return all(_STEP_NUMBER.fullmatch(row.get("step", "")) for row in rows.values())
-
-
-def _in_order(rows: Rows) -> Rows:
-    if not _is_numbered(rows):
-        return rows
-    by_number: dict[float, int] = {}
-    for line, row in rows.items():
-        first = by_number.setdefault(float(row["step"].replace(",", ".")), line)
-        if first != line:
-            raise ShopError(f"this job has step {row['step']} on line {first} too; keep one", line=line)
-    return {by_number[number]: rows[by_number[number]] for number in sorted(by_number)}
-
-
-def _route(rows: Rows) -> list[dict[str, Any]]:
+def _route(
+    steps: list[Rows], numbered: bool, family: str | None, setups: Container[str]
+) -> list[dict[str, Any]]:
     """A step's number or name counts as a name only where `next` needs it, or where it is unique."""
-    uses = Counter(row.get("step") for row in rows.values())
-    labels = {row["station"].casefold(): row["station"] for row in rows.values()}
+    machines = [machines_of(step) for step in steps]
+    rows = [own[0][1] for own in machines]
+    uses = Counter(row.get("step") for row in rows)
+    labels = {row["station"].casefold(): row["station"] for row in rows}
     labels |= {step.casefold(): step for step in uses if step}
-    moves = {line: _moves(row["next"], labels) for line, row in rows.items() if "next" in row}
-    targets = {target for shares in moves.values() for target in shares}
-    is_numbered, route = _is_numbered(rows), []
-    for line, row in rows.items():
-        step, name = {"station": row["station"], "service": _service(row, line)}, row.get("step")
+    cells = [stated_once(step, "next", "this step")[1] for step in steps]
+    moves = [_moves(cell, labels) if cell else None for cell in cells]
+    targets = {target for shares in moves for target in shares or ()}
+    route = []
+    for row, own, way_on in zip(rows, machines, moves, strict=True):
+        work = [_work(machine, line, setups) for line, machine in own]
+        step, name = work[0] if len(work) == 1 else {"any_of": work}, row.get("step")
         answers_to_station = (
             row["station"] in targets
             and row["station"] not in uses
-            and all(other["station"] != row["station"] or "step" in other for other in rows.values())
+            and all(other["station"] != row["station"] or "step" in other for other in rows)
         )
-        if name in targets or (name and uses[name] == 1 and not is_numbered and not answers_to_station):
+        if name in targets or (name and uses[name] == 1 and not numbered and not answers_to_station):
             step["step"] = name
-        route.append(step | {"next": moves.get(line)})
+        if (its_family := stated_once(dict(own), "family", "this step")[1]) != family:
+            step["family"] = its_family
+        route.append(step | {"next": way_on})
     return route
+
+
+def _work(row: dict[str, Any], line: int, setups: Container[str]) -> dict[str, Any]:
+    """What a step is at one machine."""
+    work = {"station": row["station"], "service": _service(row, line)}
+    work |= {phase: row[phase] for phase in ("load", "unload") if row.get(phase)}
+    present = [*work, *["setup"] * (row["station"] in setups)]
+    if "need" in row:
+        phases = [phase for phase in row["phases"] if phase in present]
+        if not phases and row["phases"] != ["setup"]:
+            cause = f"the operator is for {quote(row['attends'])}, but the row has no such time; give it"
+            raise ShopError(cause, line=line)
+        if phases:
+            is_throughout = len(phases) == len(present) - 1
+            work["needs"] = row["need"] if is_throughout else dict.fromkeys(phases, row["need"])
+    return work
 
 
 def _moves(cell: str, spelt: dict[str, str]) -> dict[str, float]:
@@ -163,12 +179,12 @@ def _law(key: str, value: float, scv: float | None) -> dict[str, Any]:
 
 def _interarrival(job: str, rows: Rows) -> tuple[int, dict[str, Any] | None]:
     owner = f"job {quote(job)}"
-    (line, demand), (gap_line, gap) = (_stated_once(rows, role, owner) for role in ("demand", "interarrival"))
+    (line, demand), (gap_line, gap) = (stated_once(rows, role, owner) for role in ("demand", "interarrival"))
     if demand is None and gap is None:
         raise ShopError(f"{owner} has no demand; give it on one of its rows, or 0 if none arrive", line=line)
     if demand is not None and gap is not None and abs(demand * gap - 1) > 0.01:
         raise ShopError(f"{owner} has a demand and an interarrival time that disagree; keep one", line=line)
-    scv = _stated_once(rows, "arrival_scv", owner)[1]
+    scv = stated_once(rows, "arrival_scv", owner)[1]
     if demand is None:
         return gap_line, _law("mean", gap, scv)
     return line, _law("rate", demand, scv) if demand else None

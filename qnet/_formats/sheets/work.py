@@ -3,13 +3,24 @@
 import math
 from typing import Any
 
-from qnet._errors import quote
+from qnet._errors import ShopError, quote
 from qnet._tables.table import Table
 from qnet._units import rounded, split_title
 
 Rows = dict[int, dict[str, Any]]
 Counts = dict[str, dict[int, str | None]]  # by role and line: "piece", "lot" or the like
 _ROUNDING = 0.05
+
+
+def stated_once(rows: Rows, role: str, owner: str, called: str = "") -> tuple[int, Any]:
+    """A value may stand on any of its owner's rows, or on all."""
+    stated = [(line, row[role]) for line, row in rows.items() if role in row]
+    for line, value in stated[1:]:
+        if value != stated[0][1]:
+            first = f"{quote(stated[0][1])} on line {stated[0][0]}"
+            cause = f"{owner} has {called or role} {quote(value)} here, but {first}; keep one"
+            raise ShopError(cause, line=line)
+    return stated[0] if stated else (min(rows), None)
 
 
 def heed_rates(table: Table, rows: Rows, counts: Counts) -> list[str]:
@@ -72,20 +83,24 @@ def heed_lots(table: Table, rows: Rows, counts: Counts) -> list[str]:
                 warnings.append(
                     f"{title} is for a lot, so {quote(table.title(source))} is taken to count lots"
                 )
-            if setup and "lot" not in (run, demand) and counts["setup"][line] != "piece":
-                warnings.append(
-                    f"{quote(table.title('setup'))} was not read, so the loads are too low; to spread it "
-                    'over the pieces of a lot, add a column "lot size"'
-                )
-                continue
+            if "setup" in row and "lot" not in (run, demand) and counts["setup"][line] != "piece":
+                row["changeover"], setup = setup, 0
         elif size != 1 and demand != "lot":
             warnings.append(_on_pieces(table, source, run == "lot" or "setup" in table, demand))
         elif size != 1 and run is None:
             warnings.append(f'{title} is taken to be for one piece; if it is for a lot, add "per lot" to it')
         size = size or 1
         is_setup_per_piece = setup and counts["setup"][line] == "piece"
-        per_lot = row["mean"] * (1 if run == "lot" else size) + setup * (size if is_setup_per_piece else 1)
-        _stretch(row, per_lot if demand == "lot" else per_lot / size)
+        setup *= size if is_setup_per_piece else 1
+        pieces = size if demand != "lot" else 1  # that share a lot's time
+        for role in filter(row.__contains__, ("load", "unload", "alternative_mean")):
+            counted = counts[role][line] or run
+            if {counted, demand or run or "piece"} == {"piece", "lot"} and not sizes:
+                cause = f'it is for a {counted}, and a job is not; add a column "lot size"'
+                raise table.fault(role, line, cause)
+            per_lot = row[role] * (1 if counted == "lot" else size) + setup * (role == "alternative_mean")
+            row[role] = rounded(per_lot / pieces)
+        stretch(row, (row["mean"] * (1 if run == "lot" else size) + setup) / pieces)
     return warnings
 
 
@@ -102,7 +117,7 @@ def _on_pieces(table: Table, source: str, is_used: bool, demand: str | None) -> 
     return f"{effect}. Pieces move one by one, so waits for the rest of a lot are left out"
 
 
-def _stretch(row: dict[str, Any], mean: float) -> None:
+def stretch(row: dict[str, Any], mean: float) -> None:
     """The step keeps its coefficient of variation."""
     for role, power in (("sd", 1), ("variance", 2)):
         if role in row and row["mean"]:

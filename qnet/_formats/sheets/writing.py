@@ -5,33 +5,39 @@ from typing import Any
 
 import pandas as pd
 
-from qnet._errors import Place, ShopError, quote, step_place
+from qnet._errors import Place, quote, step_place
+from qnet._formats.sheets.staffing import changeover, constant, operator_cells, refusal
+from qnet._shop.alternatives import stations_of
 from qnet._units import SECONDS, rounded
 from qnet.dist import parse
 
 # Those that a mean and an scv pin down.
 _FAMILIES = ("exponential", "deterministic", "gamma", "erlang", "lognormal", "weibull", "uniform", "normal")
-_ORDER = "job, step, station, mean, scv, dist, servers, demand, arrival scv, next, time unit"
+_ORDER = (
+    "job, family, step, station, alternative, mean, scv, dist, changeover, load time, unload time, servers, "
+    "operator, operator for, operators available, demand, arrival scv, next, time unit"
+)
 
 
 def table(data: dict[str, Any]) -> pd.DataFrame:
     """From the data of a shop file. The shop's name and the modeler's attributes are not kept."""
-    _only(data, ["format", "name", "time_unit", "stations", "jobs", "arrivals", "attributes"], ())
+    keys = ["format", "name", "time_unit", "resources", "stations", "jobs", "arrivals", "attributes"]
+    _only(data, keys, ())
     for name, station in data["stations"].items():
-        _only(station, ["servers", "node", "attributes"], ("stations", name))
-    demands, rows = _demands(data["arrivals"]), []
-    servers = {name: station.get("servers", 1) for name, station in data["stations"].items()}
-    for job, settings in data["jobs"].items():
-        _only(settings, ["route"], ("jobs", job))
-        for number, step in enumerate(settings["route"], 1):
-            rows.append(
-                {"job": job, "servers": servers.pop(step["station"], None)}
-                | _step(step, step_place(job, number))
-                | (demands.get(job, {"demand": 0}) if number == 1 else {})
-            )
+        _only(station, ["servers", "setup", "needs", "node", "attributes"], ("stations", name))
+    for name, pool in data.get("resources", {}).items():
+        _only(pool, ["units"], ("resources", name))
+    rows = _rows(data)
+    _add_changeovers(data["stations"], rows)
+    sized = {pool for row in rows for pool in row.get("sized", ())}
+    for name in data.get("resources", {}):
+        if name not in sized:
+            what = "a resource that no step needs, or only with others that differ in number"
+            raise refusal(what, ("resources", name))
     unit, titles = data.get("time_unit", ""), {"mean": "mean time"}
     if unit in SECONDS:
         titles = {"mean": f"mean time ({unit})", "demand": f"demand (per {unit[:-1]})"}
+        titles |= {time: f"{time} ({unit})" for time in ("changeover", "load time", "unload time")}
     elif unit:
         rows[0]["time unit"] = unit
     used = [column for column in _ORDER.split(", ") if any(row.get(column) is not None for row in rows)]
@@ -40,26 +46,57 @@ def table(data: dict[str, Any]) -> pd.DataFrame:
     ).rename(columns=titles)
 
 
-def _refusal(what: str, place: Place) -> ShopError:
-    return ShopError(f"a route sheet cannot hold {what}; save the shop as .yaml", place)
+def _rows(data: dict[str, Any]) -> list[dict[str, Any]]:
+    demands, stations, rows = _demands(data["arrivals"]), data["stations"], []
+    servers = {name: station.get("servers", 1) for name, station in stations.items()}
+    units = {name: pool["units"] for name, pool in data.get("resources", {}).items()}
+    has_setups = any("setup" in station for station in stations.values())
+    for job, settings in data["jobs"].items():
+        _only(settings, ["route", "family"], ("jobs", job))
+        for number, step in enumerate(settings["route"], 1):
+            place, family = step_place(job, number), step.get("family", settings.get("family", job))
+            if family is None or (family != job and not has_setups):
+                raise refusal("a family of null" if family is None else "families without setups", place)
+            for rank, at in enumerate(stations_of(step, stations)):
+                rows.append(
+                    {"job": job, "servers": servers.pop(at["station"], None)}
+                    | ({"family": str(family)} if has_setups else {})
+                    | _step(at, place)
+                    | operator_cells(stations[at["station"]], at, units, place)
+                    | ({"alternative": "yes", "next": None} if rank else {})
+                    | (demands.get(job, {"demand": 0}) if (number, rank) == (1, 0) else {})
+                )
+    return rows
+
+
+def _add_changeovers(stations: Mapping[str, Any], rows: list[dict[str, Any]]) -> None:
+    for name, station in stations.items():
+        if "setup" in station:
+            here = [row for row in rows if row["station"] == name]
+            families, place = {row["family"] for row in here}, ("stations", name, "setup")
+            times = {family: changeover(station["setup"], family, families, place) for family in families}
+            for row in here:
+                row["changeover"] = times[row["family"]]
 
 
 def _only(part: Mapping[str, Any], keys: Iterable[str], place: Place) -> None:
     for key in part:
         if key not in keys:
-            raise _refusal(quote(key), place)
+            raise refusal(quote(key), place)
 
 
 def _step(step: Mapping[str, Any], place: Place) -> dict[str, Any]:
-    _only(step, ["step", "station", "service", "next"], place)
+    _only(step, ["step", "station", "any_of", "service", "load", "unload", "needs", "family", "next"], place)
     law, way_on = parse(step["service"]), step.get("next")
     if law.family not in _FAMILIES:
-        raise _refusal(f"a {law.family} time", place)
+        raise refusal(f"a {law.family} time", place)
     if isinstance(way_on, Mapping):
         if isinstance(way_on.get("policy"), str):
-            raise _refusal("a routing policy", place)
+            raise refusal("a routing policy", place)
         way_on = "; ".join(f"{name}: {share:.12g}" for name, share in way_on.items())
     moments = {"mean": rounded(law.mean), "scv": float(f"{law.scv:.12g}"), "dist": law.family}
+    for phase in filter(step.get, ("load", "unload")):
+        moments[f"{phase} time"] = constant(step[phase], f"a time to {phase}", place)
     return {"step": step.get("step"), "station": step["station"], "next": way_on} | moments
 
 
@@ -71,11 +108,11 @@ def _demands(arrivals: Mapping[str, Any]) -> dict[str, dict[str, float]]:
         law = parse(stream["interarrival"])
         mix = stream["job"] if isinstance(stream["job"], Mapping) else {stream["job"]: 1}
         if law.family not in ("exponential", "gamma", "erlang", "deterministic"):
-            raise _refusal(f"{law.family} arrivals", ("arrivals", name))
+            raise refusal(f"{law.family} arrivals", ("arrivals", name))
         for job, share in mix.items():
             before = demands.get(job, {})
             if (law.scv != 1 and (len(mix) > 1 or before)) or "arrival scv" in before:
-                raise _refusal(
+                raise refusal(
                     "arrivals that are split or merged, unless they are Poisson", ("arrivals", name)
                 )
             demands[job] = {"demand": rounded(before.get("demand", 0) + share * law.rate)}
