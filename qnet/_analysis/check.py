@@ -151,7 +151,7 @@ def _closed_scale(network: Network, split: Split) -> float:
 
 def _caveats(network: Network) -> Iterator[str]:
     if uncounted := in_words(features(network) - COUNTED):
-        yield f"These loads take no account of {listing(uncounted)}."
+        yield f"These loads take no account of {' or '.join(uncounted)}."
     if network.alternatives:
         yield "Steps with any_of have no set flows. Shown are those that keep the highest utilization lowest."
     elif not flows_are_known(network):
@@ -199,7 +199,8 @@ def _about_capacity(network: Network) -> Iterator[str]:
         "batch": "full batches",
     }
     if used := [words for key, words in counted.items() if any(getattr(r, key) for r in network.rules)]:
-        yield f"Utilization is the share of capacity in use, counting {' and '.join(used)}."
+        in_all = " and ".join(filter(None, [", ".join(used[:-1]), used[-1]]))
+        yield f"Utilization is the share of capacity in use, counting {in_all}."
     if any(rules.setup for rules in network.rules) or network.blockable.any():
         yield "Setups and blocking take capacity too, and are not counted in the utilization."
     if network.needs.steps or network.needs.stations:

@@ -6,7 +6,7 @@ import pytest
 from saved_tables import WAYS, save
 
 import qnet
-from qnet import Step
+from qnet import Step, dist
 from qnet._formats.document import to_data
 
 HEAD = "job,station,mean time (min),scv,demand (per hour)"
@@ -35,8 +35,21 @@ def by_hand():
     shop.add_job("pin", [Step("lathe", 2, needs={"setup": "setter"})], family="steel")
     shop.add_job("bush", [Step("lathe", 3, needs=["setter", "setter"])], family="brass")
     for job, rate in {"shaft": 0.05, "pin": 0.025, "bush": 0.025}.items():
-        shop.add_arrivals(job, qnet.dist.Exponential(rate=rate), job)
+        shop.add_arrivals(job, dist.Exponential(rate=rate), job)
     return shop
+
+
+def spelt_alike(shop):
+    """Its data, with each time as its mean and scv."""
+
+    def plain(part):
+        if isinstance(part, dict) and "dist" in part:
+            return {"mean": dist.parse(part).mean, "scv": dist.parse(part).scv}
+        if isinstance(part, dict):
+            return {key: plain(value) for key, value in part.items()}
+        return list(map(plain, part)) if isinstance(part, list) else part
+
+    return plain(to_data(shop))
 
 
 @pytest.fixture
@@ -46,7 +59,7 @@ def read(tmp_path):
     def read(content):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            return to_data(qnet.load(save(tmp_path, content))), " ".join(str(w.message) for w in caught)
+            return spelt_alike(qnet.load(save(tmp_path, content))), " ".join(str(w.message) for w in caught)
 
     return read
 
@@ -56,15 +69,15 @@ def first_step(data):
 
 
 def means(step):
-    return [qnet.dist.parse(step[key]).mean for key in ("load", "service") if key in step]
+    return [step[key]["mean"] for key in ("load", "service") if key in step]
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_a_staffed_sheet_is_the_same_shop_however_it_is_saved(way, read):
     rows = [[float(c) if c.replace(".", "").isdigit() else c or None for c in row] for row in ROWS]
     data, said = read(WAYS[way](rows))
-    assert data == to_data(by_hand())
-    assert "names old mill, with no row" in said
+    assert data == spelt_alike(by_hand())
+    assert 'names "old mill", with no row' in said
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
@@ -72,19 +85,22 @@ def test_a_saved_sheet_is_read_back_without_a_warning(suffix, tmp_path):
     qnet.save(by_hand(), tmp_path / f"shop{suffix}")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        assert to_data(qnet.load(tmp_path / f"shop{suffix}")) == to_data(by_hand())
+        assert spelt_alike(qnet.load(tmp_path / f"shop{suffix}")) == spelt_alike(by_hand())
 
 
 @pytest.mark.parametrize(
     ("change", "words"),
     [
         (
-            lambda s: s.add_job("pin", [Step("lathe", 2, load=qnet.dist.Exponential(1))], replace=True),
+            lambda s: s.add_job("pin", [Step("lathe", 2, load=dist.Exponential(1))], replace=True),
             "load that varies",
         ),
         (lambda s: s.add_job("pin", [Step("lathe", 2, seize="setter")], replace=True), '"seize"'),
         (lambda s: s.add_job("pin", [("lathe", 2)], replace=True, family=None), "family of null"),
-        (lambda s: s.add_job("pin", [("lathe", 2)], replace=True), "depends on the family before"),
+        (
+            lambda s: s.add_job("pin", [("lathe", 2)], replace=True, family="tin"),
+            "depends on the family before",
+        ),
         (lambda s: s.nodes["lathe"].update(needs={"service": ["setter", "setter"]}), "differ from one phase"),
         (lambda s: s.nodes["mill"].update(maintenance={"every": 9, "takes": 1}), '"maintenance"'),
         (lambda s: s.add_resource("fitter"), "no step needs"),
@@ -129,14 +145,14 @@ def test_an_operator_who_loads_is_free_while_the_machine_runs(read):
 @pytest.mark.parametrize(
     ("rows", "error"),
     [
-        ("A,s,1,0,1,Ann,,1\nA,t,1,0,,Bob,,", r'line 3.*how many of "Bob"'),
-        ("A,s,1,0,1,Ann,,1\nA,t,1,0,,Ann,,2", r"line 3.*has headcount 2 here, but 1 on line 2"),
-        ("A,s,1,0,1,3,,2", r"line 2.*needs 3 of .operator., but there are 2"),
-        ("A,s,1,0,1,0.5,,2", r'line 2.*"0.5" is no count of people'),
-        ("A,s,1,0,1,Ann,lunch,2", r'line 2.*"lunch" is not understood'),
-        ("A,s,1,0,1,Ann,load,2", r"line 2.*no such time"),
-        ("A,s,1,0,1,Ann,,1.5", r"line 2.*whole"),
-        ("A,s,1,0,1,Ann or Bob + Cy,,2", r"line 2.*mixes"),
+        ("A,s,1,0,1,Ann,,1\nA,t,1,0,,Bob,,", r'csv:3: .*how many of "Bob"'),
+        ("A,s,1,0,1,Ann,,1\nA,t,1,0,,Ann,,2", r"csv:3: .*has headcount 2 here, but 1 on line 2"),
+        ("A,s,1,0,1,3,,2", r"csv:2: .*needs 3 of .operator., but there are 2"),
+        ("A,s,1,0,1,0.5,,2", r'csv:2: .*"0.5" is no count of people'),
+        ("A,s,1,0,1,Ann,lunch,2", r'csv:2: .*"lunch" is not understood'),
+        ("A,s,1,0,1,Ann,load,2", r"csv:2: .*no such time"),
+        ("A,s,1,0,1,Ann,,1.5", r"csv:2: .*whole"),
+        ("A,s,1,0,1,Ann or Bob + Cy,,2", r"csv:2: .*mixes"),
     ],
 )
 def test_a_fault_among_the_operators_names_its_line(rows, error, read):
@@ -166,10 +182,10 @@ def test_load_times_follow_the_lots(demand, title, times, read):
 
 def test_a_setup_with_no_lot_size_is_a_changeover(read):
     data, said = read(f"{HEAD},setup\nA,s,1,0,1,5\nA,t,1,0,,9\nB,s,1,0,1,5\n")
-    assert data["stations"]["s"]["setup"]["value"] == 5
+    assert data["stations"]["s"]["setup"]["mean"] == 5
     assert "setup" not in data["stations"]["t"]
     assert "changes to another job type" in said
-    assert "not read at t, where nothing else is made" in said
+    assert 'not read at "t", where nothing else is made' in said
 
 
 def test_a_family_is_the_job_type_where_the_sheet_has_no_other(read):
@@ -195,9 +211,15 @@ def test_ways_to_give_another_machine(titles, rows, warning, read):
     first, second = data["jobs"]["A"]["route"]
     assert [(at["station"], *means(at)) for at in first["any_of"]] == [("s", 1), ("t", 2)]
     assert second["station"] == "u"
-    assert (warning in said if warning else not said)
+    assert warning in said if warning else not said
 
 
 def test_an_alternative_to_nothing_is_an_error(read):
-    with pytest.raises(qnet.ShopError, match=r"line 2.*no step of its job stands above"):
+    with pytest.raises(qnet.ShopError, match=r"csv:2: .*no step of its job stands above"):
         read(f"{HEAD},alternative\nA,s,1,0,1,yes\n")
+
+
+def test_the_number_of_a_routings_version_is_no_machine(read):
+    data, said = read(f"{HEAD},Alt\nA,s,1,0,1,1\nA,t,1,0,,1\n")
+    assert list(data["stations"]) == ["s", "t"]
+    assert '"Alt" holds numbers' in said

@@ -29,19 +29,19 @@ def test_a_queue_that_grows_for_want_of_pallets_names_them(pallets, is_short):
     # Two pallets on two exponential stations give a throughput of 2/3.
     route = [Step("a", dist.Exponential(1), seize="pallet"), ("b", dist.Exponential(1))]
     said = warnings_of(shop_of({"a": {}, "b": {}}, route, 0.75, pallet={"units": pallets}))
-    assert ("Work at a was held up for want of resource pallet" in said) == is_short
+    assert ('Work at "a" was held up for want of resource "pallet"' in said) == is_short
 
 
 def test_a_pool_that_has_time_to_spare_at_the_wrong_hours_is_named():
     days = {"shifts": {"period": 24, "servers": {0: 4, 12: 0}}}
     shop = shop_of({"s": {"needs": "operator"}}, [("s", 1)], 0.7, operator=days)
-    assert "for want of resource operator" in warnings_of(shop)
+    assert 'for want of resource "operator"' in warnings_of(shop)
 
 
 def test_a_pool_that_needs_overtime_is_named():
     days = {"shifts": {"period": 24, "servers": {0: 1, 12: 0}}}
     shop = shop_of({"s": {"needs": "operator"}}, [("s", 20)], 0.03, operator=days)
-    assert "Resource operator has more work than time on duty" in warnings_of(shop, 2000)
+    assert 'Resource "operator" has more work than time on duty' in warnings_of(shop, 2000)
 
 
 @pytest.mark.parametrize("rate", [1.0, 1.2])
@@ -54,7 +54,7 @@ def test_machines_that_take_the_jobs_that_suit_them_least_are_called_overloaded(
     shop = shop_of({"a": {}, "b": {}}, [Step(any_of=[("a", 1), ("b", 10)])], 0.6)
     shop.add_job("B", [Step(any_of=[("a", 10), ("b", 1)])])
     shop.add_arrivals("more", dist.Exponential(rate=0.6), "B")
-    assert "Station a, b was sent as much work" in warnings_of(shop).replace(" and ", ", ")
+    assert 'Station "a", "b" was sent as much work' in warnings_of(shop)
 
 
 def test_a_run_with_too_few_long_stops_for_maintenance_says_so():

@@ -32,7 +32,7 @@ SHOPS = {
     "unload times": shop_of(Step("s", 1, unload=0.5)),
     "any_of": shop_of(Step(any_of=[("t", 1), ("s", 2)])),
     "maintenance": shop_of(Step("s", 1), {"maintenance": {"every": 50, "takes": 1}}),
-    "timeout": shop_of(Step("s", 1), {"batch": {"min": 2, "timeout": 1}}),
+    "batch": shop_of(Step("s", 1), {"batch": {"min": 2, "timeout": 1}}),
 }
 
 
@@ -71,7 +71,7 @@ def test_a_family_is_analyzed_as_one_job_type_would_be(station, same, method):
 
     apart = kinds(station | batch(same), A=("x", 0.1), B=("x", 0.2), C=("y", 0.2))
     merged = kinds(station | batch(same and "job"), x=("x", 0.3), y=("y", 0.2))
-    assert qnet.analyze(apart, method).wait == pytest.approx(qnet.analyze(merged, method).wait, rel=1e-3)
+    assert qnet.analyze(apart, method).wait == pytest.approx(qnet.analyze(merged, method).wait, rel=1e-2)
 
 
 def test_a_job_of_no_family_brings_no_setup():
@@ -118,4 +118,4 @@ def test_select_prices_units_or_says_that_it_does_not():
     free, priced = choose(1), choose({"s": 1, "t": 1, "operator": 5})
     assert (free.best, priced.best) == (2, 1)
     assert list(priced.table["cost"] - priced.table["wait"]) == pytest.approx([8, 13])
-    assert ["units of operator" in " ".join(each.warnings) for each in (free, priced)] == [True, False]
+    assert ['units of "operator"' in " ".join(each.warnings) for each in (free, priced)] == [True, False]

@@ -5,6 +5,7 @@ from typing import Any
 
 from qnet._errors import ShopError, listing, quote
 from qnet._formats.sheets.work import Rows, stretch
+from qnet._tables.headers import folded
 from qnet._tables.table import Table, some_lines
 
 _YES, _NO = ("yes", "y", "x", "true"), ("no", "n", "false", "0")
@@ -14,7 +15,10 @@ _STEP_NUMBER = re.compile(r"\d{1,9}([.,]\d+)?")
 def heed_alternatives(table: Table, rows: Rows) -> list[str]:
     """Gives a row the `others` that it names, or marks it `is_other` if it is one itself."""
     known = {row["station"].casefold(): row["station"] for row in rows.values() if "station" in row}
-    spelt = dict(known)
+    spelt, cells = dict(known), {row["alternative"] for row in rows.values() if "alternative" in row}
+    is_of_machines = cells and re.search("machine|station|cent|resource", folded(table.title("alternative")))
+    if not is_of_machines and any(cell.isdecimal() and cell not in (*known, "0") for cell in cells):
+        return [f"{quote(table.title('alternative'))} holds numbers that are no machines, and was not read"]
     for line, row in rows.items():
         cell = row.get("alternative", "no")
         word = None if cell.casefold() in known else cell.casefold()
