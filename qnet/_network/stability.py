@@ -68,7 +68,7 @@ def utilizations(network: Network, split: Split, counted: Flags | None = None) -
 
 def needs_overtime(network: Network) -> list[Hashable]:
     """The stations whose work does not fit into their time on duty."""
-    if network.is_closed or network.runs_dry or not any(rules.shifts for rules in network.rules):
+    if not any(rules.shifts for rules in network.rules) or _keeps_up_for_sure(network):
         return []
     network, lasting = _lasting_work(network)
     used = utilizations(network, _expected_split(network, lasting), lasting)[: len(network.stations)]
@@ -77,7 +77,7 @@ def needs_overtime(network: Network) -> list[Hashable]:
 
 
 def pools_needing_overtime(network: Network) -> list[str]:
-    if network.is_closed or network.runs_dry or not pool_overtime(network).any():
+    if not pool_overtime(network).any() or _keeps_up_for_sure(network):
         return []
     network, lasting = _lasting_work(network)
     used = _least_used(network, lasting, np.zeros(len(network.resources)))[1][len(network.stations) :]
@@ -86,11 +86,7 @@ def pools_needing_overtime(network: Network) -> list[str]:
 
 def instability(network: Network) -> UnstableError | None:
     """Only where no split of the work, no order of service and no overtime could keep up."""
-    if (
-        network.is_closed
-        or network.runs_dry
-        or stable_for_sure(utilizations(network, Split(network.rate, {})))
-    ):
+    if _keeps_up_for_sure(network):
         return None
     network, lasting = _lasting_work(network)
     split, used = _least_used(network, lasting, pool_overtime(network))
@@ -108,6 +104,13 @@ def instability(network: Network) -> UnstableError | None:
 def require_stable(network: Network) -> None:
     if error := instability(network):
         raise error
+
+
+def _keeps_up_for_sure(network: Network) -> bool:
+    """Or need not. This spares most shops the linear programme."""
+    if network.is_closed or network.runs_dry:
+        return True
+    return bool(stable_for_sure(utilizations(network, Split(network.rate, {}))))
 
 
 def _availability(network: Network) -> Floats:

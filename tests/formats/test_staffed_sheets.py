@@ -116,6 +116,8 @@ def test_what_a_sheet_cannot_hold_is_refused_by_name(change, words, tmp_path):
     ("titles", "cells", "need"),
     [
         ("operators", "2", ["operator"] * 2),
+        ("Operator\uff08s\uff09", "Ann", "Ann"),
+        ("Operator(s) needed", "1", "operator"),
         ("crew size", "1", "operator"),
         ("crew,crew size", "welder,2", ["welder"] * 2),
         ("operator", "welder x2", ["welder"] * 2),

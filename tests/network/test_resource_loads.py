@@ -261,6 +261,12 @@ def test_a_closed_shop_is_limited_by_its_pool():
     assert (loads.bottleneck, loads.jobs["throughput"].item()) == ("p", pytest.approx(1))
 
 
+def test_a_closed_shop_keeps_unlike_machines_both_busy():
+    shop = shop_of({"new": {}, "old": {}}, {"A": [Step(any_of=[("new", 1), ("old", 4)])]}, None)
+    shop.graph["population"] = {"A": 5}
+    assert qnet.check(shop).jobs["throughput"].item() == pytest.approx(1.25)
+
+
 def test_a_feature_that_the_loads_do_not_count_is_named(monkeypatch):
     assert WORDS.keys() == check.COUNTED
     monkeypatch.setattr(check, "COUNTED", check.COUNTED - {"step.unload"})

@@ -1,6 +1,7 @@
 """Which column of a route sheet is which, and what to say of the others."""
 
 import re
+import unicodedata
 
 from qnet._errors import ShopError, listing, quote
 from qnet._tables.headers import Vocabulary, folded
@@ -88,6 +89,8 @@ def _suits(role: str, title: str) -> bool:
         return not (has_time or is_size or is_share)
     if role == "service_rate":
         return (bool(unit.period) or name == "service rate") and not (unit.time or unit.is_percent)
+    if role in (*PEOPLE, "alternative") and "(s)" in unicodedata.normalize("NFKC", title).lower():
+        return True  # a plural, and not seconds
     if role in ("load", "unload", "alternative_mean"):
         return not (unit.is_percent or unit.period or (unit.unknown and not unit.time))
     if role in ("pool", "crew"):
