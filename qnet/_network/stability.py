@@ -48,7 +48,7 @@ def capacity(network: Network, rate: Floats | None = None) -> Floats:
     Maintenance by wear makes it depend on the mix of work, which is that of `rate` or else the network's.
     """
     if not any(rules.maintenance for rules in network.rules):
-        return capacity_before_maintenance(network)
+        return _before_maintenance(network)
     rate = network.rate if rate is None else rate
     work, with_wear = (network.by_station(rate * time) for time in (network.work_mean, _with_wear(network)))
     return _after_calendar_maintenance(network) * np.where(work > 0, ratio(work, with_wear), 1)
@@ -117,7 +117,7 @@ def _availability(network: Network) -> Floats:
     return np.array([rules.failures.availability if rules.failures else 1 for rules in network.rules])
 
 
-def capacity_before_maintenance(network: Network) -> Floats:
+def _before_maintenance(network: Network) -> Floats:
     factors = [
         (rules.shifts.servers.long_run_mean / servers if rules.shifts else 1)
         * (rules.failures.availability if rules.failures else 1)
@@ -128,7 +128,7 @@ def capacity_before_maintenance(network: Network) -> Floats:
 
 
 def _after_calendar_maintenance(network: Network) -> Floats:
-    return capacity_before_maintenance(network) * np.maximum(1 - upkeep_by_calendar(network), 0)
+    return _before_maintenance(network) * np.maximum(1 - upkeep_by_calendar(network), 0)
 
 
 def _with_wear(network: Network, *, at_least: bool = False) -> Floats:
@@ -140,7 +140,7 @@ def _with_wear(network: Network, *, at_least: bool = False) -> Floats:
 
 def _most_capacity(network: Network) -> Floats:
     """With overtime, and with maintenance falling off duty or within failures by the calendar."""
-    most = capacity_before_maintenance(network) + station_overtime(network)
+    most = _before_maintenance(network) + station_overtime(network)
     for station in np.flatnonzero(by_calendar := upkeep_by_calendar(network)):
         rules = network.rules[station]
         left = network.servers[station] * max(1 - by_calendar[station], 0)

@@ -7,7 +7,7 @@ import numpy as np
 from qnet._network.demands import Demands, expected_demands, pool_loads, units_on_duty
 from qnet._network.network import Network
 from qnet._network.setups import setups
-from qnet._network.stability import capacity, capacity_before_maintenance, share_used
+from qnet._network.stability import capacity, share_used
 from qnet._types import Floats
 
 
@@ -23,15 +23,10 @@ def strain(network: Network, rate: Floats) -> Floats:
 def measured_strain(network: Network, rate: Floats, working: Floats, setup: Floats) -> Floats:
     """The same from a run, in which `working` and `setup` were these shares of the time on duty."""
     by_laws = strain(network, rate)
-    used, most = working + setup, capacity(network, rate)
-    maintained = np.divide(
-        capacity_before_maintenance(network), most, np.ones(len(most)), where=np.isfinite(most) & (most > 0)
-    )
+    used = working + setup
     for station, rules in enumerate(network.rules):
         if rules.failures:
             used[station] /= rules.failures.availability
-        if rules.maintenance:
-            used[station] *= maintained[station]
         # Under more load batches fill up, and jobs can no longer choose a server that is set up for them.
         if rules.batch or (rules.setup and rules.is_fifo and network.servers[station] > 1):
             used[station] = by_laws[station]

@@ -33,7 +33,7 @@ def shop_of(stations, jobs, rate=0.5, **resources):
 def tended(rate, operators=1):
     step = {"load": 0.3, "unload": 0.2, "needs": {"load": "operator", "unload": "operator"}}
     routes = {name: [Step(name, 0.1, **step)] for name in "abc"}
-    return shop_of(dict.fromkeys("abc", {}), routes, rate, operator=operators)
+    return shop_of({key: {} for key in "abc"}, routes, rate, operator=operators)
 
 
 def either(rate):
@@ -102,7 +102,7 @@ BY_HAND = {
     ),
     "seized, and kept on one branch": (
         shop_of(
-            dict.fromkeys("abcd", {"servers": math.inf}),
+            {key: {"servers": math.inf} for key in "abcd"},
             {
                 "A": [
                     Step("a", 1, travel=7, seize="p", next={"b": 0.25, "d": 0.75}),
