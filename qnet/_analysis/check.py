@@ -23,6 +23,7 @@ from qnet._network.stability import (
 )
 from qnet._network.strain import strain
 from qnet._results import export, tables
+from qnet._results.parts import RESOURCE, STATION
 from qnet._results.result import APPROXIMATE, EXACT
 from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
 from qnet._shop.arrivals import Present
@@ -61,6 +62,11 @@ class Loads(Printable):
     def bottleneck(self) -> Hashable | None:
         """The station or the resource that is nearest to its capacity."""
         return self._tightest_pool or export.bottleneck(self.stations, self._strain)
+
+    @property
+    def bottleneck_kind(self) -> str | None:
+        """Whether the bottleneck is a "station" or a "resource"."""
+        return RESOURCE if self._tightest_pool else None if self.bottleneck is None else STATION
 
     @property
     def _tightest_pool(self) -> str | None:

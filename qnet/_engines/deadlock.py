@@ -52,7 +52,7 @@ class Watch:
             return
         if error := held_by_strict(self._network, jobs):
             raise error
-        if self._until == math.inf and (cause := never_served(self._network, jobs)):
+        if self._until == math.inf and (cause := never_served(self._network, jobs, now)):
             raise cause
 
     def look_now_and_then(self, now: float, last_job: int, arrived: int, is_due: bool = True) -> None:

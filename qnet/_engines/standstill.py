@@ -7,7 +7,7 @@ from qnet._engines.plan import State
 from qnet._engines.unit_deadlock import QUEUED, deadlock_error, is_waiting
 from qnet._errors import DeadlockError, ShopError, listing
 from qnet._network.network import Network
-from qnet._types import Floats
+from qnet._types import Flags, Floats
 
 
 def has_seen_all_shifts(network: Network, since: float, now: float) -> bool:
@@ -16,11 +16,11 @@ def has_seen_all_shifts(network: Network, since: float, now: float) -> bool:
     return all(now > max(since, shifts.times[-1]) + (shifts.period or 0) for shifts in schedules)
 
 
-def _all_wait(network: Network, jobs: Floats) -> bool:
+def _waiting(network: Network, jobs: Floats) -> Flags:
     """The jobs of a batch wait when its first does."""
     waits = is_waiting(jobs) | np.isin(jobs[:, STATE], [State.OUTSIDE, State.AT_DOOR])
     server = network.station[jobs[:, OPERATION].astype(np.int64)] + len(network.stations) * jobs[:, SERVER]
-    return bool((waits | ((jobs[:, SERVER] >= 0) & np.isin(server, server[waits]))).all())
+    return waits | ((jobs[:, SERVER] >= 0) & np.isin(server, server[waits]))
 
 
 def held_by_strict(network: Network, jobs: Floats) -> DeadlockError | None:
@@ -34,7 +34,7 @@ def held_by_strict(network: Network, jobs: Floats) -> DeadlockError | None:
     pools = strict & set().union(*map(network.needs.pools_of, steps))
     shifts = [rules.shifts for rules in network.rules] + [pool.shifts for pool in network.pools]
     is_over = any(one and not (one.servers.period or one.servers.levels[-1]) for one in shifts)
-    if not pools or is_over or not _all_wait(network, jobs):
+    if not pools or is_over or not _waiting(network, jobs).all():
         return None
     names = listing(network.resources[pool] for pool in sorted(pools))
     cause = f"wait for {names}, which strict keeps for a need that cannot be met; add units, or remove strict"
@@ -43,11 +43,16 @@ def held_by_strict(network: Network, jobs: Floats) -> DeadlockError | None:
     )
 
 
-def never_served(network: Network, jobs: Floats) -> ShopError | None:
-    """For a shop that has long stood still, unless a job has work in hand."""
-    steps = jobs[is_waiting(jobs), OPERATION].astype(np.int64).tolist()
-    stations = sorted(set(network.station[steps].tolist()))
-    if not steps or not _all_wait(network, jobs):
+def never_served(network: Network, jobs: Floats, now: float) -> ShopError | None:
+    """For a shop that has long stood still, unless a job's work can go on."""
+    steps, held_up = jobs[:, OPERATION].astype(np.int64), _waiting(network, jobs)
+    if any(
+        pool.pauses and pool.shifts and pool.shifts.servers.highest_from(now) < pool.units
+        for pool in network.pools
+    ):
+        held_up |= (jobs[:, STATE] == State.SERVING) & np.isin(steps, list(network.may_pause))
+    stations = np.unique(network.station[steps[jobs[:, STATE] != State.OUTSIDE]])
+    if not len(stations) or not held_up.all():
         return None
     return ShopError(
         f"from time {jobs[:, SINCE].max():.6g} the jobs at {listing(network.stations[s] for s in stations)} "

@@ -8,7 +8,7 @@ from scipy import sparse
 from qnet._arrays import ratio
 from qnet._errors import ShopError
 from qnet._network.network import LEAVES, Network
-from qnet._network.stability import capacity
+from qnet._network.stability import capacity, least_rates
 from qnet._types import Floats, Ints
 
 
@@ -22,7 +22,8 @@ class Flows(NamedTuple):
 
 def flows_of(network: Network, result: Any, most: int) -> Flows:
     if result is None:
-        rate, load = network.rate, ratio(network.load, capacity(network))
+        rate = least_rates(network) if network.alternatives else network.rate
+        load = ratio(network.by_station(rate * network.work_mean), capacity(network, rate))
     else:
         pools = getattr(result, "resources", None)
         names = tuple(result.stations.index), () if pools is None else tuple(pools.index)

@@ -4,6 +4,7 @@ A job shop's flows run every way, and in this layout no arc or name ever crosses
 """
 
 import math
+from collections.abc import Hashable
 from textwrap import wrap
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from qnet._network.compile import compile_shop
 from qnet._network.network import Network
-from qnet._network.stability import least_rates
+from qnet._network.stability import least_rates, least_split, utilizations
 from qnet._network.strain import strain
 from qnet._plots.canvas import BLUE, FAINT, GREY, INK, RED, axes_for, expect, short
 from qnet._plots.flows import flows_of
@@ -19,7 +20,7 @@ from qnet._results.comparison import Comparison
 from qnet._results.parts import RESOURCE, STATION
 from qnet._results.result import Result
 from qnet._results.sheet import figures
-from qnet._types import ShopLike
+from qnet._types import Floats, ShopLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,11 +45,7 @@ def shop(shop: ShopLike, result: Result | Comparison | None = None, *, ax: "Axes
     network = compile_shop(shop)
     run: Any = getattr(result, "simulation", result)
     flows = flows_of(network, run, MOST_STATIONS)
-    busiest = (
-        network.stations[int(strain(network, least_rates(network)).argmax())]
-        if result is None
-        else run._bottleneck_among(STATION)
-    )
+    busiest = (run.bottleneck_kind, run.bottleneck) if run is not None else _planned_bottleneck(network)
     pools = _pools_to_draw(network, run)
     ax = axes_for(ax, 7, height_for(len(flows.stations), len(pools)))
     last, inches = len(flows.stations) + 1, np.array(ax.get_window_extent().size) / ax.figure.dpi
@@ -66,14 +63,14 @@ def shop(shop: ShopLike, result: Result | Comparison | None = None, *, ax: "Axes
         rules = network.rules[station]
         staff = "up to " * bool(rules.shifts and not rules.calendar and servers > 1) + staff
         is_full = load >= 1 and (result is None or not network.rules[station].batch)  # batches may have room
-        tint = RED if is_full or (load > 0 and network.stations[station] == busiest) else BLUE
+        tint = RED if is_full or (load > 0 and (STATION, network.stations[station]) == busiest) else BLUE
         _box(ax, row, half, load, tint)
         _label(ax, row, short(network.stations[station], letters), staff, font)
     for row, (pool, load) in enumerate(pools.items(), last + 1):
         name, resource = network.resources[pool], network.pools[pool]
         units = "up to " * bool(resource.shifts and not resource.calendar and resource.units > 1)
-        units += f"{resource.units:,} unit{'s' * (resource.units > 1)}" + f" · {load:.0%}" * (run is not None)
-        _box(ax, row, half, load, RED if run and run._bottleneck_among(RESOURCE) == name else BLUE, "--")
+        units += f"{resource.units:,} unit{'s' * (resource.units > 1)} · {load:.0%}"
+        _box(ax, row, half, load, RED if (RESOURCE, name) == busiest else BLUE, "--")
         _label(ax, row, short(name, letters), units, font)
         room = max(int((1 - half) * inches[0] / 2 * 130 / (0.85 * font)) - 2, 9)
         users = "\n".join(wrap(_users(network, pool), room, max_lines=3, placeholder=" …"))
@@ -105,11 +102,22 @@ def shop(shop: ShopLike, result: Result | Comparison | None = None, *, ax: "Axes
     return ax
 
 
+def _planned_pool_loads(network: Network) -> Floats:
+    return utilizations(network, least_split(network))[len(network.stations) :]
+
+
+def _planned_bottleneck(network: Network) -> tuple[str, Hashable]:
+    stations = strain(network, least_rates(network))
+    if network.pools and (pools := _planned_pool_loads(network)).max() > stations.max():
+        return RESOURCE, network.resources[int(pools.argmax())]
+    return STATION, network.stations[int(stations.argmax())]
+
+
 def _pools_to_draw(network: Network, run: Any) -> dict[int, float]:
-    """Each with its utilization, which is 0 without a run."""
-    loads = np.zeros(len(network.pools))
-    if run is not None and network.pools:
-        loads = run.resources["utilization"].to_numpy()
+    """Each with its utilization."""
+    if not network.pools:
+        return {}
+    loads = _planned_pool_loads(network) if run is None else run.resources["utilization"].to_numpy()
     return {pool: loads[pool] for pool in np.sort(np.argsort(-loads, kind="stable")[:_MOST_POOLS]).tolist()}
 
 

@@ -149,6 +149,13 @@ def test_a_job_that_repairs_keep_from_the_fitter_for_ever_ends_the_run(engine):
         played(shop, engine)
 
 
+def test_so_does_a_job_that_needs_two_of_a_crew_that_has_shrunk_to_one():
+    machine = {"needs": ["crew", "crew"], "failures": {"uptime": 2, "repair": 1, "clock": "calendar"}}
+    crew = {"shifts": {"units": {0: 2, 3: 1}, "at_end": "pause"}}
+    with pytest.raises(qnet.ShopError, match='the jobs at "m" never get'):
+        played(staffed({"crew": crew}, {"m": machine}, part=([0], [("m", 10)])), "fast")
+
+
 def test_routers_and_dispatch_rules_see_the_pools(engine):
     seen = []
 

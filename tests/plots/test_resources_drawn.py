@@ -81,9 +81,11 @@ def test_work_is_coloured_by_unit_in_stripes():
         chart(shop, resource="seter")
 
 
-def test_the_graph_has_the_pools_and_marks_one_that_is_the_bottleneck():
+@pytest.mark.parametrize("is_run", [True, False])
+def test_the_graph_has_the_pools_and_marks_one_that_is_the_bottleneck(is_run):
     shop = tended()
-    ax = plot.shop(shop, qnet.simulate(shop, jobs=2000, seed=1), ax=Figure().subplots())
+    assert qnet.check(shop).bottleneck_kind == "resource"
+    ax = plot.shop(shop, qnet.simulate(shop, jobs=2000, seed=1) if is_run else None, ax=Figure().subplots())
     rows = {text.get_text(): round(text.get_position()[1]) for text in ax.texts}
     marked = {round(box.get_center()[1]) for box in ax.patches if to_hex(box.get_edgecolor()) == RED}
     assert marked == {rows["operator"]} == {rows["1 unit · 80%"]} == {rows["at lathe"]}

@@ -11,7 +11,6 @@ from qnet import _units
 from qnet._errors import ShopError
 from qnet._fitting.logs import working_hours
 from qnet._fitting.logs.cases import NAMES, notes_on_lost, read_names
-from qnet._fitting.logs.cases import natural as natural
 from qnet._fitting.logs.columns import is_own_trace, notes_on_unused, read_columns
 from qnet._fitting.logs.markers import BOUNDS, drop_markers
 from qnet._fitting.logs.stamps import Stamps
