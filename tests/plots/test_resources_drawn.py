@@ -91,7 +91,7 @@ def test_the_graph_has_the_pools_and_marks_one_that_is_the_bottleneck(is_run):
     assert marked == {rows["operator"]} == {rows["1 unit · 80%"]} == {rows["at lathe"]}
 
 
-@pytest.mark.parametrize(("service", "new"), [(None, 0.5), (1.5, 0.5), (0.9, 1)])
+@pytest.mark.parametrize(("service", "new"), [(None, 1.8 / 2.8), (1.5, 0.5), (0.9, 1)])
 def test_flows_reach_each_station_of_a_step(service, new):
     shop = two_mills()
     shop.nodes["new"]["steps"]["part", 2]["service"] = dist.Deterministic(service or 1)
