@@ -114,7 +114,7 @@ def test_jobs_come_only_in_open_hours_and_at_the_rate_that_the_load_check_counts
     shop = desk(None, 0.1, timing | {"calendar": OFFICE | {"closed": "2026-03-10"}}, start="2026-03-04 10:00")
     assert qnet.check(shop).stations["throughput"].iloc[0] * 168 == pytest.approx(a_week)
     came = played(shop, "fast", until="1000 weeks").dated_trace()["arrival"].dt
-    assert (set(came.weekday), set(came.hour)) == (set(range(5)), set(range(9, 17)))
+    assert (set(came.day_of_week), set(came.hour)) == (set(range(5)), set(range(9, 17)))
     assert not ((came.year == 2026) & (came.month == 3) & (came.day == 10)).any()
     assert len(came.hour) / 1000 == pytest.approx(a_week, rel=0.05)
 
