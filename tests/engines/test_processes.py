@@ -210,6 +210,7 @@ def test_an_endless_process_does_not_keep_a_finished_run_going():
     assert model.step() == []
 
 
+@pytest.mark.slow
 def test_a_job_that_a_process_releases_into_an_empty_shop_is_served():
     def late(model):
         yield model.env.timeout(50)

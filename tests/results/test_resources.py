@@ -25,7 +25,7 @@ def test_every_output_carries_the_pools(call, tmp_path):
     assert book.sheet_names == ["stations", "jobs", "steps", "resources", "about"]
     for table in (
         pd.DataFrame(data["resources"]),
-        book.parse("resources"),
+        pd.read_excel(book, "resources"),
         pd.read_csv(tmp_path / "pools.csv"),
     ):
         (row,) = table[["resource", "units", "utilization", "wait", "label"]].to_numpy().tolist()
