@@ -277,6 +277,9 @@ def test_a_feature_that_the_loads_do_not_count_is_named(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_random_shops_that_are_refused_do_fall_behind():
+    def backlog(shop, until):
+        return qnet.simulate(shop, until=until, seed=1).jobs.filter(["wip", "backlog"]).to_numpy().sum()
+
     refused = 0
     for shop in map(staffed_shop, range(150)):
         network = compile_shop(shop)
@@ -286,10 +289,10 @@ def test_random_shops_that_are_refused_do_fall_behind():
         if any(callable(rules.discipline) for rules in network.rules):  # slow on a long queue
             continue
         try:
-            runs = [qnet.simulate(shop, until=until, seed=1) for until in (300, 3000)]
+            # At a load of just 1, a queue grows only as the square root of the time.
+            short = backlog(shop, 300)
+            assert any(backlog(shop, until) > 2 * short for until in (3000, 100_000)), error
         except qnet.DeadlockError:
             continue
-        short, long = (run.jobs.filter(["wip", "backlog"]).to_numpy().sum() for run in runs)
-        assert long > 2 * short, error
         refused += 1
     assert refused > 10

@@ -56,7 +56,7 @@ def test_one_more_unit_matters_in_the_bundled_shops(name, share):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [3, 7, 23, 30])
+@pytest.mark.parametrize("seed", [3, 7, 23, 31])
 def test_shops_that_mix_the_features_get_a_report(seed):
     report = qnet.report(staffed_shop(seed), until=150, seed=1)
     assert f"{report.comparison.bottleneck} is the bottleneck" in report.html
