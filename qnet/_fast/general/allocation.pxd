@@ -1,5 +1,5 @@
-# Giving out units, and servers with them, once all else at an instant has happened. Only the stations at which
-# something has changed are asked for an offer.
+# Giving out units, and servers with them, once all else at an instant has happened. Only the stations at
+# which something has changed are asked for an offer.
 
 from libc.math cimport ceil
 from libc.stdint cimport int32_t, int64_t
@@ -13,7 +13,8 @@ from qnet._fast.general cimport queue as queues, station as stations
 from qnet._fast.general.clock cimport AWAITING, MOVE, Clock, change, set_timer
 from qnet._fast.general.dispatch_rule cimport ask_rule
 from qnet._fast.general.job cimport SERVING, Job
-from qnet._fast.general.offers cimport Offer, candidates_in, held_by, is_better, is_sorted, make_offer, way_to_start
+from qnet._fast.general.offers cimport Offer, candidates_in, held_by, is_better, is_sorted
+from qnet._fast.general.offers cimport make_offer, way_to_start
 from qnet._fast.general.outage cimport Outage, run_outage
 from qnet._fast.general.phases cimport leave_queue, requeue
 from qnet._fast.general.pool cimport WORKING, Pool, Server, free_servers, has_free, take_server, update

@@ -14,7 +14,7 @@ cdef enum Event:
     OUTAGE_ENDS      # of FAILURE
     MAINTENANCE_DUE  # of FAILURE
 
-# The meters of an operation, those of a station's servers and those of a resource, as in qnet/_engines/tally.py.
+# The meters of an operation, of a station's servers and of a resource, as in qnet/_engines/tally.py.
 cdef enum:
     QUEUED, HELD, BUSY, MOVING, BACKLOG
 
@@ -69,7 +69,9 @@ cdef inline int set_timer(Clock* clock, Handle* timer, double time, Event kind, 
     return start_timer(&clock.events, timer, time, (turn << 56) + id)
 
 
-cdef inline int set_idle_timer(Clock* clock, Handle* timer, double time, Event kind, uint64_t id) except -1 nogil:
+cdef inline int set_idle_timer(
+    Clock* clock, Handle* timer, double time, Event kind, uint64_t id
+) except -1 nogil:
     timer.kind = kind
     clock.idle_timers += 1
     cdef uint64_t turn = SHIFT if kind == SHIFT or kind == UNIT_SHIFT else FAILURE

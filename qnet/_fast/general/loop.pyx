@@ -69,7 +69,8 @@ cdef class GeneralLoop(Loop):
             operation.route, operation.meters = self.routes[index], self.meters + METERS * index
             operation.station = shop.stations + operation.route.station
             operation.has_shortcut = settings.shortcuts[index]
-            open_operation(operation, settings.operations[index], self.streams, shop.operation_count, self.kept)
+            step = settings.operations[index]
+            open_operation(operation, step, self.streams, shop.operation_count, self.kept)
         for index, alternatives in network.alternatives.items():
             shop.operations[index].alternatives = len(alternatives)
         for index in range(shop.station_count):
@@ -185,7 +186,7 @@ cdef class GeneralLoop(Loop):
         import numpy
         rows = numpy.empty((self.shop.clock.notes.size, 5))
         if self.shop.clock.notes.size:
-            memcpy(writable(rows), self.shop.clock.notes.rows, 5 * self.shop.clock.notes.size * sizeof(double))
+            memcpy(writable(rows), self.shop.clock.notes.rows, rows.nbytes)
         return rows
 
     cdef Load load_at(self, Py_ssize_t index) noexcept nogil:

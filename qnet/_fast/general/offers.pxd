@@ -78,7 +78,9 @@ cdef inline Job* _first_to_want(Station* station, int64_t pool) noexcept nogil:
             if not wants(_need_now(station, job), pool, NULL):
                 continue
             if first == NULL or (
-                precedes(heap.entries + 1, best) if is_sorted(&station.queue) else ranks_before(&rank, &best_rank)
+                precedes(heap.entries + 1, best)
+                if is_sorted(&station.queue)
+                else ranks_before(&rank, &best_rank)
             ):
                 first, best, best_rank = job, heap.entries + 1, rank
     return first
@@ -103,7 +105,10 @@ cdef inline bint _is_first_for(Shop* shop, int64_t pool, Rank* rank, Job* queued
         if first == NULL:
             continue
         other = rank_of(first)
-        if first != queued if queued != NULL and station_of(queued.operation) == station else ranks_before(&other, rank):
+        if queued != NULL and station_of(queued.operation) == station:
+            if first != queued:
+                return False
+        elif ranks_before(&other, rank):
             return False
     return True
 
@@ -129,8 +134,9 @@ cdef inline Way _way_to_meet(
                 count -= _freed_by(shop, victim, pool)
             if count > shop.resources[pool].free_count:
                 break
-            if rarely(shop.resources[pool].is_strict) and count > 0 and not _is_first_for(shop, pool, rank, queued):
-                break
+            if rarely(shop.resources[pool].is_strict) and count > 0:
+                if not _is_first_for(shop, pool, rank, queued):
+                    break
         else:
             return way
         way = next_way(way)
@@ -150,7 +156,7 @@ cdef inline bint is_better(Offer* one, Offer* other) noexcept nogil:
 
 
 cdef inline void _offer_a_job(Shop* shop, Station* station, Offer* offer) noexcept nogil:
-    """The first job, by the discipline, whose needs can be met. In random or ruled order, the best in rank."""
+    """The first job, by the discipline, whose needs can be met. In random or ruled order, by rank."""
     cdef Server* victim = NULL
     cdef Entry* best = NULL
     cdef Heap* heap
@@ -172,8 +178,11 @@ cdef inline void _offer_a_job(Shop* shop, Station* station, Offer* offer) noexce
                 continue
             way, rank = way_to_start(shop, station, job, victim), rank_of(job)
             job.is_able = way != NULL
-            if way != NULL and (best == NULL or is_sorted(&station.queue) or ranks_before(&rank, &offer.rank)):
-                best, offer.rank, offer.way, offer.job, offer.victim = heap.entries + 1, rank, way, job, victim
+            if way == NULL:
+                continue
+            if best == NULL or is_sorted(&station.queue) or ranks_before(&rank, &offer.rank):
+                best = heap.entries + 1
+                offer.rank, offer.way, offer.job, offer.victim = rank, way, job, victim
                 offer.tie = ((victim != NULL) << 30) + job.operation.route.operation - job.operation.first
 
 
@@ -196,7 +205,9 @@ cdef inline void make_offer(Shop* shop, Station* station, Offer* offer) noexcept
     while claim != &station.pool.claims and (may_grant or claim.rank.claimant != JOB):
         if offer.way != NULL and not ranks_before(&claim.rank, &offer.rank):
             return
-        way = _way_to_meet(shop, claim.need, &claim.rank, held_by(claim), NULL, NULL) if _is_due(claim) else NULL
+        way = NULL
+        if _is_due(claim):
+            way = _way_to_meet(shop, claim.need, &claim.rank, held_by(claim), NULL, NULL)
         if way != NULL:
             offer.rank, offer.tie, offer.way, offer.claim = claim.rank, 0, way, claim
             return

@@ -1,4 +1,4 @@
-# A visit to a station whose starts are allocated: joining its queue, going from phase to phase, and finishing.
+# A visit to a station whose starts are allocated: joining its queue, going through its phases, and finishing.
 
 from libc.stdint cimport int32_t, int64_t
 

@@ -9,7 +9,8 @@ from qnet._fast.core.hints cimport rarely
 from qnet._fast.core.memory cimport resize, zeroed
 from qnet._fast.core.stream cimport Stream, draw, times_of
 from qnet._fast.general cimport job as jobs, unit as units
-from qnet._fast.general.clock cimport AWAITING, BUSY, DOWN, FAILURE, FINISH, HOLDS, MAINTENANCE, OVERTIME, SETUP
+from qnet._fast.general.clock cimport AWAITING, BUSY, DOWN, FAILURE, FINISH, HOLDS, MAINTENANCE
+from qnet._fast.general.clock cimport OVERTIME, SETUP
 from qnet._fast.general.clock cimport Clock, Meter, cancel, set_idle_timer, set_timer, switch
 from qnet._fast.general.job cimport Job
 from qnet._fast.general.outage cimport Outage, run_outage
@@ -265,7 +266,8 @@ cdef inline Meter* _meter_for(Server* server) noexcept nogil:
 cdef inline int update(Clock* clock, Server* server) except -1 nogil:
     """Bring a server's timers, its meter and the free list into line with what it now is."""
     cdef Pool* pool = server.pool
-    cdef bint is_able = is_ready(server) and not (pool.is_allocated and server.jobs != NULL and server.jobs.awaits)
+    cdef bint lacks_units = pool.is_allocated and server.jobs != NULL and server.jobs.awaits
+    cdef bint is_able = is_ready(server) and not lacks_units
     cdef bint is_busy
     cdef int32_t position = 0
     if server.task == SHARED and (server.is_down or not server.on_duty):
@@ -334,10 +336,12 @@ cdef inline int maintain_if_due(Clock* clock, Server* server) except -1 nogil:
     """The job in hand is finished first."""
     cdef Pool* pool = server.pool
     cdef int32_t plan
+    cdef double takes
     for plan in range(0 if server.jobs != NULL or server.in_maintenance else pool.plans):
         if take_if_due(server.upkeep + plan, server.worked, server.jobs_done):
             server.in_maintenance = True
-            return _go_out(clock, server, &server.maintenance, pool.maintenance_need, draw(server.upkeep[plan].takes))
+            takes = draw(server.upkeep[plan].takes)
+            return _go_out(clock, server, &server.maintenance, pool.maintenance_need, takes)
     return 0
 
 

@@ -151,7 +151,8 @@ cdef inline int give_back_all(Clock* clock, Resource* resources, Unit** units) e
 
 
 cdef inline int take(
-    Clock* clock, Resource* resources, Way way, Unit* held, double since, Unit** into, Job* job, Server* server
+    Clock* clock, Resource* resources, Way way, Unit* held, double since, Unit** into, Job* job,
+    Server* server,
 ) except -1 nogil:
     """The units that make up a way beside those that are `held`, for a job or else for a server's outage."""
     cdef Resource* resource

@@ -84,7 +84,8 @@ cdef inline bint _can_end(Shop* shop, Outage* outage) noexcept nogil:
 
 cdef inline bint _may_work_again(Shop* shop, Server* server) noexcept nogil:
     cdef Job* job = server.jobs
-    if server.task == pools.HOLDING or not (_can_end(shop, &server.repair) and _can_end(shop, &server.maintenance)):
+    cdef bint comes_back = _can_end(shop, &server.repair) and _can_end(shop, &server.maintenance)
+    if server.task == pools.HOLDING or not comes_back:
         return False
     if job != NULL and job.awaits and not _could_meet(shop, job.claim.need, job.using):
         return False

@@ -29,8 +29,8 @@ cdef struct Rank:
     double since
     int64_t id
 
-# A need is a count of ways, and then the ways. A way is a count of pools, and then three numbers for each: the
-# pool, its units, and how many of those the job seizes. NULL is no need.
+# A need is a count of ways, and then the ways. A way is a count of pools, and then three numbers for each:
+# the pool, its units, and how many of those the job seizes. NULL is no need.
 ctypedef const int64_t* Need
 ctypedef const int64_t* Way
 
