@@ -14,7 +14,8 @@ from setuptools.command.build_ext import build_ext
 CHECKED = os.environ.get("QNET_CHECKED") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fsanitize-undefined-trap-on-error"]
 # GCC's usual limits leave a visit in a dozen calls. Clang ignores these.
-INLINING = ["--param=max-inline-insns-single=400", "--param=inline-unit-growth=200"]
+INLINING = ["--param=max-inline-insns-single=400", "--param=inline-unit-growth=400"]
+INLINING += ["--param=large-function-insns=30000", "--param=large-stack-frame-growth=4000"]
 # The slowest to compile come first, so that two processes finish together.
 MODULES = ["_fast.general.loop", "_fast.fcfs.loop", "_fast.core.sampler", "_fast.core.loop", "_fastsim"]
 PARTS = glob("qnet/_fast/*/*.pxd") + glob("qnet/_fast/*/*.h")

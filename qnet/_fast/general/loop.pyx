@@ -241,7 +241,9 @@ cdef class GeneralLoop(Loop):
             if timer != NULL:
                 event_list.start_timer(&clock.events, timer, from_bits(first.key), first.turn)
             return stop
-        self.fire(timer)
+        # Apart from `fire`, so that the commonest event does not pay for the registers of all the others.
+        if timer.kind != kinds.FINISH or not pass_on(shop, <Server*>timer.owner):
+            self.fire(timer)
         return stops.TRACE_FULL if self.trace.size == self.trace.room and not shop.stop else shop.stop
 
     cdef inline int stop_before(self, Handle* timer, double time) noexcept nogil:
@@ -265,7 +267,7 @@ cdef class GeneralLoop(Loop):
         cdef Server* server = <Server*>timer.owner
         cdef Job* job
         if timer.kind == kinds.FINISH:
-            return 0 if pass_on(shop, server) else moves.end_task(shop, server)
+            return moves.end_task(shop, server)
         if timer.kind == kinds.ARRIVAL:
             return moves.admit(shop, <Source*>timer.owner)
         if timer.kind == kinds.MOVE:
