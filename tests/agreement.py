@@ -1,7 +1,8 @@
 """Runs a random shop on both engines."""
 
 import numpy as np
-from hypothesis import event
+import pytest
+from hypothesis import assume, event
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
@@ -63,3 +64,11 @@ def draining(shop):
         for step in settings.get("steps", {}).values():
             step.pop("patience", None)
     return shop
+
+
+def assert_littles_law_at_the_stations(result):
+    """It is exact only for a run that has drained."""
+    assume(result and result.finished and result.arrived == result.finished + result.lost)
+    stations = result.stations[result.stations["throughput"] > 0]
+    for level, time in [("queue_length", "wait"), ("wip", "flow_time")]:
+        assert list(stations[level]) == pytest.approx(list(stations["throughput"] * stations[time]), abs=1e-9)

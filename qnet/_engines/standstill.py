@@ -12,8 +12,7 @@ from qnet._types import Flags, Floats
 
 def has_seen_all_shifts(network: Network, since: float, now: float) -> bool:
     """Whether the shifts to come are like those between two times."""
-    schedules = [part.shifts.servers for part in network.rules + network.pools if part.shifts]
-    return all(now > max(since, shifts.times[-1]) + (shifts.period or 0) for shifts in schedules)
+    return all(now > max(since, shifts.times[-1]) + (shifts.period or 0) for shifts in network.duty_schedules)
 
 
 def _waiting(network: Network, jobs: Floats) -> Flags:
@@ -32,8 +31,7 @@ def held_by_strict(network: Network, jobs: Floats) -> DeadlockError | None:
     rows = np.concatenate([lacks_units, queued[unbatched]])
     steps = rows[:, OPERATION].astype(np.int64).tolist()
     pools = strict & set().union(*map(network.needs.pools_of, steps))
-    shifts = [rules.shifts for rules in network.rules] + [pool.shifts for pool in network.pools]
-    is_over = any(one and not (one.servers.period or one.servers.levels[-1]) for one in shifts)
+    is_over = any(not (shifts.period or shifts.levels[-1]) for shifts in network.duty_schedules)
     if not pools or is_over or not _waiting(network, jobs).all():
         return None
     names = listing(network.resources[pool] for pool in sorted(pools))

@@ -118,6 +118,11 @@ class Network:
     def pools(self) -> tuple[Resource, ...]:
         return tuple((self.overall.resources or {}).values())
 
+    @property
+    def duty_schedules(self) -> list[Schedule]:
+        """Of the stations and pools that work in shifts or by a calendar."""
+        return [part.shifts.servers for part in self.rules + self.pools if part.shifts]
+
     @cached_property
     def needs(self) -> Needs:
         return read_needs(self)

@@ -50,8 +50,9 @@ def steady_options(network: Network, options: Options, engine: str = "simpy") ->
 
 def is_transient(network: Network, options: Options, by_windows: bool = True) -> bool:
     """Whether the start of the run is part of the question, and so is no warm-up."""
-    shifts = [part.shifts.servers for part in network.rules + network.pools if part.shifts]
-    schedules = [*shifts, *(pattern for pattern in network.patterns if isinstance(pattern, Schedule))]
+    schedules = network.duty_schedules + [
+        pattern for pattern in network.patterns if isinstance(pattern, Schedule)
+    ]
     schedules += filter(None, network.running_hours)
     return bool(
         (by_windows and options.window and not options.period)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from agreement import SEEDS, assert_engines_agree, draining, outcome
+from agreement import SEEDS, assert_engines_agree, assert_littles_law_at_the_stations, draining, outcome
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
@@ -52,10 +52,7 @@ def test_jobs_are_conserved_and_no_station_holds_more_than_its_room(seed):
 @given(SEEDS)
 def test_littles_law_holds_exactly_once_the_shop_has_drained(traces, seed):
     result = assert_engines_agree(traces, draining(real_shop(seed)), seed=seed)
-    assume(result and result.finished and result.arrived == result.finished + result.lost)
-    stations = result.stations[result.stations["throughput"] > 0]
-    for level, time in [("queue_length", "wait"), ("wip", "flow_time")]:
-        assert list(stations[level]) == pytest.approx(list(stations["throughput"] * stations[time]), abs=1e-9)
+    assert_littles_law_at_the_stations(result)
     total = result.total
     if not result.lost:
         assert total["wip"] == pytest.approx(total["throughput"] * total["flow_time"])

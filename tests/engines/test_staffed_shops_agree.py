@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import product, takewhile
 
 import pytest
-from agreement import SEEDS, assert_engines_agree, draining
+from agreement import SEEDS, assert_engines_agree, assert_littles_law_at_the_stations, draining
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from staffed_shops import staffed_shop
@@ -34,10 +34,7 @@ def test_runs_by_job_count_agree(traces, seed, warmup):
 @given(SEEDS)
 def test_littles_law_holds_exactly_once_the_shop_has_drained(traces, seed):
     result = assert_engines_agree(traces, draining(staffed_shop(seed)), seed=seed)
-    assume(result and result.finished and result.arrived == result.finished + result.lost)
-    stations = result.stations[result.stations["throughput"] > 0]
-    for level, time in [("queue_length", "wait"), ("wip", "flow_time")]:
-        assert list(stations[level]) == pytest.approx(list(stations["throughput"] * stations[time]), abs=1e-9)
+    assert_littles_law_at_the_stations(result)
 
 
 def instants(model, until):
