@@ -11,7 +11,7 @@ from qnet._engines.particulars import Particulars
 from qnet._engines.station_plans import PREDICTABLE, ShopTraits, StationPlan, full_batch, plan_station
 from qnet._engines.step_plans import OperationPlan, StepPlanner
 from qnet._engines.streams import Streams
-from qnet._network.features import named
+from qnet._network.features import features, named
 from qnet._network.network import LEAVES, Network
 from qnet._shop.arrivals import Booked, Cards, Present, Unlimited
 from qnet._shop.attributes import AttributeTime
@@ -20,6 +20,11 @@ from qnet.dist import Distribution
 
 # A station with no more than these can take the shortcut of qnet/_fast/general/shortcut.pxd.
 _STRAIGHT = PREDICTABLE | named("station.discipline.priority station.failures step.patience")
+_IN_STRETCHES = named("""
+    job_types servers delay random_routing infinite_variance station.discipline.priority job.due
+    station.buffer blocking return_to_buffer
+    arrivals.batch arrivals.rates arrivals.mmpp arrivals.times arrivals.calendar
+""")
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,7 @@ class ShopPlan:
     operations: list[OperationPlan]
     sources: list[SourcePlan]
     shortcuts: list[bool]  # by operation
+    has_stretches: bool  # see qnet/_fast/general/stretch.pxd
     particulars: Particulars
     due_times: list[int]  # by job type: a stream
     widths: list[int]  # by job type: of its particulars
@@ -70,6 +76,9 @@ def plan_shop(network: Network, streams: Streams, particulars: Particulars) -> S
             _plan_source(network, n, operations, particulars, rows) for n in range(len(network.sources))
         ],
         shortcuts=_shortcuts(network, stations, operations).tolist(),
+        has_stretches=features(network) <= _IN_STRETCHES
+        and not particulars.are_kept
+        and all(station.levels for station in stations),
         particulars=particulars,
         due_times=[
             streams.add(terms.due, "due", str(job))

@@ -104,6 +104,13 @@ cdef inline int draw_row(Stream* stream, double* row, Py_ssize_t count) except -
     return 0
 
 
+cdef inline const double* peek(Stream* stream) except NULL nogil:
+    """The value to be drawn next."""
+    if rarely(stream.next == stream.end):
+        refill(stream)
+    return stream.next
+
+
 cdef inline double draw(Stream* stream) except -1 nogil:
     if rarely(stream.next == stream.end):
         refill(stream)

@@ -41,3 +41,15 @@ cdef inline uint64_t replace(Tournament* tree, uint64_t place, uint64_t bits) no
         node >>= 1
         keys[node] = key
     return key
+
+
+cdef inline uint64_t replace_winner(Tournament* tree, uint64_t place, uint64_t bits) noexcept nogil:
+    """Returns the runner-up, which the processor can work out before it knows `bits`."""
+    cdef uint64_t* keys = tree.keys
+    cdef uint64_t key = bits & ~tree.last | place, node = tree.last + 1 + place, second = ~<uint64_t>0
+    keys[node] = key
+    while node > 1:
+        key, second = min(key, keys[node ^ 1]), min(second, keys[node ^ 1])
+        node >>= 1
+        keys[node] = key
+    return second

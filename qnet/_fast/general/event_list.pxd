@@ -45,6 +45,12 @@ cdef inline int _gather_tick(EventList* events) except -1 nogil:
     return 0
 
 
+cdef inline int begin_tick(EventList* events, double now) except -1 nogil:
+    """After the clock was moved by other means than `take_first`."""
+    events.tick_ends = bits_of(now) | events.far.last
+    return _gather_tick(events)
+
+
 cdef inline int add_places(void* subject) except -1 nogil:
     """When all are taken, or there are none yet."""
     cdef EventList* events = <EventList*>subject

@@ -52,7 +52,7 @@ cdef struct Job:
 
     Handle ticket      # its place in a queue
     Job* mate          # the next of its batch
-    void* on           # the Server that it is on, or was last
+    void* on           # the Server that it is on, or was last; during a stretch, its next Operation
     State state
     int32_t level      # of its priority, among those in the shop
     int32_t move       # which of its route's moves it makes next

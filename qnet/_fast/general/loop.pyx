@@ -18,7 +18,7 @@ from qnet._fast.core.stream cimport Keys, stream_at
 from qnet._fast.core.sums cimport Bins, WindowSums
 from qnet._fast.general cimport clock as kinds, event_list, moves, resource as resources, station as stations
 from qnet._fast.general.allocation cimport give_out
-from qnet._fast.general.clock cimport METERS, Clock, Meter
+from qnet._fast.general.clock cimport METERS, Clock, Meter, is_calm
 from qnet._fast.general.job cimport BLOCKED, SERVING, WAITING, Job, Line, progress_of
 from qnet._fast.general.lookahead cimport FEWEST_PLACES, Lookahead, look_ahead
 from qnet._fast.general.operation cimport Operation, open_operation
@@ -38,6 +38,8 @@ from qnet._fast.general.source cimport Source, open_source
 from qnet._fast.general.standstill cimport is_stalled, may_be_locked
 from qnet._fast.general.start cimport start_shop
 from qnet._fast.general.station cimport Station
+from qnet._fast.general.stretch cimport Stretch, run_stretch
+from qnet._fast.general.stretch_ends cimport begin_stretch, end_stretch
 from qnet._fast.general.supply cimport supply
 from qnet._fast.general.unit cimport Unit
 from qnet._fast.general.upkeep cimport Upkeep, fall_due
@@ -51,6 +53,8 @@ cdef class GeneralLoop(Loop):
         Source* sources
         Lookahead ahead
         bint may_look_ahead
+        Stretch stretch
+        int64_t pause, next_pause  # the events until a stretch is tried, and after one that proves too short
         Meter* meters  # those of each operation, then each station, and then each resource
         Py_ssize_t meter_count, source_count
         double window_ends, read_at  # when the window ends, and when the meters were last read
@@ -110,6 +114,8 @@ cdef class GeneralLoop(Loop):
             if source.batches != NULL:
                 shop.unlimited[shop.unlimited_count], shop.pulls = source, True
                 shop.unlimited_count += 1
+        if settings.has_stretches:
+            self.stretch.run = run_stretch
         if settings.particulars.are_kept:
             self.open_orders(network, settings)
         start_shop(shop, self.sources, self.source_count)
@@ -185,7 +191,7 @@ cdef class GeneralLoop(Loop):
         Loop.restart(self, keys)
         memset(self.meters, 0, self.meter_count * sizeof(Meter))
         memset(&self.ahead, 0, sizeof(Lookahead))
-        self.read_at = 0
+        self.read_at = self.pause = self.next_pause = 0
         return start_shop(&self.shop, self.sources, self.source_count)
 
     cdef int64_t count_arrived(self) noexcept nogil:
@@ -326,10 +332,41 @@ cdef class GeneralLoop(Loop):
 
     cdef int run(self, int64_t budget) except -1 nogil:
         cdef int stop = stops.GOING
+        cdef int64_t events
         while budget > 0 and stop == stops.GOING:
-            stop = self.step()
-            budget -= 1
+            events = budget
+            if self.stretch.run != NULL and self.shop.windows == NULL:
+                if not self.pause:
+                    budget -= self.try_stretch(budget - 1)
+                events = min(budget, self.pause)
+                self.pause -= events
+            budget -= events
+            while events and stop == stops.GOING:
+                stop = self.step()
+                events -= 1
         return stop
+
+    cdef int64_t try_stretch(self, int64_t events) except -1 nogil:
+        """Returns how many events it made."""
+        cdef Shop* shop = &self.shop
+        self.pause = 1
+        if self.trace.room > 1:
+            events = min(events, self.trace.room - self.trace.size - 1)
+        if not is_calm(&shop.clock) or shop.outstanding == 0 or events <= 0:
+            return 0
+        cdef int64_t cost = shop.station_count + shop.present + <int64_t>shop.clock.events.far.last // 4
+        if not shop.clock.events.unused_count:
+            event_list.add_places(&shop.clock.events)
+            return 0
+        self.stretch.until, self.stretch.next_slice = self.until, self.next_slice
+        begin_stretch(shop, &self.stretch)
+        cdef int64_t made = events - self.stretch.run(shop, &self.stretch, events)
+        self.set_clock(shop.clock.now)
+        end_stretch(shop)
+        # Where times often tie, the stretches are not worth their ends.
+        self.next_pause = 0 if made > 2 * cost else min(2 * self.next_pause + cost, 256 * cost)
+        self.pause += self.next_pause
+        return made
 
     cdef inline void set_clock(self, double now) noexcept nogil:
         self.shop.clock.now, self.shop.clock.since_reading = now, now - self.read_at

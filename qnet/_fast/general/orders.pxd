@@ -153,15 +153,26 @@ cdef inline int _end_part(Shop* shop, Job* job, Ending ending) except -1 nogil:
     return _close_order(shop, &progress.order, last, progress.ending == GOOD and kind.is_part)
 
 
+cdef inline void _count_out(Shop* shop, Order* order, bint has_stock) noexcept nogil:
+    shop.outstanding -= order.id < shop.last_job
+    shop.present -= 1
+    shop.inside -= not has_stock
+    free_slot(&shop.orders, order)
+
+
+cdef inline int close_plain_order(Shop* shop, Job* job) noexcept nogil:
+    """One with a single job, which no router has seen and no other order waits for."""
+    _count_out(shop, job.order, False)
+    jobs.close_job(&shop.jobs, job)
+    return 0
+
+
 cdef inline int _close_order(Shop* shop, Order* order, Operation* last, bint is_part) except -1 nogil:
     """Which may let another in."""
     cdef JobType* kind = shop.types + last.route.job_type
     cdef Job* successor
-    shop.outstanding -= order.id < shop.last_job
-    shop.present -= 1
-    shop.inside -= not kind.has_stock
     forget(<Loop>shop.loop, order)
-    free_slot(&shop.orders, order)
+    _count_out(shop, order, kind.has_stock)
     if kind.replacing != NULL and not (is_part and kind.has_stock):  # a part keeps its card until taken
         make_jobs(shop, kind.replacing, last, 1)
     if is_part:
