@@ -84,18 +84,20 @@ cdef inline int _draw_for(Shop* shop, Job* job, Operation* operation) except -1 
 cdef inline uint64_t _join(Stretch* stretch, Places* places, Job* job, double now) noexcept nogil:
     """It starts or queues. Returns the bits of its end, which are infinite if it queues."""
     cdef Station* station = station_of(job.operation)
-    cdef uint64_t starts = -<uint64_t>(station.present < station.servers), end = bits_of(now + job.service)
-    cdef int32_t level = job.level & station.queue.level_mask, place = (places.unused - 1)[0]
+    cdef int32_t level = job.level & station.queue.level_mask
     cdef Link* head = station.queue.levels + level
-    cdef Link* last = head.before
+    cdef uint64_t end = bits_of(now + job.service)
     station.present += 1
-    station.queue.filled |= (starts + 1) << level
-    job.arrival, job.start, job.link.before, job.link.after = now, now, last, head
-    last.after = <Link*>_either(starts, head, job)  # the list is empty if it starts
-    head.before = last.after
+    job.arrival = job.start = now
+    if station.present > station.servers:
+        station.queue.filled |= <uint64_t>1 << level
+        job.link = Link(head.before, head)
+        head.before.after = &job.link
+        head.before = &job.link
+        return bits_of(INFINITY)
+    places.unused -= 1
+    cdef int32_t place = places.unused[0]
     places.entries[place].key, places.entries[place].item = end, job
-    places.unused += <int64_t>starts
-    end = either(starts, end, bits_of(INFINITY))
     replace(&places.tree, place, end)
     return end
 
