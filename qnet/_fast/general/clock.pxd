@@ -48,6 +48,15 @@ cdef struct Clock:
     int32_t asking_count
     bint is_eventful      # while one event brings several jobs
     Notes notes
+    double read_at        # when the meters last were
+
+
+cdef inline void set_clock(Clock* clock, double now) noexcept nogil:
+    clock.now, clock.since_reading = now, now - clock.read_at
+
+
+cdef inline uint64_t turn_of(Event kind, uint64_t id) noexcept nogil:
+    return (<uint64_t>kind << 56) + id
 
 
 cdef inline void change(Clock* clock, Meter* meter, double by) noexcept nogil:
@@ -67,8 +76,7 @@ cdef inline void switch(Clock* clock, Meter** counting, Meter* meter) noexcept n
 
 cdef inline int set_timer(Clock* clock, Handle* timer, double time, Event kind, uint64_t id) except -1 nogil:
     timer.kind = kind
-    cdef uint64_t turn = FINISH if kind == SHARED_FINISH else kind
-    return start_timer(&clock.events, timer, time, (turn << 56) + id)
+    return start_timer(&clock.events, timer, time, turn_of(FINISH if kind == SHARED_FINISH else kind, id))
 
 
 cdef inline int set_idle_timer(
@@ -76,8 +84,8 @@ cdef inline int set_idle_timer(
 ) except -1 nogil:
     timer.kind = kind
     clock.idle_timers += 1
-    cdef uint64_t turn = SHIFT if kind == SHIFT or kind == UNIT_SHIFT else FAILURE
-    return start_timer(&clock.events, timer, time, (turn << 56) + id)
+    cdef uint64_t turn = turn_of(SHIFT if kind == SHIFT or kind == UNIT_SHIFT else FAILURE, id)
+    return start_timer(&clock.events, timer, time, turn)
 
 
 cdef inline void cancel(Clock* clock, Handle* timer) noexcept nogil:

@@ -18,7 +18,7 @@ from qnet._fast.core.stream cimport Keys, stream_at
 from qnet._fast.core.sums cimport Bins, WindowSums
 from qnet._fast.general cimport clock as kinds, event_list, moves, resource as resources, station as stations
 from qnet._fast.general.allocation cimport give_out
-from qnet._fast.general.clock cimport METERS, Clock, Meter, is_calm
+from qnet._fast.general.clock cimport METERS, Clock, Meter, set_clock
 from qnet._fast.general.job cimport BLOCKED, SERVING, WAITING, Job, Line, progress_of
 from qnet._fast.general.lookahead cimport FEWEST_PLACES, Lookahead, look_ahead
 from qnet._fast.general.operation cimport Operation, open_operation
@@ -39,7 +39,7 @@ from qnet._fast.general.standstill cimport is_stalled, may_be_locked
 from qnet._fast.general.start cimport start_shop
 from qnet._fast.general.station cimport Station
 from qnet._fast.general.stretch cimport Stretch, run_stretch
-from qnet._fast.general.stretch_ends cimport begin_stretch, end_stretch
+from qnet._fast.general.stretch_ends cimport try_stretch
 from qnet._fast.general.supply cimport supply
 from qnet._fast.general.unit cimport Unit
 from qnet._fast.general.upkeep cimport Upkeep, fall_due
@@ -54,10 +54,9 @@ cdef class GeneralLoop(Loop):
         Lookahead ahead
         bint may_look_ahead
         Stretch stretch
-        int64_t pause, next_pause  # the events until a stretch is tried, and after one that proves too short
         Meter* meters  # those of each operation, then each station, and then each resource
         Py_ssize_t meter_count, source_count
-        double window_ends, read_at  # when the window ends, and when the meters were last read
+        double window_ends
 
     def __cinit__(self, network, plan, settings):
         cdef Shop* shop = &self.shop
@@ -191,7 +190,7 @@ cdef class GeneralLoop(Loop):
         Loop.restart(self, keys)
         memset(self.meters, 0, self.meter_count * sizeof(Meter))
         memset(&self.ahead, 0, sizeof(Lookahead))
-        self.read_at = self.pause = self.next_pause = 0
+        self.stretch.pause = self.stretch.next_pause = 0
         return start_shop(&self.shop, self.sources, self.source_count)
 
     cdef int64_t count_arrived(self) noexcept nogil:
@@ -322,7 +321,7 @@ cdef class GeneralLoop(Loop):
         for index in range(self.meter_count):
             areas[index] += self.meters[index].area + self.meters[index].level * clock.since_reading
             self.meters[index].area = 0
-        self.read_at, clock.since_reading = clock.now, 0
+        clock.read_at, clock.since_reading = clock.now, 0
 
     cdef void use(self, Slice* opening) noexcept nogil:
         cdef Shop* shop = &self.shop
@@ -336,40 +335,16 @@ cdef class GeneralLoop(Loop):
         while budget > 0 and stop == stops.GOING:
             events = budget
             if self.stretch.run != NULL and self.shop.windows == NULL:
-                if not self.pause:
-                    budget -= self.try_stretch(budget - 1)
-                events = min(budget, self.pause)
-                self.pause -= events
+                if not self.stretch.pause:
+                    self.stretch.until, self.stretch.next_slice = self.until, self.next_slice
+                    budget -= try_stretch(&self.shop, &self.stretch, budget - 1)
+                events = min(budget, self.stretch.pause)
+                self.stretch.pause -= events
             budget -= events
             while events and stop == stops.GOING:
                 stop = self.step()
                 events -= 1
         return stop
-
-    cdef int64_t try_stretch(self, int64_t events) except -1 nogil:
-        """Returns how many events it made."""
-        cdef Shop* shop = &self.shop
-        self.pause = 1
-        if self.trace.room > 1:
-            events = min(events, self.trace.room - self.trace.size - 1)
-        if not is_calm(&shop.clock) or shop.outstanding == 0 or events <= 0:
-            return 0
-        cdef int64_t cost = shop.station_count + shop.present + <int64_t>shop.clock.events.far.last // 4
-        if not shop.clock.events.unused_count:
-            event_list.add_places(&shop.clock.events)
-            return 0
-        self.stretch.until, self.stretch.next_slice = self.until, self.next_slice
-        begin_stretch(shop, &self.stretch)
-        cdef int64_t made = events - self.stretch.run(shop, &self.stretch, events)
-        self.set_clock(shop.clock.now)
-        end_stretch(shop)
-        # Where times often tie, the stretches are not worth their ends.
-        self.next_pause = 0 if made > 2 * cost else min(2 * self.next_pause + cost, 256 * cost)
-        self.pause += self.next_pause
-        return made
-
-    cdef inline void set_clock(self, double now) noexcept nogil:
-        self.shop.clock.now, self.shop.clock.since_reading = now, now - self.read_at
 
     cdef inline int step(self) except -1 nogil:
         cdef Shop* shop = &self.shop
@@ -421,12 +396,12 @@ cdef class GeneralLoop(Loop):
 
     cdef inline int stop_before(self, Handle* timer, double time) noexcept nogil:
         if rarely(time >= self.window_ends) and self.window_ends <= self.until:
-            self.set_clock(self.window_ends)
+            set_clock(&self.shop.clock, self.window_ends)
             return stops.WINDOW_ENDS if self.window_ends < INFINITY else stops.STALLED
         if rarely(time > self.until):
-            self.set_clock(self.until)
+            set_clock(&self.shop.clock, self.until)
             return stops.TIME_UP
-        self.set_clock(time)
+        set_clock(&self.shop.clock, time)
         if timer.kind == kinds.ARRIVAL:
             if rarely(self.shop.arrived == self.next_slice) and not self.turn_slice():
                 return stops.SLICE_ENDS

@@ -160,11 +160,10 @@ cdef inline void _count_out(Shop* shop, Order* order, bint has_stock) noexcept n
     free_slot(&shop.orders, order)
 
 
-cdef inline int close_plain_order(Shop* shop, Job* job) noexcept nogil:
+cdef inline void close_plain_order(Shop* shop, Job* job) noexcept nogil:
     """One with a single job, which no router has seen and no other order waits for."""
     _count_out(shop, job.order, False)
     jobs.close_job(&shop.jobs, job)
-    return 0
 
 
 cdef inline int _close_order(Shop* shop, Order* order, Operation* last, bint is_part) except -1 nogil:

@@ -87,17 +87,23 @@ cdef inline void give_ticket(Queue* queue, Job* job) noexcept nogil:
         job.number = 0
 
 
+cdef inline void append_listed(Queue* queue, Job* job) noexcept nogil:
+    cdef int32_t level = job.level & queue.level_mask
+    cdef Link* head = queue.levels + level
+    job.link = Link(head.before, head)
+    head.before.after = &job.link
+    head.before = &job.link
+    queue.filled |= <uint64_t>1 << level
+
+
 cdef inline int enqueue(Clock* clock, Queue* queue, Job* job) except -1 nogil:
     queue.size += 1
     queue.work += job.remaining + job.later
     change(clock, job.operation.meters + <int>QUEUED, 1)
     if queue.levels == NULL:
         return push(queue.groups + job.group, &job.ticket, job.key, job.number)
-    cdef Link* head = queue.levels + (job.level & queue.level_mask)
-    job.link.before, job.link.after, job.ticket.position = head.before, head, 1
-    head.before.after = &job.link
-    head.before = &job.link
-    queue.filled |= <uint64_t>1 << (job.level & queue.level_mask)
+    append_listed(queue, job)
+    job.ticket.position = 1
     return 0
 
 

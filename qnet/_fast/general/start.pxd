@@ -32,7 +32,7 @@ cdef inline int start_shop(Shop* shop, Source* sources, Py_ssize_t source_count)
     """The caller has cleared the meters."""
     cdef Operation* operation
     cdef Py_ssize_t index
-    shop.clock.now = shop.clock.since_reading = 0
+    shop.clock.now = shop.clock.since_reading = shop.clock.read_at = 0
     shop.clock.idle_timers = shop.clock.choices.size = shop.clock.asking_count = 0
     clear_events(&shop.clock.events)
     _clear_jobs(shop)

@@ -26,7 +26,7 @@ cdef enum Preempt:
     NEVER, RESUME, RESTART, RESAMPLE
 
 cdef struct Station:
-    int32_t present        # jobs; only during a stretch, as are the next two
+    int32_t present        # jobs; this and the next two are for stretches
     int32_t servers
     int32_t capacity       # its servers and its buffer
     Line blocked           # the jobs that wait elsewhere for a place here
@@ -89,7 +89,8 @@ cdef inline int open_station(Station* station, plan, Operation* steps, Loop loop
     station.shares = station.queue.discipline == queues.SHARING
     station.buffer, station.blocks = plan.buffer, plan.blocks
     station.sure_room = 0 if station.shares else <int>min(station.buffer, 1e9)
-    station.servers, station.capacity = min(plan.servers, 2**31 - 1), min(plan.servers + plan.buffer, 2**31 - 1)
+    station.servers = <int32_t><double>min(plan.servers, 2e9)
+    station.capacity = <int32_t><double>min(plan.servers + plan.buffer, 2e9)
     station.least, station.most = plan.least, plan.most
     station.chooses, station.preempt = plan.chooses, <Preempt><int>plan.preempt
     station.streams, station.setup = loop.streams, times_of(loop.streams, plan.times, "setup")

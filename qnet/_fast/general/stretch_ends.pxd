@@ -1,20 +1,20 @@
 # Before a stretch, jobs give up their servers and meters and hold places in the event list themselves.
 # After it they take them up again, so that the shop is as one event at a time would have left it.
 
-from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast.core.heap cimport Entry
 from qnet._fast.core.hints cimport bits_of, from_bits
-from qnet._fast.core.tournament cimport replace
 from qnet._fast.general cimport event_list, job as jobs, pool as pools, server as servers
-from qnet._fast.general.clock cimport BUSY, FINISH, HELD, HOLDS, QUEUED, Clock, change, switch
+from qnet._fast.general.clock cimport BUSY, FINISH, HELD, HOLDS, QUEUED, Clock, change, is_calm, set_clock
+from qnet._fast.general.clock cimport switch, turn_of
 from qnet._fast.general.event_list cimport EventList
 from qnet._fast.general.job cimport Job, Link
 from qnet._fast.general.server cimport Server
 from qnet._fast.general.shop cimport Shop, station_of
 from qnet._fast.general.station cimport Station
-from qnet._fast.general.stretch cimport Stretch, note_target
+from qnet._fast.general.stretch cimport Stretch
+from qnet._fast.general.stretch_moves cimport note_target
 
 
 cdef inline void _count_so_far(Clock* clock, Job* job, double start, double end, double sign) noexcept nogil:
@@ -61,22 +61,22 @@ cdef inline Server* _take_up(Clock* clock, Job* job, bint is_blocked) except NUL
     cdef Server* server = pools.take_server(&station.pool, NULL)
     _count_so_far(clock, job, job.start, job.end if is_blocked else clock.now, 1)
     change(clock, job.operation.meters + <int>HELD, 1)
-    server.jobs, server.task = job, servers.HOLDING if is_blocked else servers.WORKING
-    job.on, job.mate, job.wait, job.window = server, NULL, job.start - job.arrival, 0
-    job.state, job.since = jobs.BLOCKED if is_blocked else jobs.SERVING, job.end if is_blocked else job.arrival
+    server.jobs, job.on, job.mate, job.wait, job.window = job, server, NULL, job.start - job.arrival, 0
     station.held += 1
-    switch(clock, &server.meter, station.pool.meters + <int>HOLDS if is_blocked else job.operation.meters + <int>BUSY)
+    if is_blocked:
+        server.task, job.state, job.since = servers.HOLDING, jobs.BLOCKED, job.end
+        switch(clock, &server.meter, station.pool.meters + <int>HOLDS)
+    else:
+        server.task, job.state, job.since = servers.WORKING, jobs.SERVING, job.arrival
+        switch(clock, &server.meter, job.operation.meters + <int>BUSY)
     return server
 
 
-cdef inline int begin_stretch(Shop* shop, Stretch* stretch) except -1 nogil:
-    """Nothing more is to happen at this instant, or within its tick."""
+cdef inline void _begin(Shop* shop) noexcept nogil:
     cdef Clock* clock = &shop.clock
     cdef Station* station
     cdef Py_ssize_t index
     cdef int32_t number
-    stretch.no_queue.after = stretch.nobody.link.after = &stretch.nobody.link
-    stretch.nobody.service = INFINITY
     for index in range(shop.station_count):
         station = shop.stations + index
         station.present, station.held = station.held + _meter_queue(shop, station, -1), 0
@@ -86,10 +86,9 @@ cdef inline int begin_stretch(Shop* shop, Stretch* stretch) except -1 nogil:
                 _give_up(clock, station, station.pool.servers[number])
     for number in range(clock.events.unused_count):
         clock.events.places[clock.events.unused[number]].turn = 0
-    return 0
 
 
-cdef inline int end_stretch(Shop* shop) except -1 nogil:
+cdef inline int _end(Shop* shop) except -1 nogil:
     cdef Clock* clock = &shop.clock
     cdef EventList* events = &clock.events
     cdef Station* station
@@ -110,6 +109,27 @@ cdef inline int end_stretch(Shop* shop) except -1 nogil:
             server = _take_up(clock, job, False)
             server.end, server.timer.position = from_bits(events.places[index].key), -1 - <int32_t>index
             server.timer.kind = FINISH
-            events.places[index] = Entry(bits_of(server.end), (<int64_t>FINISH << 56) + job.turn, &server.timer)
+            events.places[index].turn, events.places[index].item = turn_of(FINISH, job.turn), &server.timer
     events.size = <int32_t>events.far.last + 1 - events.unused_count
     return event_list.begin_tick(events, clock.now)
+
+
+cdef inline int64_t try_stretch(Shop* shop, Stretch* stretch, int64_t events) except -1 nogil:
+    """Returns how many events it made, of so many at most."""
+    cdef EventList* timers = &shop.clock.events
+    stretch.pause = 1
+    if shop.trace.room > 1:
+        events = min(events, shop.trace.room - shop.trace.size - 1)
+    if not timers.unused_count:
+        event_list.add_places(timers)
+    if not is_calm(&shop.clock) or shop.outstanding == 0 or events <= 0:
+        return 0
+    _begin(shop)
+    cdef int64_t made = events - stretch.run(shop, stretch, events)
+    set_clock(&shop.clock, shop.clock.now)
+    _end(shop)
+    # Where times often tie, a stretch is not worth its ends, which cost about so many events.
+    cdef int64_t cost = shop.station_count + shop.present + <int64_t>timers.far.last // 4
+    stretch.next_pause = 0 if made > 2 * cost else min(2 * stretch.next_pause + cost, 256 * cost)
+    stretch.pause += stretch.next_pause
+    return made
