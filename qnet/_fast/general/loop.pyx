@@ -38,8 +38,9 @@ from qnet._fast.general.source cimport Source, open_source
 from qnet._fast.general.standstill cimport is_stalled, may_be_locked
 from qnet._fast.general.start cimport start_shop
 from qnet._fast.general.station cimport Station
-from qnet._fast.general.stretch cimport Stretch, run_stretch
+from qnet._fast.general.stretch cimport run_stretch
 from qnet._fast.general.stretch_ends cimport try_stretch
+from qnet._fast.general.stretch_moves cimport Stretch
 from qnet._fast.general.supply cimport supply
 from qnet._fast.general.unit cimport Unit
 from qnet._fast.general.upkeep cimport Upkeep, fall_due

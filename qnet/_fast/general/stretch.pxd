@@ -15,22 +15,13 @@ from qnet._fast.core.tournament cimport replace, replace_winner
 from qnet._fast.general cimport stretch_moves as moves
 from qnet._fast.general.clock cimport HOLDS
 from qnet._fast.general.event_list cimport EventList
-from qnet._fast.general.job cimport Job, line_up, next_in
+from qnet._fast.general.job cimport Job, Link, line_up, next_in
 from qnet._fast.general.operation cimport Operation
 from qnet._fast.general.orders cimport open_order
 from qnet._fast.general.shop cimport Shop, station_of
 from qnet._fast.general.source cimport Source
 from qnet._fast.general.station cimport Station
-from qnet._fast.general.stretch_moves cimport Places, is_full, next_end, takes_time, target_of
-
-
-cdef struct Stretch:
-    double until
-    int64_t next_slice
-    int64_t pause       # the events until one is tried
-    int64_t next_pause  # after one that proves too short
-    # `run_stretch`, through a pointer, as inlined it would lose its registers. NULL if the shop has none.
-    int64_t (*run)(Shop*, Stretch*, int64_t) except -1 nogil
+from qnet._fast.general.stretch_moves cimport Places, Stretch, first_list, is_full, next_end, takes_time, target_of
 
 
 cdef inline uint64_t _take_out(Places* places, uint64_t first, uint64_t following) noexcept nogil:
@@ -49,7 +40,7 @@ cdef inline uint64_t _next_winner(Places* places, uint64_t second, uint64_t adde
     return second
 
 
-cdef inline int _free_blocked(Shop* shop, Places* places, Station* station, double now) except -1 nogil:
+cdef inline int _free_blocked(Shop* shop, Stretch* stretch, Places* places, Station* station, double now) except -1 nogil:
     """A server has fallen free. Its station lets a blocked job in, which frees a server in turn."""
     cdef Station* left
     cdef Job* job
@@ -64,18 +55,18 @@ cdef inline int _free_blocked(Shop* shop, Places* places, Station* station, doub
             moves.reach(shop, job, target_of(job))
             moves.join(places, job, now)
         if station.queue.filled:
-            place = moves.take_place(places)
-            replace(&places.tree, place, next_end(station, now))
-            moves.start_first(places, place, station, now)
+            place, head = moves.take_place(places), first_list(stretch, station)
+            replace(&places.tree, place, next_end(head, now))
+            moves.start_first(places, place, station, head, now)
         station = left
     return 0
 
 
-cdef inline int64_t _to_be_freed(Shop* shop, Station* station, double now, int64_t most) except -2 nogil:
+cdef inline int64_t _to_be_freed(Shop* shop, Stretch* stretch, Station* station, double now, int64_t most) except -2 nogil:
     """How many jobs `_free_blocked` may move; -1 if over `most`, or if some start would take no time."""
     cdef int64_t count
     for count in range(min(most + 1, shop.station_count)):  # any more, and they go round in a circle
-        if next_end(station, now) == bits_of(now):
+        if next_end(first_list(stretch, station), now) == bits_of(now):
             break
         if station.blocked.first == NULL:
             return count
@@ -85,7 +76,7 @@ cdef inline int64_t _to_be_freed(Shop* shop, Station* station, double now, int64
     return -1
 
 
-cdef inline int64_t _finish_any(Shop* shop, Places* places, uint64_t first, int64_t most) except -1 nogil:
+cdef inline int64_t _finish_any(Shop* shop, Stretch* stretch, Places* places, uint64_t first, int64_t most) except -1 nogil:
     """The job may be blocked or lost, stay at its station, or free others. The events made, if any."""
     cdef int32_t place = first & places.tree.last
     cdef Job* job = <Job*>places.entries[place].item
@@ -94,7 +85,7 @@ cdef inline int64_t _finish_any(Shop* shop, Places* places, uint64_t first, int6
     cdef Station* here = station_of(job.operation)
     cdef bint is_refused = target != NULL and station_of(target) != here and is_full(station_of(target))
     cdef bint is_blocked = is_refused and station_of(target).blocks
-    cdef int64_t freed = 0 if is_blocked else _to_be_freed(shop, here, now, most - 1)
+    cdef int64_t freed = 0 if is_blocked else _to_be_freed(shop, stretch, here, now, most - 1)
     if freed and is_refused:  # whether it is lost may depend on whether a freed job moves before it
         return 0
     if freed < 0 or (target != NULL and not takes_time(target, now)):
@@ -115,7 +106,7 @@ cdef inline int64_t _finish_any(Shop* shop, Places* places, uint64_t first, int6
             moves.lose(shop, job)
         else:
             moves.join(places, job, now)
-    _free_blocked(shop, places, here, now)
+    _free_blocked(shop, stretch, places, here, now)
     return 1 + freed
 
 
@@ -129,20 +120,18 @@ cdef inline int _is_usual(Job* job, double now) except -1 nogil:
     return not rarely(station_of(target) == here or is_full(station_of(target))) and takes_time(target, now)
 
 
-cdef inline int64_t _finish_usual(Shop* shop, Places* places, uint64_t first) except -1 nogil:
+cdef inline int64_t _finish_usual(Shop* shop, Stretch* stretch, Places* places, uint64_t first) except -1 nogil:
     """Returns the next winner, or 0 if it could not."""
     cdef int32_t place = first & places.tree.last
     cdef Job* job = <Job*>places.entries[place].item
     cdef double now = from_bits(places.entries[place].key)
     cdef Operation* target = target_of(job)
     cdef Station* here = station_of(job.operation)
-    cdef uint64_t end = next_end(here, now), second = _take_out(places, first, end)
+    cdef Link* head = first_list(stretch, here)
+    cdef uint64_t end = next_end(head, now), second = _take_out(places, first, end)
     if rarely(not second):
         return 0
-    if here.queue.filled:
-        moves.start_first(places, place, here, now)
-    else:
-        moves.give_back(places, place)
+    moves.start_first(places, place, here, head, now)
     shop.clock.now = now
     moves.end_visit(shop, job, now, now)
     if target == NULL:
@@ -192,10 +181,10 @@ cdef inline int64_t run_stretch(Shop* shop, Stretch* stretch, int64_t events) ex
         if entry.turn:
             first = _admit(shop, stretch, &places, first)
         elif not rarely(not _is_usual(<Job*>entry.item, from_bits(entry.key))):
-            first = _finish_usual(shop, &places, first)
+            first = _finish_usual(shop, stretch, &places, first)
         else:
             copy = places  # so that the original can stay in registers
-            made = _finish_any(shop, &copy, first, min(events, places.unused - timers.unused))
+            made = _finish_any(shop, stretch, &copy, first, min(events, places.unused - timers.unused))
             first, places.unused = places.tree.keys[1] if made else 0, copy.unused
         if rarely(not first):
             break

@@ -1,6 +1,7 @@
 # Before a stretch, jobs give up their servers and meters and hold places in the event list themselves.
 # After it they take them up again, so that the shop is as one event at a time would have left it.
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from qnet._fast.core.heap cimport Entry
@@ -13,8 +14,7 @@ from qnet._fast.general.job cimport Job, Link
 from qnet._fast.general.server cimport Server
 from qnet._fast.general.shop cimport Shop, station_of
 from qnet._fast.general.station cimport Station
-from qnet._fast.general.stretch cimport Stretch
-from qnet._fast.general.stretch_moves cimport note_target
+from qnet._fast.general.stretch_moves cimport Stretch, note_target
 
 
 cdef inline void _count_so_far(Clock* clock, Job* job, double start, double end, double sign) noexcept nogil:
@@ -124,6 +124,8 @@ cdef inline int64_t try_stretch(Shop* shop, Stretch* stretch, int64_t events) ex
         event_list.add_places(timers)
     if not is_calm(&shop.clock) or shop.outstanding == 0 or events <= 0:
         return 0
+    stretch.no_queue.after = stretch.nobody.link.after = &stretch.nobody.link
+    stretch.nobody.service = INFINITY
     _begin(shop)
     cdef int64_t made = events - stretch.run(shop, stretch, events)
     set_clock(&shop.clock, shop.clock.now)

@@ -14,11 +14,21 @@ from qnet._fast.general.clock cimport BUSY, HELD, QUEUED, Meter
 from qnet._fast.general.job cimport Job, Link, id_of
 from qnet._fast.general.operation cimport Operation
 from qnet._fast.general.orders cimport close_plain_order
-from qnet._fast.general.queue cimport append_listed, first_listed
+from qnet._fast.general.queue cimport append_listed
 from qnet._fast.general.service_level cimport count_wait
 from qnet._fast.general.shop cimport Shop, count_exit, station_of
 from qnet._fast.general.station cimport Station
 
+
+cdef struct Stretch:
+    double until
+    int64_t next_slice
+    int64_t pause       # the events until one is tried
+    int64_t next_pause  # after one that proves too short
+    Link no_queue       # a list that always gives `nobody`
+    Job nobody
+    # `run_stretch`, through a pointer, as inlined it would lose its registers. NULL if the shop has none.
+    int64_t (*run)(Shop*, Stretch*, int64_t) except -1 nogil
 
 # The event list's tree. A place holds a job in service, with a turn of 0, or a source's timer.
 cdef struct Places:
@@ -57,19 +67,29 @@ cdef inline int takes_time(Operation* operation, double now) except -1 nogil:
     return now + peek(operation.service)[0] > now
 
 
-cdef inline uint64_t next_end(Station* station, double now) noexcept nogil:
-    """The bits of when its first waiting job would end, if it began now."""
-    return bits_of(now + first_listed(&station.queue).service if station.queue.filled else INFINITY)
-
-
-cdef inline void start_first(Places* places, int32_t place, Station* station, double now) noexcept nogil:
-    """The caller has put its `next_end` at this place in the tree."""
+cdef inline Link* first_list(Stretch* stretch, Station* station) noexcept nogil:
+    """No processor can predict whether a queue is empty, so an empty one gives a job that never ends."""
     cdef uint64_t filled = station.queue.filled
-    cdef Link* head = station.queue.levels + lowest_bit(filled)
+    cdef Link* first = station.queue.levels + lowest_bit(filled | <uint64_t>1 << 63)
+    return <Link*><size_t>either(-<uint64_t>(filled != 0), <size_t>first, <size_t>&stretch.no_queue)
+
+
+cdef inline uint64_t next_end(Link* head, double now) noexcept nogil:
+    """The bits of when the list's first job would end, if it began now."""
+    return bits_of(now + (<Job*>head.after).service)
+
+
+cdef inline void start_first(
+    Places* places, int32_t place, Station* station, Link* head, double now
+) noexcept nogil:
+    """The caller has put its `next_end` at this place in the tree. With an empty queue, the place is unused."""
+    cdef uint64_t filled = station.queue.filled
     cdef Job* job = <Job*>head.after
     head.after, job.link.after.before = job.link.after, head
     station.queue.filled = filled & (filled - (job.link.after == head))
     job.start, places.entries[place].key, places.entries[place].item = now, bits_of(now + job.service), job
+    places.unused[0] = place
+    places.unused += filled == 0
 
 
 cdef inline int reach(Shop* shop, Job* job, Operation* operation) except -1 nogil:
