@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CYTHON := $(wildcard qnet/*.pyx qnet/_fast/*/*.pyx qnet/_fast/*/*.pxd)
 ENGINE := setup.py $(CYTHON) $(wildcard qnet/_fast/*/*.h)
-ENGINE_TESTS := real_shops_agree staffed_shops_agree order_shops_agree replications_in_one_loop tended_stations shortcut engines_agree fcfs_paths sampler blocking
+ENGINE_TESTS := real_shops_agree staffed_shops_agree order_shops_agree replications_in_one_loop tended_stations shortcut stretches engines_agree fcfs_paths sampler blocking
 # Without cached bytecode, each worker and each subprocess would compile pandas and scipy again.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=auto --maxprocesses=4 tests qnet
 

@@ -17,8 +17,12 @@ from qnet._engines.plan import plan_shop
 LEAST_GAIN = 1.33
 
 
+def without_stretches(network, *more):
+    return replace(plan_shop(network, *more), has_stretches=False)
+
+
 def without_shortcut(network, *more):
-    return replace(plan_shop(network, *more), shortcuts=[False] * network.operations)
+    return replace(without_stretches(network, *more), shortcuts=[False] * network.operations)
 
 
 def with_heaps_only(network, *more):
@@ -38,29 +42,34 @@ PATHS = {
     "visit by visit": (fcfs, "choose_path", lambda _: fcfs.Path.VISIT_BY_VISIT),
     "event by event": (fcfs, "choose_path", lambda _: fcfs.Path.EVENT_BY_EVENT),
     "general": (loops, "LOOPS", [general.GeneralEngine]),
+    "general, no stretches": (general, "plan_shop", without_stretches),
     "general, no shortcut": (general, "plan_shop", without_shortcut),
     "general, heaps only": (general, "plan_shop", with_heaps_only),
     "general, offers only": (general, "plan_shop", with_offers_only),
 }
 
 
-def loss_system() -> qnet.Shop:
-    shop = qnet.Shop(name="M/M/3/8, which loses jobs")
-    shop.add_station("desk", 3, buffer=5, when_full="reject")
-    shop.add_job("call", [("desk", qnet.dist.Exponential(mean=2.7))])
+def shortest_of_three() -> qnet.Shop:
+    shop, desks = qnet.Shop(name="The shortest of three queues"), ["left", "middle", "right"]
+    for station in ["door", *desks]:
+        shop.add_station(station)
+    door = ("door", qnet.dist.Exponential(mean=0.3), qnet.Router("shortest_queue", among=desks))
+    shop.add_job("call", [door, *((desk, qnet.dist.Exponential(mean=2.7), "exit") for desk in desks)])
     shop.add_arrivals("calls", qnet.dist.Exponential(mean=1))
     return shop
 
 
 def comparisons() -> list[tuple[qnet.Shop, int, list[str]]]:
     """A shop, the jobs in a run, a path, and those that it is compared with."""
-    line, law, large, buffers = (model(SHOPS[name]) for name in ("line", "law", "large", "buffers"))
+    names = ("line", "law", "large", "buffers", "failures")
+    line, law, large, buffers, failures = (model(SHOPS[name]) for name in names)
     return [
         (line, 2_000_000, ["job by job", "visit by visit"]),
         (law, 2_000_000, ["visit by visit", "event by event"]),
         (large, 200_000, ["visit by visit", "event by event"]),
-        (loss_system(), 3_000_000, ["event by event", "general"]),
-        (buffers, 1_000_000, ["general", "general, heaps only", "general, no shortcut"]),
+        (shortest_of_three(), 1_500_000, ["event by event", "general"]),
+        (buffers, 1_000_000, ["general", "general, no stretches"]),
+        (failures, 1_000_000, ["general", "general, heaps only", "general, no shortcut"]),
         (in_qnet(with_loading(SHOPS["law"]), 1), 500_000, ["general", "general, offers only"]),
     ]
 

@@ -1,4 +1,4 @@
-"""Shops with only priorities and buffers, which the general loop runs in stretches, against the SimPy engine."""
+"""Shops with only priorities and buffers, which run in stretches, against the SimPy engine."""
 
 import math
 import random

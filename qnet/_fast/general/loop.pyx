@@ -10,28 +10,23 @@ from qnet._fast.core cimport loop as stops
 from qnet._fast.core.heap cimport Entry, Handle
 from qnet._fast.core.hints cimport from_bits, rarely
 from qnet._fast.core.loop cimport Load, Loop, Slice
-from qnet._fast.core.memory cimport doubles, free_lines, integers, resize, whole_lines, writable
-from qnet._fast.core.memory cimport zeroed, zeroed_lines
+from qnet._fast.core.memory cimport free_lines, resize, whole_lines, writable, zeroed, zeroed_lines
 from qnet._fast.core.order cimport Order
-from qnet._fast.core.store cimport close_store, slot_at
+from qnet._fast.core.store cimport slot_at
 from qnet._fast.core.stream cimport Keys, stream_at
 from qnet._fast.core.sums cimport Bins, WindowSums
-from qnet._fast.general cimport clock as kinds, event_list, moves, resource as resources, station as stations
+from qnet._fast.general cimport clock as kinds, event_list, station as stations
 from qnet._fast.general.allocation cimport give_out
 from qnet._fast.general.clock cimport METERS, Clock, Meter, set_clock
-from qnet._fast.general.job cimport BLOCKED, SERVING, WAITING, Job, Line, progress_of
+from qnet._fast.general.events cimport fire, pull
+from qnet._fast.general.job cimport BLOCKED, SERVING, WAITING, Job, progress_of
 from qnet._fast.general.lookahead cimport FEWEST_PLACES, Lookahead, look_ahead
+from qnet._fast.general.opening cimport close_shop, open_orders, open_resources
 from qnet._fast.general.operation cimport Operation, open_operation
 from qnet._fast.general.order cimport Progress, traits_of
-from qnet._fast.general.outage cimport Outage
-from qnet._fast.general.overlap cimport drain_if_due, open_up
-from qnet._fast.general.phases cimport time_out
-from qnet._fast.general.pool cimport fail_or_mend, maintain_if_due, update
 from qnet._fast.general.resource cimport Resource
-from qnet._fast.general.server cimport Pool, Server
+from qnet._fast.general.server cimport Server
 from qnet._fast.general.service_level cimport Starts, WaitBin, WaitSlice
-from qnet._fast.general.sharing cimport end_sharing
-from qnet._fast.general.shifts cimport change_shift
 from qnet._fast.general.shop cimport JobType, Shop, station_of
 from qnet._fast.general.shortcut cimport pass_on
 from qnet._fast.general.source cimport Source, open_source
@@ -41,10 +36,6 @@ from qnet._fast.general.station cimport Station
 from qnet._fast.general.stretch cimport run_stretch
 from qnet._fast.general.stretch_ends cimport try_stretch
 from qnet._fast.general.stretch_moves cimport Stretch
-from qnet._fast.general.supply cimport supply
-from qnet._fast.general.unit cimport Unit
-from qnet._fast.general.upkeep cimport Upkeep, fall_due
-from qnet._fast.general.workload cimport first_for_an_idle_station
 
 
 @cython.final
@@ -102,7 +93,7 @@ cdef class GeneralLoop(Loop):
             stations.open_station(station, settings.stations[index], shop.operations, self)
         # Under processor sharing, the timer for the end of a service is not a server's.
         self.may_look_ahead = not any(rules.discipline == "ps" for rules in network.rules)
-        self.open_resources(network.pools)
+        open_resources(shop, network.pools, self.meters, self.kept)
         for index in range(shop.type_count):
             shop.types[index].due = stream_at(self.streams, settings.due_times[index])
         shop.unlimited = <Source**>zeroed(len(network.sources), sizeof(Source*))
@@ -117,75 +108,14 @@ cdef class GeneralLoop(Loop):
         if settings.has_stretches:
             self.stretch.run = run_stretch
         if settings.particulars.are_kept:
-            self.open_orders(network, settings)
+            self.keeps_particulars = True
+            open_orders(shop, network, settings, self.kept)
         start_shop(shop, self.sources, self.source_count)
 
-    cdef int open_orders(self, network, settings) except -1:
-        cdef Shop* shop = &self.shop
-        cdef Py_ssize_t index
-        self.keeps_particulars = shop.keeps_particulars = True
-        shop.width, shop.joins = max(settings.widths), 1 + max(network.branches.joins.values(), default=0)
-        shop.orders.slot_size = whole_lines(sizeof(Progress) + 8 * shop.width + 4 * shop.joins)
-        shop.priorities, shop.level_count = doubles(settings.priorities, self.kept), len(settings.priorities)
-        shop.outcomes = writable(settings.particulars.outcomes)
-        for index in range(shop.type_count):
-            kind, own = shop.types + index, settings.particulars.of(index)
-            kind.first, kind.operations = shop.operations + <int>own.operations.start, len(own.operations)
-            kind.width, kind.traits, kind.has_stock = own.width, own.figures_start, index in network.stocked
-        shop.kit_lines = <Line*>zeroed(shop.operation_count, sizeof(Line))
-        shop.kit_steps, shop.kit_count = integers(list(network.kits), self.kept), len(network.kits)
-        for kit in network.kits.values():
-            for index, _ in kit:
-                shop.types[index].is_part = True
-        release = network.overall.order_release
-        if release is not None:
-            shop.holds_orders, shop.review_every, shop.allowance = True, release.every, release.allowance
-            shop.pulls = shop.feeds_idle_stations = release.rule == "lums_cor"
-            for index in range(shop.station_count):
-                shop.stations[index].norm = settings.norms[index]
-        return 0
-
-    cdef int open_resources(self, pools) except -1:
-        cdef Shop* shop = &self.shop
-        cdef Py_ssize_t index, number
-        shop.resources = <Resource*>zeroed(len(pools), sizeof(Resource))
-        shop.resource_count = len(pools)
-        for index in range(shop.station_count):
-            for number in range(shop.stations[index].resource_count):
-                resource = shop.resources + shop.stations[index].resources[number]
-                resize(&resource.users, resource.user_count + 1, sizeof(Pool*))
-                resource.users[resource.user_count] = &shop.stations[index].pool
-                resource.user_count += 1
-        for index in range(shop.resource_count):
-            resource = shop.resources + index
-            resource.turn = <int32_t>(shop.station_count + index)
-            resource.meters = self.meters + METERS * (shop.operation_count + resource.turn)
-            resources.open_resource(resource, pools[index], self.kept)
-            shop.has_strict |= resource.is_strict
-        return 0
-
     def __dealloc__(self):
-        cdef Py_ssize_t index
-        for index in range(self.shop.resource_count):
-            resources.close_resource(self.shop.resources + index)
-        free(self.shop.resources)
-        free(self.shop.clock.asking)
-        free(self.shop.clock.notes.rows)
-        for index in range(self.shop.station_count):
-            stations.close_station(&self.shop.stations[index])
+        close_shop(&self.shop)
         free(self.sources)
         free_lines(self.meters)
-        free(self.shop.stations)
-        free_lines(self.shop.operations)
-        free(self.shop.types)
-        free(self.shop.unlimited)
-        free(self.shop.kit_lines)
-        free(self.shop.spans)
-        free(self.shop.waits.slices)
-        free(self.shop.clock.choices.entries)
-        close_store(&self.shop.orders)
-        close_store(&self.shop.jobs)
-        event_list.close_events(&self.shop.clock.events)
 
     cdef int restart(self, Keys keys) except -1 nogil:
         Loop.restart(self, keys)
@@ -359,7 +289,7 @@ cdef class GeneralLoop(Loop):
             if timer != NULL and timer.kind != kinds.PATIENCE:
                 break
             stations.choose(clock, self) if clock.choices.size else give_out(shop)
-        if rarely(shop.pulls) and self.pull():
+        if rarely(shop.pulls) and pull(shop):
             return shop.stop
         if rarely(clock.events.size == clock.idle_timers) and not clock.choices.size | clock.asking_count:
             if self.until == INFINITY and is_stalled(shop):
@@ -379,21 +309,8 @@ cdef class GeneralLoop(Loop):
             or (<Server*>timer).pool.is_allocated
             or not pass_on(shop, <Server*>timer)
         ):
-            self.fire(timer)
+            fire(shop, timer)
         return stops.TRACE_FULL if self.trace.size == self.trace.room and not shop.stop else shop.stop
-
-    cdef int pull(self) except -1 nogil:
-        """Once nothing more can start, a station with nothing to do draws a job in. Whether one did."""
-        cdef Shop* shop = &self.shop
-        cdef Handle* timer = event_list.due_at(&shop.clock.events, shop.clock.now)
-        if timer != NULL and timer.kind != kinds.PATIENCE:
-            return False
-        if not shop.feeds_idle_stations:
-            return supply(shop)
-        cdef Job* job = first_for_an_idle_station(shop)
-        if job != NULL:
-            moves.release_from_pool(shop, job)
-        return job != NULL
 
     cdef inline int stop_before(self, Handle* timer, double time) noexcept nogil:
         if rarely(time >= self.window_ends) and self.window_ends <= self.until:
@@ -409,58 +326,3 @@ cdef class GeneralLoop(Loop):
             if self.shop.present >= self.max_wip:
                 return stops.CROWDED
         return stops.GOING
-
-    cdef inline int fire(self, Handle* timer) except -1 nogil:
-        cdef Shop* shop = &self.shop
-        cdef Station* station = <Station*>timer.owner
-        cdef Server* server = <Server*>timer.owner
-        cdef Job* job
-        if timer.kind == kinds.FINISH:
-            return moves.end_task(shop, server)
-        if timer.kind == kinds.ARRIVAL:
-            return moves.admit(shop, <Source*>timer.owner)
-        if timer.kind == kinds.MOVE:
-            return moves.move(shop, <Job*>timer.owner)
-        if timer.kind == kinds.PATIENCE:
-            return moves.give_up(shop, <Job*>timer.owner)
-        if timer.kind == kinds.SHARED_FINISH:
-            job = end_sharing(&shop.clock, &station.sharing)
-            stations.settle(&shop.clock, station)
-            return moves.finish(shop, job)
-        if timer.kind == kinds.TIMEOUT:
-            return time_out(&shop.clock, <Job*>timer.owner)
-        if timer.kind == kinds.INTERVAL:
-            open_up(&shop.clock, server)
-            return stations.settle(&shop.clock, shop.stations + server.pool.index)
-        if timer.kind == kinds.REVIEW:
-            return moves.review_pool(shop)
-        shop.clock.idle_timers -= 1
-        if timer.kind == kinds.UNIT_SHIFT:
-            return resources.change_unit_shift(&shop.clock, <Resource*>timer.owner)
-        if timer.kind == kinds.SHIFT:
-            change_shift(&shop.clock, &station.shifts, &station.pool)
-        else:
-            station = shop.stations + server.pool.index
-            self.attend(server, timer)
-        return stations.settle(&shop.clock, station)
-
-    cdef int attend(self, Server* server, Handle* timer) except -1 nogil:
-        """To a failure, to maintenance that falls due, or to the end of either."""
-        cdef Clock* clock = &self.shop.clock
-        cdef Outage* outage = &server.repair if timer == &server.repair.timer else &server.maintenance
-        cdef Unit* lent = server.jobs.using if server.jobs != NULL and outage == &server.repair else NULL
-        if timer.kind == kinds.OUTAGE_ENDS:
-            outage.has_begun = False
-            while lent != NULL:
-                lent.is_lent, lent = False, lent.next
-            resources.give_back_all(clock, self.shop.resources, &outage.units)
-        if timer.kind == kinds.FAILURE or outage == &server.repair:
-            return fail_or_mend(clock, server)
-        if timer.kind == kinds.MAINTENANCE_DUE:
-            fall_due(clock, <Upkeep*>timer, server.wear)
-        else:
-            server.in_maintenance = False
-        if server.pool.overlap:
-            drain_if_due(clock, server)
-        maintain_if_due(clock, server)
-        return update(clock, server)

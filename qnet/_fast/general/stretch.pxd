@@ -21,7 +21,8 @@ from qnet._fast.general.orders cimport open_order
 from qnet._fast.general.shop cimport Shop, station_of
 from qnet._fast.general.source cimport Source
 from qnet._fast.general.station cimport Station
-from qnet._fast.general.stretch_moves cimport Places, Stretch, first_list, is_full, next_end, takes_time, target_of
+from qnet._fast.general.stretch_moves cimport Places, Stretch, first_list, is_full, next_end
+from qnet._fast.general.stretch_moves cimport takes_time, target_of
 
 
 cdef inline uint64_t _take_out(Places* places, uint64_t first, uint64_t following) noexcept nogil:
@@ -40,7 +41,9 @@ cdef inline uint64_t _next_winner(Places* places, uint64_t second, uint64_t adde
     return second
 
 
-cdef inline int _free_blocked(Shop* shop, Stretch* stretch, Places* places, Station* station, double now) except -1 nogil:
+cdef inline int _free_blocked(
+    Shop* shop, Stretch* stretch, Places* places, Station* station, double now
+) except -1 nogil:
     """A server has fallen free. Its station lets a blocked job in, which frees a server in turn."""
     cdef Station* left
     cdef Job* job
@@ -62,7 +65,9 @@ cdef inline int _free_blocked(Shop* shop, Stretch* stretch, Places* places, Stat
     return 0
 
 
-cdef inline int64_t _to_be_freed(Shop* shop, Stretch* stretch, Station* station, double now, int64_t most) except -2 nogil:
+cdef inline int64_t _to_be_freed(
+    Shop* shop, Stretch* stretch, Station* station, double now, int64_t most
+) except -2 nogil:
     """How many jobs `_free_blocked` may move; -1 if over `most`, or if some start would take no time."""
     cdef int64_t count
     for count in range(min(most + 1, shop.station_count)):  # any more, and they go round in a circle
@@ -76,7 +81,9 @@ cdef inline int64_t _to_be_freed(Shop* shop, Stretch* stretch, Station* station,
     return -1
 
 
-cdef inline int64_t _finish_any(Shop* shop, Stretch* stretch, Places* places, uint64_t first, int64_t most) except -1 nogil:
+cdef inline int64_t _finish_any(
+    Shop* shop, Stretch* stretch, Places* places, uint64_t first, int64_t most
+) except -1 nogil:
     """The job may be blocked or lost, stay at its station, or free others. The events made, if any."""
     cdef int32_t place = first & places.tree.last
     cdef Job* job = <Job*>places.entries[place].item
@@ -120,7 +127,9 @@ cdef inline int _is_usual(Job* job, double now) except -1 nogil:
     return not rarely(station_of(target) == here or is_full(station_of(target))) and takes_time(target, now)
 
 
-cdef inline int64_t _finish_usual(Shop* shop, Stretch* stretch, Places* places, uint64_t first) except -1 nogil:
+cdef inline int64_t _finish_usual(
+    Shop* shop, Stretch* stretch, Places* places, uint64_t first
+) except -1 nogil:
     """Returns the next winner, or 0 if it could not."""
     cdef int32_t place = first & places.tree.last
     cdef Job* job = <Job*>places.entries[place].item

@@ -82,7 +82,7 @@ cdef inline uint64_t next_end(Link* head, double now) noexcept nogil:
 cdef inline void start_first(
     Places* places, int32_t place, Station* station, Link* head, double now
 ) noexcept nogil:
-    """The caller has put its `next_end` at this place in the tree. With an empty queue, the place is unused."""
+    """The caller has put its `next_end` at this place in the tree. An empty queue gives the place back."""
     cdef uint64_t filled = station.queue.filled
     cdef Job* job = <Job*>head.after
     head.after, job.link.after.before = job.link.after, head
