@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -39,7 +40,7 @@ METHODS = (
     "exact",
     "spectral",
 )
-FOR_CLOSED_SHOPS = "mva"
+FOR_CLOSED_SHOPS, BEST = "mva", "best"
 _BOUNDS = ("bounds", "daley", "lower", "chen_whitt", "li_goldberg", "goldberg")
 
 
@@ -75,8 +76,8 @@ def method_name(given: object) -> str:
     name = str(given).strip().lower()
     if name in _BOUNDS:
         raise ShopError(f"{quote(given)} is a bound, not an estimate; use qnet.bounds, or the bounds command")
-    if name not in (*METHODS, FOR_CLOSED_SHOPS):
-        raise ShopError(unknown("unknown method", given, (*METHODS, FOR_CLOSED_SHOPS)))
+    if name not in (BEST, *METHODS, FOR_CLOSED_SHOPS):
+        raise ShopError(unknown("unknown method", given, (BEST, *METHODS, FOR_CLOSED_SHOPS)))
     return name
 
 
@@ -133,6 +134,10 @@ def _solve(network: Network, name: str, options: Mapping[str, Any]) -> tuple[Vis
         from qnet._analysis.methods.mva import solve_closed
 
         return solve_closed(network)
+    if name == BEST:
+        from qnet._analysis.methods.best import solve_best
+
+        return solve_best(network, partial(_solve, options={}))
     method = find_method(name)
     reduce = needs_reduction(network, method)
     require_stable(network)

@@ -32,6 +32,7 @@ class Visits:
     exact: Exactness
     lost: Floats | None = None  # the share of arrivals
     time_split: Columns = field(default_factory=dict)  # by station
+    backlog_wait: float = 0.0
 
 
 def classical_visits(network: Network, mean: Floats, exact: Flags, spread: Spread) -> Visits:

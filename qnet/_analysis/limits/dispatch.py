@@ -1,0 +1,57 @@
+"""From the waits under first come, first served to those under spt and edd.
+
+Neither rule leaves a server idle, so the work in the queue stays the same, and is only shared out anew.
+"""
+
+import numpy as np
+
+from qnet._analysis.visits import Visits
+from qnet._arrays import ratio
+from qnet._network.linear import solve_feedback
+from qnet._network.network import Network
+from qnet._types import Floats, Ints
+
+_SIZES = 400  # steps between the shortest and the longest service time that spt tells apart
+_ROUNDS = 40
+
+
+def by_shortest_time(network: Network, here: Ints, utilization: float) -> Floats:
+    """The wait of each operation, over that under first come, first served (Phipps 1956)."""
+    means = network.service_mean[here]
+    if not means.any():
+        return np.ones(len(here))
+    longest = max(mean * (10 + 30 * scv) for mean, scv in zip(means, network.service_scv[here], strict=True))
+    sizes = np.append(0, np.geomspace(means[means > 0].min() / 100, longest, _SIZES))
+    # Each law is put on these sizes with its mean kept, so that ties share a size.
+    beyond = np.array([np.diff(network.service[o]._limited(sizes)) for o in here]) / np.diff(sizes)
+    shares = np.maximum(-np.diff(beyond, prepend=1, append=0), 0)
+    work = network.rate[here] @ shares * sizes
+    up_to = utilization * np.cumsum(work) / work.sum()
+    return shares @ ((1 - utilization) / ((1 - up_to) * (1 - np.append(0, up_to[:-1]))))
+
+
+def by_due_date(network: Network, visits: Visits, stations: list[int], utilization: Floats) -> Floats:
+    """The wait of each operation, by Goldberg's (1977) equations with waits taken as exponential.
+
+    A job is passed by the more urgent ones that come while it waits, within the gap between their slacks.
+    """
+    carried, wait = visits.carried, visits.wait.copy()
+    allowed = np.array([network.due[job].mean if job in network.due else 1e100 for job in network.job.tolist()])
+    travel = np.array([network.travel[o].mean if o in network.travel else 0 for o in range(len(wait))])
+    load = carried.rate * carried.service_mean
+    load *= ratio(utilization, carried.by_station(load))[network.station]
+    places = [np.flatnonzero((network.station == station) & (load > 0)) for station in stations]
+    for _ in range(_ROUNDS):
+        stay = carried.rate * (travel + wait + carried.service_mean)
+        slack = allowed - travel - ratio(solve_feedback(carried.inflow, carried.inflow @ stay), carried.rate)
+        last = wait.copy()
+        for here in places:
+            if_waiting = np.maximum(ratio(wait[here], visits.probability[here]), 1e-100)[:, None]
+            gap = np.maximum(slack[here, None] - slack[here], 0)
+            # The share of a row's wait in which it is passed by a column's jobs.
+            passed = -np.expm1(-gap / if_waiting)
+            balance = np.diag(1 - passed @ load[here]) + passed.T * load[here]
+            wait[here] = (wait[here] + np.maximum(np.linalg.solve(balance, visits.wait[here]), 0)) / 2
+        if np.allclose(wait, last, rtol=1e-3):
+            break
+    return wait

@@ -1,0 +1,71 @@
+"""Each station as a birth-and-death queue with the wait that a method found for it.
+
+While all servers are busy, M/M/m's rates of birth and of death both change by (v − 1) times the rate of
+arrivals. Every state keeps its drift, and so the flows stay right, but the wait is v times that of M/M/m.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qnet._analysis.flows import station_flows
+from qnet._analysis.visits import Visits
+from qnet._arrays import ratio
+from qnet._network.network import Network
+from qnet._single_queue.erlang import mmm_wait
+from qnet._types import Floats
+
+_LEAST_VARIABILITY, _MOST_VARIABILITY = 0.02, 50.0
+
+
+@dataclass(frozen=True)
+class Queues:
+    """By station."""
+
+    servers: Floats
+    rate: Floats
+    mean: Floats  # the time for which a job holds a server; its share of that, if batches are full
+    scv: Floats
+    variability: Floats  # v
+    other_wait: Floats  # what v leaves out, such as the wait for a batch to form
+
+    @property
+    def utilization(self) -> Floats:
+        return self.rate * self.mean / self.servers
+
+
+class Delays(NamedTuple):
+    """What a limit makes of the steady shop's waits."""
+
+    wait: Floats  # by operation
+    probability: Floats  # of having to wait, by station
+    held: Floats  # by operation: the time on a server in which the job is blocked or paused
+    backlog_wait: float = 0.0
+
+
+def queues_of(visits: Visits, network: Network) -> Queues:
+    carried = visits.carried
+    flows, most = station_flows(carried), np.array([r.batch.max if r.batch else 1 for r in network.rules])
+    wait = ratio(carried.by_station(carried.rate * visits.wait), flows.rate)
+    mean = flows.service_mean / most
+    markovian = mmm_wait(flows.servers, flows.utilization / most, mean)
+    variability = np.clip(ratio(wait, markovian, 1.0), _LEAST_VARIABILITY, _MOST_VARIABILITY)
+    variability[most > 1] = np.minimum(variability, 1)[most > 1]
+    other_wait = np.maximum(wait - variability * markovian, 0)
+    return Queues(flows.servers, flows.rate, mean, flows.service_scv, variability, other_wait)
+
+
+def births_and_deaths(arrivals: Floats, service: Floats, all_busy: Floats, variability: Floats) -> tuple[Floats, Floats]:
+    """From the rates of M/M/m in each state."""
+    change = all_busy * np.maximum((variability - 1) * arrivals, -0.98 * service)
+    return arrivals + change, service + change
+
+
+def stationary(births: Floats, deaths: Floats) -> Floats:
+    """The chance of each state, along the last axis."""
+    with np.errstate(divide="ignore"):
+        logs = np.cumsum(np.log(births[..., :-1]) - np.log(deaths[..., 1:]), axis=-1)
+    logs = np.concatenate([np.zeros((*logs.shape[:-1], 1)), logs], axis=-1)
+    weights = np.exp(logs - logs.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)

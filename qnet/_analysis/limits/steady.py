@@ -1,0 +1,74 @@
+"""The steady shop with unlimited room that stands in for one with limits, and which meetings of them are refused."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qnet._analysis.limits.timetable import schedules_of
+from qnet._analysis.reduction.matched import Matched
+from qnet._errors import UnsupportedError
+from qnet._network.features import WORDS, features, named
+from qnet._network.network import Network
+from qnet._shop.schedule import Schedule
+from qnet._shop.stations import Rules
+from qnet.dist import Exponential
+
+PERIODIC = named("station.shifts station.calendar arrivals.rates arrivals.calendar")
+BY_RULE = named("station.discipline.spt station.discipline.edd")
+LIMITS = PERIODIC | BY_RULE | named("blocking shop.wip_limit policy")
+
+_SHARED = named("station.discipline.ps station.preempt arrivals.mmpp")
+_CLASHES = [
+    (PERIODIC, named("blocking shop.wip_limit station.buffer station.batch") | _SHARED),
+    (named("blocking"), named("shop.wip_limit station.batch step.travel arrivals.batch") | _SHARED),
+    (named("shop.wip_limit"), named("station.buffer") | _SHARED),
+    (BY_RULE, named("station.buffer station.batch")),
+]
+_BUSIEST = 0.97  # a station that keeps up only through overtime still needs a stand-in
+
+
+def refuse_clashes(network: Network) -> None:
+    used = features(network)
+    for ones, others in _CLASHES:
+        for one, other in zip(sorted(used & ones), sorted(used & others), strict=False):
+            raise UnsupportedError(f"analysis cannot model {WORDS[one]} together with {WORDS[other]}; simulate")
+    if "blocking" in used and any(rules.buffer is not None and not rules.blocks for rules in network.rules):
+        raise UnsupportedError("analysis cannot model blocking together with buffers that reject; simulate")
+    if network.runs_dry or not network.source_lasts.all():
+        raise UnsupportedError("a stream of arrivals ends, so it has no steady state to analyze; simulate")
+
+
+def without_limits(network: Network) -> Network:
+    """With arrivals at their mean rates, and all servers always on duty."""
+    blocks = "blocking" in features(network)
+
+    def plain(rules: Rules) -> Rules:
+        rules = replace(rules, shifts=None, calendar=None)
+        rules = replace(rules, buffer=None, when_full=None) if blocks else rules
+        return replace(rules, discipline=None) if rules.discipline in ("spt", "edd") else rules
+
+    gaps = list(network.interarrival)
+    for source, schedule in schedules_of(network)[1].items():
+        law, is_poisson = gaps[source], network.patterns[source] is schedule or gaps[source]._memoryless
+        mean = network.batch_mean[source] / network.source_rate[source]
+        gaps[source] = Exponential(mean) if is_poisson else Matched(mean, law.scv)
+    return replace(
+        network,
+        rules=tuple(map(plain, network.rules)),
+        overall=replace(network.overall, wip_limit=None),
+        interarrival=tuple(gaps),
+        patterns=tuple(None if isinstance(pattern, Schedule) else pattern for pattern in network.patterns),
+        stream_rules=tuple(replace(rules, calendar=None) for rules in network.stream_rules),
+        running_hours=(None,) * len(gaps),
+    )
+
+
+def slowed(steady: Network, utilization: np.ndarray, on_duty: np.ndarray) -> Network:
+    """With service so much longer that each station is as busy as it is over its time on duty."""
+    with np.errstate(divide="ignore"):
+        factor = np.maximum(np.minimum(1 / on_duty, _BUSIEST / utilization), 1)[steady.station]
+    service = (
+        law if f == 1 else Exponential(law.mean * f) if law._memoryless else Matched(law.mean * f, law.scv)
+        for law, f in zip(steady.service, factor.tolist(), strict=True)
+    )
+    return replace(steady, service=tuple(service))
