@@ -114,7 +114,9 @@ def _steps(rng: random.Random, route: list[tuple[list[str], float]]) -> list[qne
         way_on = following[0] if len(following) == 1 else qnet.Router("shortest_queue", among=following)
         law = _law(rng, mean)
         for station in group:
-            steps.append(qnet.Step(station, type(law)(mean=mean * rng.uniform(0.93, 1.07), scv=law.scv), way_on))
+            steps.append(
+                qnet.Step(station, type(law)(mean=mean * rng.uniform(0.93, 1.07), scv=law.scv), way_on)
+            )
     return steps
 
 
@@ -135,7 +137,9 @@ def _held_back(rng: random.Random, shop: qnet.Shop, kinds: set[str], rate: float
         if "rates" in stream:
             stream["rates"]["rates"] = {hour: r / slower for hour, r in stream["rates"]["rates"].items()}
         else:
-            stream["interarrival"] = dist.Gamma(stream["interarrival"].mean * slower, stream["interarrival"].scv)
+            stream["interarrival"] = dist.Gamma(
+                stream["interarrival"].mean * slower, stream["interarrival"].scv
+            )
     if "wip_limit" in kinds:
         wip = qnet.simulate(shop, jobs=30_000, seed=1).total["wip"]
         shop.graph["wip_limit"] = math.ceil(wip * rng.uniform(1.1, 1.8)) + 2

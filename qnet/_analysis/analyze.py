@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -11,16 +10,15 @@ import pandas as pd
 
 from qnet._analysis.figures import figure_tables, label_tables
 from qnet._analysis.method import Method, Waits
+from qnet._analysis.open_shops import solve_open
 from qnet._analysis.reduction.coverage import needs_reduction
 from qnet._analysis.reduction.lots import revisited_by_mixed_lots, with_lot_times
 from qnet._analysis.spectral.bands import with_band_after_reduction
-from qnet._analysis.spread import completed
 from qnet._analysis.unstable_order import instability_warning
-from qnet._analysis.visits import Visits, classical_visits
+from qnet._analysis.visits import Visits
 from qnet._errors import ShopError, UnsupportedError, listing, quote, unknown, warn
 from qnet._network.compile import compile_shop, unused_parts
 from qnet._network.network import Network
-from qnet._network.stability import require_stable
 from qnet._network.strain import strain
 from qnet._results.result import Result
 from qnet._shop.arrivals import Modulated
@@ -47,10 +45,10 @@ _BOUNDS = ("bounds", "daley", "lower", "chen_whitt", "li_goldberg", "goldberg")
 def analyze(shop: ShopLike, method: str | None = None, **options: Any) -> Result:
     """Steady-state figures for a Shop or a plain graph, by formula.
 
-    `method` is one of spectral (the most accurate), qna, rqna, kingman, whitt_heavy, whitt_general, rq,
-    rqna_bandi, qnet, sbd, exact and mva. By default it is qna, but mva for a closed shop and rqna for
-    Markov-modulated arrivals. `options` are that method's own. The result has the tables and columns that
-    `simulate` gives, less the intervals.
+    `method` is one of best, spectral, qna, rqna, kingman, whitt_heavy, whitt_general, rq, rqna_bandi, qnet,
+    sbd, exact and mva. Best takes the most accurate that covers the shop, and covers the most shops. By
+    default it is qna, but mva for a closed shop and rqna for Markov-modulated arrivals. `options` are that
+    method's own. The result has the tables and columns that `simulate` gives, less the intervals.
     A shop that the method cannot model raises UnsupportedError; an overloaded one, UnstableError.
 
     >>> import qnet
@@ -111,11 +109,12 @@ def analyze_network(
         _strain=strain(network, visits.carried.rate),
         name=network.name,
         time_unit=network.time_unit,
-        method=name,
+        method=waits.chosen or name,
         label=labels.total["wait"].iloc[0],
         notes=(*unused_parts(network), *waits.notes),
         warnings=(*filter(None, [unstable]), *waits.warnings),
         details=pd.DataFrame(waits.details, index=figures.stations.index),
+        windows=waits.windows,
     )
 
 
@@ -137,14 +136,9 @@ def _solve(network: Network, name: str, options: Mapping[str, Any]) -> tuple[Vis
     if name == BEST:
         from qnet._analysis.methods.best import solve_best
 
-        return solve_best(network, partial(_solve, options={}))
+        return solve_best(network, **options)
     method = find_method(name)
-    reduce = needs_reduction(network, method)
-    require_stable(network)
-    if reduce:
-        from qnet._analysis.reduction.solve import solve_reduced  # which a classical shop need not load
-
-        visits, waits = solve_reduced(network, method, options)
-        return visits, with_band_after_reduction(network, waits, visits) if name == "spectral" else waits
-    waits = method.waits(network, **options)
-    return classical_visits(network, waits.mean, *completed(network, waits)), waits
+    visits, waits = solve_open(network, method, options)
+    if name == "spectral" and needs_reduction(network, method):
+        waits = with_band_after_reduction(network, waits, visits)
+    return visits, waits

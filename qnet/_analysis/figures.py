@@ -78,8 +78,15 @@ def figure_tables(network: Network, visits: Visits) -> Tables:
     if any(terms.quantity for terms in network.terms) and all(len(sizes) == 1 for sizes in network.lots):
         jobs["piece_throughput"] = jobs["throughput"] * [next(iter(sizes)) for sizes in network.lots]
         total["piece_throughput"] = jobs["piece_throughput"].sum(keepdims=True)
+    if np.isfinite(network.wip_limit):
+        for columns in (jobs, total):
+            columns["backlog_wait"] = np.full(len(columns["wait"]), visits.backlog_wait)
+        jobs["backlog"] = network.by_job(network.entry_rate) * visits.backlog_wait
+        total["backlog"] = jobs["backlog"].sum(keepdims=True)
     if network.due:
-        by_type, together = due_columns(network, jobs)
+        by_type, together = due_columns(
+            network, jobs | {"flow_time": jobs["flow_time"] + visits.backlog_wait}
+        )
         jobs, total = jobs | by_type, total | together
     return tables.assemble(network, stations | visits.time_split, jobs, steps, total)
 
@@ -94,7 +101,7 @@ def label_tables(network: Network, figures: Tables, visits: Visits, known_flows:
     def labels(table: pd.DataFrame, flow: Flags, mean: Flags, **others: Flags) -> pd.DataFrame:
         # Even in a Jackson network a job's stays depend on each other, so only their means add up exactly.
         exact: dict[str, Flags | bool] = dict.fromkeys(table, False)
-        exact |= dict.fromkeys(["throughput", "piece_throughput", "scrapped", "lost", "blocked"], True)
+        exact |= dict.fromkeys(["throughput", "piece_throughput", "scrapped", "lost"], True)
         exact |= dict.fromkeys(["wait", "queue_length", "wip", "flow_time", "lateness"], mean)
         exact |= {"scrap_flow_time": mean} | others
         words, rows = np.array([APPROXIMATE, EXACT], dtype=object), flow & known_flows
@@ -104,6 +111,7 @@ def label_tables(network: Network, figures: Tables, visits: Visits, known_flows:
     by_station |= dict.fromkeys(["utilization", "working"], busy_time)
     if visits.time_split:
         by_station |= dict.fromkeys(["setup", "down", "idle"], busy_time & (visits.time_split["setup"] == 0))
+        by_station["blocked"] = visits.time_split["blocked"] == 0
     # How long a job took can bear on whether it finds room further on.
     midway = network.losing & (network.routing.sum(axis=0) > 0) if network.loses_jobs else False
     job_flows, job_means = along_routes(flows[at]), along_routes(means[at] & ~np.asarray(midway))

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import pandas as pd
+
 from qnet._analysis.flows import Flows
 from qnet._network.features import Features, named
 from qnet._types import Flags, Floats
@@ -32,6 +34,8 @@ class Waits:
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
     flows: Flows | None = None  # if the method has merged them, which saves doing so again
+    chosen: str = ""  # by a method that chooses among others
+    windows: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)

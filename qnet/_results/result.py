@@ -36,6 +36,8 @@ class Result(Printable):
     warnings: tuple[str, ...] = ()
     details: pd.DataFrame | None = None
     """A method's own quantities by station, such as QNA's `arrival_scv` and `service_scv`."""
+    windows: pd.DataFrame | None = None
+    """With `window`: a row for each window's start and each station."""
 
     @property
     def stations(self) -> pd.DataFrame:
@@ -93,6 +95,7 @@ class Result(Printable):
         """Everything but the trace, in JSON's types."""
         facts = {key: getattr(self, key) for key in self._facts()}
         rows = {name: export.rows(self._labelled(name)) for name in ("stations", "jobs", "steps")}
+        rows |= {} if self.windows is None else {"windows": export.rows(self.windows)}
         labels = {name: export.rows(table) for name, table in self.labels.items()} if self._labels else None
         return export.for_json(
             facts | rows | {"total": self.total.to_dict()} | ({"labels": labels} if labels else {})
@@ -132,6 +135,10 @@ class Result(Printable):
 
     def _labelled(self, name: str) -> pd.DataFrame:
         """`label` says what a row's wait is. From analysis, `approximate` names each figure that is so."""
+        if name == "windows":
+            if self.windows is None:
+                raise ShopError("the run kept no windows; give window, their width")
+            return self.windows.assign(label=self.label)
         labels = self.labels[name]
         table = getattr(self._tables, name).assign(label=labels["wait"])
         if self._labels:
@@ -172,7 +179,7 @@ class Result(Printable):
             station_columns.append(Column("", list(self._labels.stations["wait"])))
             job_columns.append(Column("", [*self._labels.jobs["wait"], self.label]))
             notes.append("Percentiles of flow time are approximate.")
-        return Sheet(
+        sheet = Sheet(
             title=self.name,
             heading=self._heading(),
             time_unit=self.time_unit,
@@ -186,6 +193,26 @@ class Result(Printable):
             notes=notes,
             warnings=self.warnings,
         )
+        return self._with_windows(sheet)
+
+    def _with_windows(self, sheet: Sheet) -> Sheet:
+        if self.windows is None:
+            return sheet
+        shown = self.windows.head(_MOST_WINDOWS_SHOWN)
+        columns = [
+            Column("station", [str(station) for station in shown.index.get_level_values("station")]),
+            Column("on duty", figures(shown["servers"])),
+            Column("arrivals", figures(shown["arrival_rate"])),
+            Column("utilization", percents(shown["utilization"])),
+            *with_interval(shown, "wait", "wait"),
+            Column("queue", figures(shown["queue_length"])),
+        ]
+        if "service_level" in shown:
+            columns.append(Column("in time", percents(shown["service_level"])))
+        table = Table("from", dates.window_names(shown), columns)
+        cut = f"Of {len(self.windows):,} rows by window, the first are shown; CSV and JSON hold them all."
+        notes = [*sheet.notes, *[cut] * (len(shown) < len(self.windows))]
+        return replace(sheet, tables=[*sheet.tables, table], notes=notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -214,8 +241,6 @@ class SimulationResult(Result):
     visits: int
     duration: float
     trace: pd.DataFrame | None
-    windows: pd.DataFrame | None = None
-    """With `window`: a row for each window's start and each station."""
     resources: pd.DataFrame | None = None
     """If the shop has any: a row for each pool."""
     interruptions: pd.DataFrame | None = None
@@ -277,8 +302,7 @@ class SimulationResult(Result):
         return [*super()._facts(), "wait_ci", "flow_time_ci", *run, "duration"]
 
     def to_dict(self) -> dict[str, Any]:
-        windows = {} if self.windows is None else {"windows": export.rows(self.windows)}
-        return super().to_dict() | export.for_json(self._further_rows() | windows)
+        return super().to_dict() | export.for_json(self._further_rows())
 
     def _further_rows(self) -> dict[str, Any]:
         names = [name for name in ("resources", "orders") if getattr(self, name) is not None]
@@ -314,32 +338,11 @@ class SimulationResult(Result):
             if self.orders is None:
                 raise ShopError("the shop has no order book")
             return self.orders.assign(label=self.label)
-        if name != "windows":
-            return super()._labelled(name)
-        if self.windows is None:
-            raise ShopError("the run kept no windows; give window, their width")
-        return self.windows.assign(label=self.label)
+        return super()._labelled(name)
 
     def _sheet(self) -> Sheet:
         sheet = super()._sheet()
-        sheet = replace(sheet, notes=[*sheet.notes, *order_sheets.orders_notes(self.orders)])
-        if self.windows is None:
-            return sheet
-        shown = self.windows.head(_MOST_WINDOWS_SHOWN)
-        columns = [
-            Column("station", [str(station) for station in shown.index.get_level_values("station")]),
-            Column("on duty", figures(shown["servers"])),
-            Column("arrivals", figures(shown["arrival_rate"])),
-            Column("utilization", percents(shown["utilization"])),
-            *with_interval(shown, "wait", "wait"),
-            Column("queue", figures(shown["queue_length"])),
-        ]
-        if "service_level" in shown:
-            columns.append(Column("in time", percents(shown["service_level"])))
-        table = Table("from", dates.window_names(shown), columns)
-        cut = f"Of {len(self.windows):,} rows by window, the first are shown; CSV and JSON hold them all."
-        notes = [*sheet.notes, *[cut] * (len(shown) < len(self.windows))]
-        return replace(sheet, tables=[*sheet.tables, table], notes=notes)
+        return replace(sheet, notes=[*sheet.notes, *order_sheets.orders_notes(self.orders)])
 
     def _heading(self) -> list[str]:
         engine = {"fast": "fast (Cython)", "simpy": "SimPy"}.get(self.engine, self.engine)

@@ -1,8 +1,8 @@
-"""Blocking, by decomposition (Hillier and Boling 1967; Altiok and Perros 1986).
+"""Blocking, by decomposition (Hillier and Boling 1967).
 
 From the last station back, each with a buffer is a finite queue that also counts the jobs blocked on their way
 to it. Their time blocked lengthens the service upstream. Ours is the wait at a station with unlimited room:
-its long queues are served at the pace of a shop that is never starved, which blocks more than the average.
+for part of the time the shop is jammed, and that station then works at the pace of one that is never starved.
 """
 
 from dataclasses import dataclass, replace
@@ -19,13 +19,12 @@ from qnet._network.network import Network
 from qnet._single_queue.erlang import erlang_c, mmm_wait
 from qnet._types import Floats
 
-_MOST_PLACES = 2000
-_HALVINGS = 9
-K = dict(a=1.0, b=1.0, c=1.0, d=0.0, e=0.0, f=0.0, g=1.0)
+_MOST_PLACES = 2000  # any more change nothing, short of overload
+_HALVINGS = 11
 
 
 @dataclass(frozen=True)
-class _Solved:
+class Blocked:
     """By station."""
 
     mean: Floats  # of the time on a server, blocked or not
@@ -35,94 +34,101 @@ class _Solved:
     probability: Floats
 
 
-class Line:
+class Buffers:
     def __init__(self, network: Network, queues: Queues, flows: Flows) -> None:
         self.network, self.queues, self.flows = network, queues, flows
         self.is_finite = np.array([rules.blocks for rules in network.rules]) & (queues.rate > 0)
         self.routing = flows.routing().toarray() * self.is_finite
         for station in np.flatnonzero(self.is_finite & (flows.outside_rate > 0)):
-            cause = "analysis cannot model blocking at a station that also turns new jobs away; simulate"
-            raise UnsupportedError(cause, ("stations", network.stations[station], "buffer"))
+            raise self._refusal("at a station with a buffer that new jobs enter", station)
         try:
             waits_for = {index: np.flatnonzero(row).tolist() for index, row in enumerate(self.routing)}
             self.order = list(TopologicalSorter(waits_for).static_order())
         except CycleError as error:
-            cause = "analysis cannot model blocking where jobs can come back through buffers alone; simulate"
-            raise UnsupportedError(cause, ("stations", network.stations[error.args[1][0]], "buffer")) from None
+            raise self._refusal("where jobs can come back through buffers alone", error.args[1][0]) from None
+        # The servers that can be blocked on their way to each station. Those that seldom send there count less.
         between = flows.between.toarray()
-        # The servers that can be blocked on their way to each station. One that seldom sends there counts less.
-        usual = ratio(between, between.max(axis=0))
-        self.feeders = np.round(np.minimum(queues.servers, 3 * flows.rate * queues.mean + 10) @ usual)
+        in_use = np.minimum(queues.servers, 3 * queues.rate * queues.mean + 10)
+        self.feeders = np.round(in_use @ ratio(between, between.max(axis=0)))
 
-    def solve(self, scale: float, arrival_scv: Floats) -> _Solved | None:
+    def _refusal(self, where: str, station: int) -> UnsupportedError:
+        place = ("stations", self.network.stations[station], "buffer")
+        return UnsupportedError(f"analysis cannot model blocking {where}; simulate", place)
+
+    def arrival_scvs(self, scale: float) -> Floats:
+        return arrival_scvs(replace(self.flows, utilization=np.minimum(scale * self.queues.utilization, 1)))
+
+    def solve(self, scale: float, arrival_scv: Floats) -> Blocked | None:
         """With all flows scaled. None if some station cannot keep up."""
         queues = self.queues
         mean, scv = queues.mean.copy(), queues.scv.copy()
         delay, square, wait, probability = np.zeros((4, len(mean)))
         for station in self.order:
             added, rate = self.routing[station] @ delay, scale * queues.rate[station]
-            variance = scv[station] * mean[station] ** 2 + K["a"] * (self.routing[station] @ square - added**2)
+            variance = scv[station] * mean[station] ** 2 + self.routing[station] @ square - added**2
             mean[station] += added
             if rate * mean[station] >= queues.servers[station]:
                 return None
             scv[station] = max(variance, 0) / mean[station] ** 2 if mean[station] else 0
             if self.is_finite[station] and mean[station]:
-                variability = max(K["b"] * (arrival_scv[station] + scv[station]) / 2, 0.02)
-                found = self._finite_queue(station, rate, mean[station], scv[station], variability)
+                found = self._finite_queue(station, rate, mean[station], scv[station], arrival_scv[station])
                 delay[station], square[station], wait[station], probability[station] = found
-        return _Solved(mean, scv, delay, wait, probability)
+        return Blocked(mean, scv, delay, wait, probability)
 
     def _finite_queue(
-        self, station: int, rate: float, mean: float, scv: float, variability: float
+        self, station: int, rate: float, mean: float, scv: float, arrival_scv: float
     ) -> tuple[float, float, float, float]:
+        """Two moments of the time blocked, the wait, and the chance of one."""
         servers, feeders = self.queues.servers[station], max(self.feeders[station], 1)
         buffer = min(self.network.rules[station].buffer or 0, _MOST_PLACES)
         jobs = np.arange(servers + buffer + feeders + 1)
         blocked, service = np.maximum(jobs - servers - buffer, 0), np.minimum(jobs, servers) / mean
+        variability, unblocked = np.array(max((arrival_scv + scv) / 2, 0.02)), 1 - blocked / feeders
         # The rate at which jobs come while none is blocked is the one that gives the right flow.
-        offered = rate * np.geomspace(1, 60, 24)[:, None] * (1 - blocked / feeders)
-        laws = stationary(*births_and_deaths(offered, service, 1.0 * (jobs >= servers), np.array(variability)))
-        carried = np.maximum.accumulate(laws @ service)
-        position = float(np.interp(rate, carried, np.arange(len(carried))))
-        low = min(int(position), len(carried) - 2)
+        offered = rate * np.exp(5 * np.linspace(0, 1, 32) ** 2)[:, None] * unblocked
+        laws = stationary(*births_and_deaths(offered, service, jobs >= servers, variability))
+        position = float(np.interp(rate, np.maximum.accumulate(laws @ service), np.arange(len(laws))))
+        low = min(int(position), len(laws) - 2)
         law = laws[low] + (position - low) * (laws[low + 1] - laws[low])
-        coming = law * (1 - blocked / feeders)
-        coming /= coming.sum()
-        delay, chance = law @ blocked / rate, coming[jobs >= servers + buffer].sum()
-        square = delay**2 / chance * (4 + 2 * min(scv, 3)) / 3 if chance > 1e-12 else 0.0
-        return delay, square, law @ np.clip(jobs - servers, 0, buffer) / rate, coming[jobs >= servers].sum()
+        found = law * unblocked / (law @ unblocked)
+        delay, chance = law @ blocked / rate, found[jobs >= servers + buffer].sum()
+        # A blocked job waits for the rest of a service, whose scv is that of a gamma law's.
+        square = delay**2 / chance * 4 * (1 + 2 * scv) / (3 * (1 + scv)) if chance > 1e-12 else 0.0
+        return delay, square, law @ np.clip(jobs - servers, 0, buffer) / rate, found[jobs >= servers].sum()
 
-    def _arrival_scvs(self, utilization: Floats) -> Floats:
-        flows = replace(self.flows, utilization=np.minimum(utilization, 1))
-        return arrival_scvs(flows) * K["g"]
-
-    def saturated(self) -> tuple[float, _Solved]:
+    def saturated(self) -> tuple[float, Blocked]:
         """The most by which all flows could be scaled, and the shop then."""
-        most = 1 / self.queues.utilization.max()
-        arrival_scv = self._arrival_scvs(self.queues.utilization * most * K["c"])
-        low, high = 0.0, most
-        solved = self.solve(1e-6 * most, arrival_scv)
+        low, high = 0.0, 1 / float(self.queues.utilization.max())
+        arrival_scv = self.arrival_scvs(high)
+        solved = self.solve(1e-9 * high, arrival_scv)
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
             found = self.solve(middle, arrival_scv)
             low, high, solved = (middle, high, found) if found else (low, middle, solved)
         assert solved
-        return (low + high) / 2, solved
+        return low, solved
+
+    def delays(self, solved: Blocked, unlimited_wait: Floats, unlimited_probability: Floats) -> Delays:
+        at = self.network.station
+        wait = np.where(self.is_finite, solved.wait, unlimited_wait)
+        probability = np.where(self.is_finite, solved.probability, unlimited_probability)
+        return Delays(wait[at], probability, blocked=self.network.routing @ solved.delay[at])
 
 
 def blocking(network: Network, queues: Queues, flows: Flows) -> Delays:
-    line = Line(network, queues, flows)
-    most, busy = line.saturated()
-    usual = line.solve(1.0, line._arrival_scvs(queues.utilization * K["c"]))
+    buffers, servers = Buffers(network, queues, flows), queues.servers
+    arrival_scv, (most, jam) = buffers.arrival_scvs(1), buffers.saturated()
+    usual = buffers.solve(1, arrival_scv)
     if usual is None or most <= 1.01:
-        cause = f"by analysis, blocking lets the shop take only about {most:.0%} of its jobs; add places, or simulate"
-        raise UnsupportedError(cause, ("stations", network.stations[int(np.argmax(busy.delay))], "buffer"))
-    utilization, pace = (queues.rate * solved.mean / queues.servers for solved in (usual, busy))
-    pace = utilization + (pace - utilization) * utilization ** K["d"]
-    probability = erlang_c(queues.servers, utilization)
-    arrival_scv = line._arrival_scvs(queues.utilization)
-    variability = queues.variability * ratio(arrival_scv + usual.scv + K["e"] * (busy.scv - usual.scv), arrival_scv + queues.scv, 1.0)
-    unlimited = variability * mmm_wait(queues.servers, utilization, usual.mean) * (1 - utilization) / (1 - pace)
-    wait = np.where(line.is_finite, usual.wait, unlimited) + queues.other_wait
-    held = network.routing @ (usual.delay * line.is_finite)[network.station]
-    return Delays(wait[network.station], np.where(line.is_finite, usual.probability, probability), held)
+        raise UnsupportedError(
+            f"by analysis, blocking lets the shop take only about {min(most, 1):.0%} of its jobs; add places, "
+            "or simulate",
+            ("stations", network.stations[int(np.argmax(jam.delay))], "buffer"),
+        )
+    utilization, pace = (queues.rate * solved.mean / servers for solved in (usual, jam))
+    jammed = np.clip(ratio(usual.mean - queues.mean, jam.mean - queues.mean), 0, 1)
+    wait = (1 - jammed) * mmm_wait(servers, utilization, usual.mean) + jammed * mmm_wait(
+        servers, pace, jam.mean
+    )
+    wait *= queues.variability * ratio(arrival_scv + jam.scv, arrival_scv + queues.scv, 1.0)
+    return buffers.delays(usual, wait + queues.other_wait, erlang_c(servers, utilization))

@@ -59,7 +59,9 @@ def _shares(group: Group, rate: float, means: Floats, servers: Floats) -> tuple[
         return jobs, even / jobs
     short = 1 - utilization ** servers.sum()
     first = _ordered_hunt(utilization / (1 + (count - 1) * (1 - utilization)), count)
-    queued = (1 - short) * even + short * (1 - utilization) * first / first.sum() + short * utilization * hunted
+    queued = (
+        (1 - short) * even + short * (1 - utilization) * first / first.sum() + short * utilization * hunted
+    )
     # A server may idle while jobs wait elsewhere (Nelson and Philips 1989).
     penalty = count * (1 - utilization) / (1 - utilization**count)
     return jobs, penalty * queued / jobs
@@ -101,6 +103,13 @@ def _require_own(network: Network, stations: frozenset[int], group: Group) -> No
     if not is_own:
         cause = "analysis cannot model a choice among stations that also get jobs in other ways; use compare"
         raise UnsupportedError(cause, place)
-    if any(own != rules[0] for own in rules) or rules[0].buffer is not None or rules[0].batch or rules[0].shifts:
-        cause = "analysis cannot model a choice among stations with buffers, batches, shifts or unlike settings"
+    if (
+        any(own != rules[0] for own in rules)
+        or rules[0].buffer is not None
+        or rules[0].batch
+        or rules[0].shifts
+    ):
+        cause = (
+            "analysis cannot model a choice among stations with buffers, batches, shifts or unlike settings"
+        )
         raise UnsupportedError(f"{cause}; use compare", place)

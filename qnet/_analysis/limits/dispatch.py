@@ -3,6 +3,8 @@
 Neither rule leaves a server idle, so the work in the queue stays the same, and is only shared out anew.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from qnet._analysis.visits import Visits
@@ -15,10 +17,22 @@ _SIZES = 400  # steps between the shortest and the longest service time that spt
 _ROUNDS = 40
 
 
-def by_shortest_time(network: Network, here: Ints, utilization: float) -> Floats:
+def in_order(network: Network, visits: Visits, utilization: Floats) -> Visits:
+    """`utilization` is by station, over its time on duty."""
+    wait, disciplines = visits.wait.copy(), [rules.discipline for rules in network.rules]
+    for station in (index for index, discipline in enumerate(disciplines) if discipline == "spt"):
+        here = np.flatnonzero(network.station == station)
+        wait[here] *= _by_shortest_time(network, here, utilization[station])
+    visits = replace(visits, wait=wait)
+    if by_date := [index for index, discipline in enumerate(disciplines) if discipline == "edd"]:
+        return replace(visits, wait=_by_due_date(network, visits, by_date, utilization))
+    return visits
+
+
+def _by_shortest_time(network: Network, here: Ints, utilization: float) -> Floats:
     """The wait of each operation, over that under first come, first served (Phipps 1956)."""
     means = network.service_mean[here]
-    if not means.any():
+    if not means @ network.rate[here]:
         return np.ones(len(here))
     longest = max(mean * (10 + 30 * scv) for mean, scv in zip(means, network.service_scv[here], strict=True))
     sizes = np.append(0, np.geomspace(means[means > 0].min() / 100, longest, _SIZES))
@@ -30,13 +44,15 @@ def by_shortest_time(network: Network, here: Ints, utilization: float) -> Floats
     return shares @ ((1 - utilization) / ((1 - up_to) * (1 - np.append(0, up_to[:-1]))))
 
 
-def by_due_date(network: Network, visits: Visits, stations: list[int], utilization: Floats) -> Floats:
+def _by_due_date(network: Network, visits: Visits, stations: list[int], utilization: Floats) -> Floats:
     """The wait of each operation, by Goldberg's (1977) equations with waits taken as exponential.
 
     A job is passed by the more urgent ones that come while it waits, within the gap between their slacks.
     """
     carried, wait = visits.carried, visits.wait.copy()
-    allowed = np.array([network.due[job].mean if job in network.due else 1e100 for job in network.job.tolist()])
+    allowed = np.array(
+        [network.due[job].mean if job in network.due else 1e100 for job in network.job.tolist()]
+    )
     travel = np.array([network.travel[o].mean if o in network.travel else 0 for o in range(len(wait))])
     load = carried.rate * carried.service_mean
     load *= ratio(utilization, carried.by_station(load))[network.station]

@@ -14,7 +14,7 @@ from qnet._analysis.limits.timetable import Timetable
 from qnet._arrays import ratio
 from qnet._errors import UnsupportedError
 from qnet._network.network import Network
-from qnet._types import Floats
+from qnet._types import Flags, Floats
 
 _IMPLICIT = 0.55  # a little over Crank and Nicolson's half, which would ring after each change of shift
 _SETTLED = 0.002
@@ -43,19 +43,25 @@ class _Shop:
         self.pauses = np.array([bool(r.shifts and r.shifts.at_end == "pause") for r in network.rules])
         self.mix = ratio(network.rate, queues.rate[network.station])
         servers = hours.servers.max(axis=0)
-        slowed = np.minimum(hours.mean_servers / servers, 1, where=np.isfinite(servers), out=np.ones(len(servers)))
-        self.law = stationary(*self._rates(queues.rate / slowed, *self._serving(servers)))
+        arrivals = np.minimum(queues.rate / hours.share_on_duty, 0.98 * servers * self.speed)
+        self.law = stationary(*self._rates(arrivals, self.speed, *self._serving(servers)))
         self.present = (self.law @ self.jobs)[network.station] * self.mix
-        self.overtime, self.paused, self.owed = np.zeros((3, len(servers)))
+        self.overtime, self.paused, self.owed, self.late = np.zeros((4, len(servers)))
         self.on_duty = servers
         self.at_work, self.all_busy = self._serving(servers)
 
-    def _serving(self, servers: Floats) -> tuple[Floats, Floats]:
-        return np.minimum(self.jobs, servers[:, None]), (self.jobs >= servers[:, None]) & (servers[:, None] > 0)
+    def _serving(self, servers: Floats) -> tuple[Floats, Flags]:
+        return np.minimum(self.jobs, servers[:, None]), (self.jobs >= servers[:, None]) & (
+            servers[:, None] > 0
+        )
 
-    def _rates(self, arrivals: Floats, at_work: Floats, all_busy: Floats) -> tuple[Floats, Floats]:
-        service = at_work * self.speed[:, None]
-        births, deaths = births_and_deaths(arrivals[:, None], service, all_busy, self.queues.variability[:, None])
+    def _rates(
+        self, arrivals: Floats, speed: Floats, at_work: Floats, all_busy: Flags
+    ) -> tuple[Floats, Floats]:
+        service = at_work * speed[:, None]
+        births, deaths = births_and_deaths(
+            arrivals[:, None], service, all_busy, self.queues.variability[:, None]
+        )
         births[:, -1] = 0
         return births, deaths
 
@@ -67,6 +73,8 @@ class _Shop:
                 self.paused[station] += law @ beyond
             else:
                 self.overtime[station] += law @ beyond
+                # Overtime does only the rest of a job, so a fresh start takes longer than this chain thinks.
+                self.late[station] += law @ beyond * (1 - min(self.queues.scv[station], 2)) / 2
                 self.law[station] = np.bincount((self.jobs - beyond).astype(int), law, len(law))
         self.paused[servers > self.on_duty] = 0
         self.on_duty, (self.at_work, self.all_busy) = servers, self._serving(servers)
@@ -77,16 +85,19 @@ class _Shop:
         if self.hours.changes[step]:
             self._change_shift(self.hours.servers[step])
         law, busy = self.law, np.einsum("ij,ij->i", self.law, self.at_work)
+        could = np.maximum(busy * self.speed * length, 1e-300)
+        lost = np.clip(self.late, -could, 0.9 * could)
+        self.late, speed = self.late - lost, self.speed * (1 - lost / could)
         finished = self.overtime * -np.expm1(-self.speed * length)
         # A step's output is foreseen from its start, and what that misses is made up in the next.
         share = self.present + 1e-9 * self.mix
         share /= np.maximum(network.by_station(share), 1e-300)[at]
-        expected = np.minimum(busy * self.speed * length, law @ self.jobs + self.queues.rate * length)
+        expected = np.minimum(busy * speed * length, law @ self.jobs + self.queues.rate * length)
         sent = np.maximum(expected + finished + self.owed, 0)
         arriving = self.inflow @ (sent[at] * share) + self.hours.entering[step] * length
         arrivals = network.by_station(arriving)
 
-        births, deaths = self._rates(arrivals / length, self.at_work, self.all_busy)
+        births, deaths = self._rates(arrivals / length, speed, self.at_work, self.all_busy)
         up, down = births.ravel() * length, deaths.ravel() * length
         # Where jobs come and go many times in a step, only the fully implicit rule is smooth.
         implicit = np.repeat(np.maximum(_IMPLICIT, 1 - 8 / (8 + self.speed * length)), len(self.jobs))
@@ -119,7 +130,9 @@ def periodic(network: Network, queues: Queues, hours: Timetable) -> tuple[Delays
     at, weights = network.station, hours.lengths / hours.period
     probability = ratio(weights @ (by_station[0] * by_station[-1]), weights @ by_station[0])
     wait = ratio(queued, network.rate) + queues.other_wait[at]
-    return Delays(wait, probability, ratio(paused, network.rate)), Course(*by_station[:-1])
+    course = Course(*by_station[:-1])
+    over_duty = ratio(weights @ course.busy, queues.rate * queues.mean, 1.0) / hours.share_on_duty
+    return Delays(wait, probability, paused=ratio(paused, network.rate), over_duty=over_duty), course
 
 
 def _settled(shop: _Shop) -> tuple[Floats, Floats] | None:

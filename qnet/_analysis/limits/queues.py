@@ -14,7 +14,7 @@ from qnet._analysis.visits import Visits
 from qnet._arrays import ratio
 from qnet._network.network import Network
 from qnet._single_queue.erlang import mmm_wait
-from qnet._types import Floats
+from qnet._types import Flags, Floats
 
 _LEAST_VARIABILITY, _MOST_VARIABILITY = 0.02, 50.0
 
@@ -40,7 +40,9 @@ class Delays(NamedTuple):
 
     wait: Floats  # by operation
     probability: Floats  # of having to wait, by station
-    held: Floats  # by operation: the time on a server in which the job is blocked or paused
+    blocked: Floats | float = 0.0  # by operation: the time on a server after its service
+    paused: Floats | float = 0.0  # and within it, off duty
+    over_duty: Floats | float = 1.0  # by station: from a share of all time to one of the time on duty
     backlog_wait: float = 0.0
 
 
@@ -56,7 +58,9 @@ def queues_of(visits: Visits, network: Network) -> Queues:
     return Queues(flows.servers, flows.rate, mean, flows.service_scv, variability, other_wait)
 
 
-def births_and_deaths(arrivals: Floats, service: Floats, all_busy: Floats, variability: Floats) -> tuple[Floats, Floats]:
+def births_and_deaths(
+    arrivals: Floats, service: Floats, all_busy: Flags, variability: Floats
+) -> tuple[Floats, Floats]:
     """From the rates of M/M/m in each state."""
     change = all_busy * np.maximum((variability - 1) * arrivals, -0.98 * service)
     return arrivals + change, service + change

@@ -18,17 +18,23 @@ _MOST_JOBS = 5000
 def semi_open(network: Network, queues: Queues) -> Delays:
     limit = int(network.wip_limit)
     if limit > _MOST_JOBS:
-        raise UnsupportedError(f"analysis takes a wip_limit of up to {_MOST_JOBS:,}; simulate", ("wip_limit",))
+        raise UnsupportedError(
+            f"analysis takes a wip_limit of up to {_MOST_JOBS:,}; simulate", ("wip_limit",)
+        )
     used, jobs = np.flatnonzero(queues.rate * queues.mean), np.arange(limit + 1.0)
     servers, rate = queues.servers[used, None], queues.rate[used, None]
     service = np.minimum(jobs, servers) / queues.mean[used, None]
-    laws = list(stationary(*births_and_deaths(rate, service, 1.0 * (jobs >= servers), queues.variability[used, None])))
+    laws = list(
+        stationary(*births_and_deaths(rate, service, jobs >= servers, queues.variability[used, None]))
+    )
     laws.append(_elsewhere(network, queues, jobs))
     before, after = _convolved(laws), _convolved(laws[::-1])[::-1]
     inside = before[-1]
     growth = inside[-1] / inside[-2] if inside[-2] > 1e-280 else float(inside.argmax() >= limit - 1)
     if growth >= 1:
-        cause = f"by analysis, a shop with only {limit} jobs inside cannot keep up; raise the limit, or simulate"
+        cause = (
+            f"by analysis, a shop with only {limit} jobs inside cannot keep up; raise the limit, or simulate"
+        )
         raise UnsupportedError(cause, ("wip_limit",))
     weight = np.append(np.ones(limit), 1 / (1 - growth))  # the last stands for any backlog
     total, queue_length, all_busy = inside @ weight, *np.zeros((2, len(queues.rate)))
@@ -39,7 +45,7 @@ def semi_open(network: Network, queues: Queues) -> Delays:
         all_busy[station] = own @ (jobs >= queues.servers[station])
     wait = ratio(queue_length, queues.rate) + queues.other_wait
     backlog = inside[-1] * growth / (1 - growth) ** 2 / total
-    return Delays(wait[network.station], all_busy, np.zeros(network.operations), backlog / network.arrival_rate)
+    return Delays(wait[network.station], all_busy, backlog_wait=backlog / network.arrival_rate)
 
 
 def _elsewhere(network: Network, queues: Queues, jobs: Floats) -> Floats:

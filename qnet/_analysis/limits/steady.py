@@ -11,11 +11,12 @@ from qnet._network.features import WORDS, features, named
 from qnet._network.network import Network
 from qnet._shop.schedule import Schedule
 from qnet._shop.stations import Rules
+from qnet._types import Floats
 from qnet.dist import Exponential
 
 PERIODIC = named("station.shifts station.calendar arrivals.rates arrivals.calendar")
 BY_RULE = named("station.discipline.spt station.discipline.edd")
-LIMITS = PERIODIC | BY_RULE | named("blocking shop.wip_limit policy")
+LIMITS = PERIODIC | BY_RULE | named("blocking shop.wip_limit policy arrivals.unlimited")
 
 _SHARED = named("station.discipline.ps station.preempt arrivals.mmpp")
 _CLASHES = [
@@ -31,7 +32,9 @@ def refuse_clashes(network: Network) -> None:
     used = features(network)
     for ones, others in _CLASHES:
         for one, other in zip(sorted(used & ones), sorted(used & others), strict=False):
-            raise UnsupportedError(f"analysis cannot model {WORDS[one]} together with {WORDS[other]}; simulate")
+            raise UnsupportedError(
+                f"analysis cannot model {WORDS[one]} together with {WORDS[other]}; simulate"
+            )
     if "blocking" in used and any(rules.buffer is not None and not rules.blocks for rules in network.rules):
         raise UnsupportedError("analysis cannot model blocking together with buffers that reject; simulate")
     if network.runs_dry or not network.source_lasts.all():
@@ -63,7 +66,7 @@ def without_limits(network: Network) -> Network:
     )
 
 
-def slowed(steady: Network, utilization: np.ndarray, on_duty: np.ndarray) -> Network:
+def slowed(steady: Network, utilization: Floats, on_duty: Floats) -> Network:
     """With service so much longer that each station is as busy as it is over its time on duty."""
     with np.errstate(divide="ignore"):
         factor = np.maximum(np.minimum(1 / on_duty, _BUSIEST / utilization), 1)[steady.station]

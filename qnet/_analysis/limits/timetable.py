@@ -19,6 +19,7 @@ _FEWEST_STEPS, _STEPS_A_CHANGE, _MOST_CHANGES = 64, 12, 500
 class Timetable:
     period: float
     lengths: Floats
+    most_servers: Floats
     servers: Floats  # by step and station
     entering: Floats  # the rate from outside, by step and operation
 
@@ -30,18 +31,29 @@ class Timetable:
     def mean_servers(self) -> Floats:
         return self.lengths @ self.servers / self.period
 
+    @cached_property
+    def share_on_duty(self) -> Floats:
+        """By station: of its servers, on average."""
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(self.mean_servers / self.most_servers, nan=1.0)
+
     @property
     def swing(self) -> float:
         """About the longest time for which arrivals can get ahead of service."""
         levels = np.column_stack([self.servers[:, np.isfinite(self.mean_servers)], self.entering.sum(axis=1)])
-        ahead = np.cumsum(self.lengths[:, None] * (levels / (self.lengths @ levels) * self.period - 1), axis=0)
+        ahead = np.cumsum(
+            self.lengths[:, None] * (levels / (self.lengths @ levels) * self.period - 1), axis=0
+        )
         return float(np.ptp(ahead, axis=0).max())
 
 
 def schedules_of(network: Network) -> tuple[dict[int, Schedule], dict[int, Schedule]]:
     """Those of stations and of sources, by number."""
     stations = {index: rules.shifts.servers for index, rules in enumerate(network.rules) if rules.shifts}
-    timings = (p if isinstance(p, Schedule) else h for p, h in zip(network.patterns, network.running_hours, strict=True))
+    timings = (
+        p if isinstance(p, Schedule) else h
+        for p, h in zip(network.patterns, network.running_hours, strict=True)
+    )
     return stations, {index: timing for index, timing in enumerate(timings) if timing}
 
 
@@ -54,16 +66,24 @@ def timetable(network: Network) -> Timetable:
     for schedule in repeating:
         assert schedule.period
         rounds = round(period / schedule.period)
-        if not math.isclose(rounds * schedule.period, period) or rounds * len(schedule.times) > _MOST_CHANGES * 4:
+        if (
+            not math.isclose(rounds * schedule.period, period)
+            or rounds * len(schedule.times) > _MOST_CHANGES * 4
+        ):
             cause = f"analysis cannot join periods of {schedule.period:g} and {period:g}"
             raise UnsupportedError(f"{cause}; make the longer a small multiple of the shorter, or simulate")
         for time, turn in itertools.product(schedule.times[schedule.once :], range(rounds)):
             edges.add(round((time + turn * schedule.period) % period / period, 9) * period)
     spans = list(itertools.pairwise(sorted(edges)))
     longest = period / max(_FEWEST_STEPS, _STEPS_A_CHANGE * min(len(spans), _MOST_CHANGES) ** 0.5 * 2)
-    starts = np.concatenate([np.linspace(a, b, math.ceil((b - a) / longest), endpoint=False) for a, b in spans])
+    starts = np.concatenate(
+        [np.linspace(a, b, math.ceil((b - a) / longest), endpoint=False) for a, b in spans]
+    )
     lengths = np.diff(starts, append=period)
-    servers, relative = np.tile(network.servers, (len(starts), 1)), np.ones((len(starts), len(network.sources)))
+    servers, relative = (
+        np.tile(network.servers, (len(starts), 1)),
+        np.ones((len(starts), len(network.sources))),
+    )
     for station, schedule in stations.items():
         servers[:, station] = _levels(schedule, starts + lengths / 2)
     for source, schedule in sources.items():
@@ -71,7 +91,7 @@ def timetable(network: Network) -> Timetable:
     entering = np.zeros((len(starts), network.operations))
     by_entry = (relative * network.source_rate)[:, network.entry_source] * network.entry_share
     np.add.at(entering.T, network.entry_operation, by_entry.T)
-    return Timetable(period, lengths, servers, entering)
+    return Timetable(period, lengths, network.servers, servers, entering)
 
 
 def _levels(schedule: Schedule, times: Floats) -> Floats:

@@ -21,6 +21,7 @@ _BAND = ("wait_low", "wait_high", "log_error")
 _CALIBRATED = CLASSICAL | named("arrivals.mmpp station.failures station.setup job.due job.family step.family")
 # A note names the stations that hold this share of all waiting, and whose error is above this.
 _NOTABLE_SHARE, _WIDE = 0.1, 0.2
+_DOUBT = "The spectral wait may be off"
 
 
 def with_band(network: Network, waits: Waits, mean: Floats, error: Floats) -> Waits:
@@ -33,15 +34,20 @@ def with_band(network: Network, waits: Waits, mean: Floats, error: Floats) -> Wa
     }
     uncertain = np.flatnonzero((error > _WIDE) & (mean > _NOTABLE_SHARE * mean.sum()) & (mean > least))
     names = listing(network.stations[station] for station in uncertain)
-    notes = [f"The spectral wait may be off by over {_WIDE:.0%} at {names}; simulate to be sure."]
+    notes = [f"{_DOUBT} by over {_WIDE:.0%} at {names}; simulate to be sure."]
     return replace(waits, details=waits.details | band, notes=[*waits.notes, *notes[: len(uncertain)]])
+
+
+def without_band(waits: Waits) -> Waits:
+    details = {name: values for name, values in waits.details.items() if name not in _BAND}
+    return replace(
+        waits, details=details, notes=[note for note in waits.notes if not note.startswith(_DOUBT)]
+    )
 
 
 def with_band_after_reduction(network: Network, waits: Waits, visits: Visits) -> Waits:
     """`waits` are those of the classical shop that stood in for this one, and `visits` what came of them."""
-    details = {name: values for name, values in waits.details.items() if name not in _BAND}
-    bare = replace(waits, details=details, notes=[note for note in waits.notes if "spectral" not in note])
-    used = features(network)
+    bare, used = without_band(waits), features(network)
     if others := in_words(used - _CALIBRATED):
         note = f"The spectral method has no band for a shop with {others[0]}."
         return replace(bare, notes=[*bare.notes, note])

@@ -1,0 +1,57 @@
+"""The bands of `best`: that of the spectral method on the classical shop, widened for each further feature."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qnet._analysis.method import CLASSICAL, Waits
+from qnet._analysis.spectral.bands import with_band, without_band
+from qnet._analysis.visits import Visits
+from qnet._arrays import ratio
+from qnet._network.features import features, features_at, in_words, named
+from qnet._network.network import LEAVES, Network
+from qnet._types import Flags
+
+# What a feature adds to the half-width, as a logarithm: at a station that has it, and at any other.
+# `python benchmarks/best_accuracy.py --calibrate` measures these.
+ADDED = {
+    "station.failures": (0.1, 0.1),
+    "station.setup": (0.1, 0.1),
+    "station.batch": (0.1, 0.1),
+    "station.discipline.priority": (0.1, 0.1),
+    "station.discipline.spt": (0.1, 0.1),
+    "station.discipline.edd": (0.1, 0.1),
+    "station.shifts": (0.1, 0.1),
+    "arrivals.rates": (0.1, 0.1),
+    "shop.wip_limit": (0.1, 0.1),
+    "blocking": (0.1, 0.1),
+    "policy": (0.1, 0.1),
+}
+_SAME_AS = {"station.calendar": "station.shifts", "arrivals.calendar": "station.shifts"}
+_HARMLESS = CLASSICAL | named("arrivals.mmpp job.due job.family step.family")
+
+
+def having(network: Network, feature: str) -> Flags:
+    """By station."""
+    if feature == "policy":
+        chosen = network.move_target[network.decided_moves]
+        return np.isin(np.arange(len(network.stations)), network.station[chosen[chosen != LEAVES]])
+    if feature == "blocking":
+        return np.array([rules.blocks for rules in network.rules])
+    own = (features_at(network, station, []) for station in range(len(network.stations)))
+    return np.array([feature in {_SAME_AS.get(name, name) for name in used} for used in own])
+
+
+def with_best_band(network: Network, waits: Waits, visits: Visits) -> Waits:
+    """`waits` are those of the classical shop that stood in for this one, and `visits` what came of them."""
+    used, bare = {_SAME_AS.get(name, name) for name in features(network) - _HARMLESS}, without_band(waits)
+    used -= {"station.buffer"} if "blocking" in used else set()
+    if (others := in_words(frozenset(used - ADDED.keys()))) or "log_error" not in waits.details:
+        cause = f"with {others[0]}" if others else "so large"
+        return replace(bare, notes=[*bare.notes, f"No band has been measured for a shop {cause}."])
+    carried, error = visits.carried, waits.details["log_error"]
+    for feature in sorted(used):
+        error = np.hypot(error, np.where(having(network, feature), *ADDED[feature]))
+    mean = ratio(carried.by_station(carried.rate * visits.wait), carried.by_station(carried.rate))
+    can_wait = np.isfinite(network.servers) & (network.room > network.servers) & ~visits.exact.waits
+    return with_band(network, bare, mean, error * can_wait)
