@@ -18,19 +18,23 @@ KINDS = (
     *("batches", "blocking", "edd", "failures", "priority", "setups", "shifts"),
     *("shortest_queue", "spt", "varying_rate", "wip_limit", "mixed"),
 )
-CALIBRATION, TEST = range(20 * len(KINDS)), range(12_000, 12_000 + 10 * len(KINDS))
+RARER_KINDS = ("preempt", "lifo", "ps", "rejects", "batch_arrivals", "travel")  # from number 24,000 on
+CALIBRATION = [*range(20 * len(KINDS)), *range(24_000, 24_000 + 20 * len(RARER_KINDS))]
+TEST = [*range(12_000, 12_000 + 10 * len(KINDS)), *range(36_000, 36_000 + 10 * len(RARER_KINDS))]
 TRUTH = Path(__file__).parent / "truth" / "featured.csv.xz"
 VISITS = 3e6
 ROSTERS = ({6: 1, 22: 0}, {6: 1, 14: 0.7, 22: 0}, {6: 1, 22: 0.5}, {8: 1, 18: 0})
 
 
 def kind_of(number: int) -> str:
-    return KINDS[number % len(KINDS)]
+    kinds = KINDS if number < 24_000 else RARER_KINDS
+    return kinds[number % len(kinds)]
 
 
 def featured_shop(number: int) -> qnet.Shop:
     """Three to ten stations and two to four job types. The busiest has 60% to 90% of what it can take."""
     rng, kinds = random.Random(number), {kind_of(number)}
+    kinds |= {"priority"} if "preempt" in kinds else set()
     if "mixed" in kinds:
         kinds = set(rng.sample(KINDS[:-1], 2))
     names = [f"s{index}" for index in range(rng.randint(3, 10))]
@@ -62,7 +66,7 @@ def featured_shop(number: int) -> qnet.Shop:
     for rank, (job, route) in enumerate(routes.items()):
         work = sum(means[job, name] for name in route)
         terms = {"due": work * rng.uniform(2, 8)} if "edd" in kinds else {}
-        steps = _steps(rng, [(groups[name], means[job, name]) for name in route])
+        steps = _steps(rng, [(groups[name], means[job, name]) for name in route], "travel" in kinds)
         shop.add_job(job, steps, **terms, **({"priority": rank} if "priority" in kinds else {}))
     shop.add_arrivals("orders", job=mix, **_timing(rng, kinds, rate))
     return _held_back(rng, shop, kinds, rate, top)
@@ -86,8 +90,12 @@ def _settings(
     """And the share of its servers' time that is then left for service."""
     settings: dict[str, Any] = {"servers": servers}
     share = 1.0
-    for discipline in sorted(kinds & {"edd", "priority", "spt"}):
+    for discipline in sorted(kinds & {"edd", "priority", "spt", "lifo", "ps"}):
         settings["discipline"] = discipline if visitors > 1 or discipline != "priority" else "fifo"
+    if "preempt" in kinds and visitors > 1:
+        settings["preempt"] = "resume"
+    if "rejects" in kinds and rng.random() < 0.6:
+        settings |= {"buffer": rng.randint(1, 8), "when_full": "reject"}
     if "failures" in kinds and rng.random() < 0.7:
         repair, down = _law(rng, mean * rng.uniform(1, 10)), rng.uniform(0.03, 0.15)
         uptime, clock = dist.Exponential(mean=repair.mean / down), rng.choice(["busy", "calendar"])
@@ -108,19 +116,27 @@ def _settings(
     return settings, share
 
 
-def _steps(rng: random.Random, route: list[tuple[list[str], float]]) -> list[qnet.Step]:
+def _steps(rng: random.Random, route: list[tuple[list[str], float]], travels: bool) -> list[qnet.Step]:
     steps = []
     for (group, mean), (following, _) in zip(route, [*route[1:], (["exit"], 0)], strict=True):
         way_on = following[0] if len(following) == 1 else qnet.Router("shortest_queue", among=following)
-        law = _law(rng, mean)
+        law, travel = _law(rng, mean), _law(rng, mean * rng.uniform(0.2, 5)) if travels else None
         for station in group:
             steps.append(
-                qnet.Step(station, type(law)(mean=mean * rng.uniform(0.93, 1.07), scv=law.scv), way_on)
+                qnet.Step(
+                    station,
+                    type(law)(mean=mean * rng.uniform(0.93, 1.07), scv=law.scv),
+                    way_on,
+                    travel=travel,
+                )
             )
     return steps
 
 
 def _timing(rng: random.Random, kinds: set[str], rate: float) -> dict[str, Any]:
+    if "batch_arrivals" in kinds:
+        batch = dist.Discrete([1, rng.randint(2, 6)], [0.5, 0.5])
+        return {"interarrival": dist.Gamma(batch.mean / rate, rng.uniform(0.4, 1.8)), "batch": batch}
     if "varying_rate" not in kinds:
         return {"interarrival": dist.Gamma(1 / rate, rng.choice([1, 1, rng.uniform(0.4, 1.8)]))}
     parts, swing = rng.choice([3, 4, 6, 8]), rng.uniform(0.2, 0.8)

@@ -1,4 +1,4 @@
-"""The bands of `best`: that of the spectral method on the classical shop, widened for each further feature."""
+"""The bands of `best`: the spectral band of the classical shop, widened for each further feature."""
 
 from dataclasses import replace
 
@@ -15,20 +15,34 @@ from qnet._types import Flags
 # What a feature adds to the half-width, as a logarithm: at a station that has it, and at any other.
 # `python benchmarks/best_accuracy.py --calibrate` measures these.
 ADDED = {
-    "station.failures": (0.1, 0.1),
-    "station.setup": (0.1, 0.1),
-    "station.batch": (0.1, 0.1),
-    "station.discipline.priority": (0.1, 0.1),
-    "station.discipline.spt": (0.1, 0.1),
-    "station.discipline.edd": (0.1, 0.1),
-    "station.shifts": (0.1, 0.1),
-    "arrivals.rates": (0.1, 0.1),
-    "shop.wip_limit": (0.1, 0.1),
-    "blocking": (0.1, 0.1),
-    "policy": (0.1, 0.1),
+    "station.preempt": (0, 0),
+    "station.discipline.lifo": (0, 0),
+    "station.discipline.ps": (0, 0),
+    "station.buffer": (0, 0),
+    "arrivals.batch": (0, 0),
+    "step.travel": (0, 0),
+    "station.failures": (0.13, 0.07),
+    "station.setup": (0.19, 0.07),
+    "station.batch": (0.19, 0.24),
+    "station.discipline.priority": (0.12, 0.18),
+    "station.discipline.spt": (0.08, 0.08),
+    "station.discipline.edd": (0.09, 0.09),
+    "station.shifts": (0.27, 0.27),
+    "arrivals.rates": (0.07, 0.07),
+    "shop.wip_limit": (0.08, 0.08),
+    "blocking": (0.34, 0.32),
+    "policy": (0.37, 0.04),
 }
 _SAME_AS = {"station.calendar": "station.shifts", "arrivals.calendar": "station.shifts"}
+_SAME_AS |= {"station.discipline.random": "station.discipline.lifo"}
+_INCLUDES = {"blocking": "station.buffer", "station.preempt": "station.discipline.priority"}
 _HARMLESS = CLASSICAL | named("arrivals.mmpp job.due job.family step.family")
+
+
+def widening(network: Network) -> set[str]:
+    """The features that widen its bands."""
+    used = {_SAME_AS.get(name, name) for name in features(network) - _HARMLESS}
+    return used - {part for whole, part in _INCLUDES.items() if whole in used}
 
 
 def having(network: Network, feature: str) -> Flags:
@@ -44,8 +58,7 @@ def having(network: Network, feature: str) -> Flags:
 
 def with_best_band(network: Network, waits: Waits, visits: Visits) -> Waits:
     """`waits` are those of the classical shop that stood in for this one, and `visits` what came of them."""
-    used, bare = {_SAME_AS.get(name, name) for name in features(network) - _HARMLESS}, without_band(waits)
-    used -= {"station.buffer"} if "blocking" in used else set()
+    used, bare = widening(network), without_band(waits)
     if (others := in_words(frozenset(used - ADDED.keys()))) or "log_error" not in waits.details:
         cause = f"with {others[0]}" if others else "so large"
         return replace(bare, notes=[*bare.notes, f"No band has been measured for a shop {cause}."])

@@ -62,7 +62,7 @@ def _has_book(shop: Any) -> bool:
 def shop_from(given: Given) -> Iterator[Any]:
     from qnet._formats.io import opened
 
-    if given.get("table") == "windows" and given.get("window") is None:
+    if given.get("table") == "windows" and given.get("window") is None and not given.get("option"):
         raise ShopError("--table windows needs a simulation with --window WIDTH")
     if given.get("table") == "interruptions":
         if "trace" not in given:

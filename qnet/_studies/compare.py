@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from qnet._analysis.analyze import (
+    BEST,
     FOR_CLOSED_SHOPS,
     METHODS,
     analyze_network,
@@ -13,15 +14,17 @@ from qnet._analysis.analyze import (
     method_name,
     option_names,
 )
+from qnet._analysis.limits.steady import LIMITS
 from qnet._analysis.methods.spectral import is_quick
 from qnet._analysis.reduction.coverage import needs_reduction
 from qnet._analysis.reduction.lots import with_lot_times
 from qnet._analysis.reduction.matched import Matched
 from qnet._errors import ShopError, UnstableError, UnsupportedError, warn
 from qnet._network.compile import compile_shop
+from qnet._network.features import features
 from qnet._network.network import Network
 from qnet._results.comparison import Comparison
-from qnet._results.result import SimulationResult
+from qnet._results.result import Result, SimulationResult
 from qnet._simulation.simulate import check_keywords, simulate
 from qnet._types import ShopLike
 
@@ -46,8 +49,8 @@ def compare(shop: ShopLike, methods: Methods = None, **simulate_options: Any) ->
     """Simulate a shop, and put each method's wait beside the simulated one, station by station.
 
     `methods` is a list of names, "all", or a dict from names to their options; by default spectral, qna and
-    rqna. Other keywords go to `simulate`. A method that does not apply is left out, with its reason in
-    `.skipped`.
+    rqna, and best where only that models the shop. Other keywords go to `simulate`. A method that does not
+    apply is left out, with its reason in `.skipped`.
 
     >>> import qnet
     >>> list(qnet.compare(qnet.example("law_job_shop"), methods=["qna"], seed=1).stations.columns)
@@ -60,22 +63,30 @@ def compare(shop: ShopLike, methods: Methods = None, **simulate_options: Any) ->
         methods, chosen = FOR_CLOSED_SHOPS, chosen_methods(FOR_CLOSED_SHOPS)
     simulation = simulate(shop, **simulate_options)
     routed = bool(network.decisions)
-    analyses, skipped = {}, slow_defaults(network) if methods is None else {}
+    analyses: dict[str, Result] = {}
+    skipped = slow_defaults(network) if methods is None else {}
     chosen = {name: options for name, options in chosen.items() if name not in skipped}
     measured = [_MEASURED_FLOWS] * routed + [_MEASURED_TIMES] * bool(network.process)
     measured += [_OTHER_PROCESSES] * bool(network.overall.processes)
+    if BEST in chosen or (methods is None and features(network) & LIMITS):
+        try:  # on the shop as it is, since it models some routers
+            analyses[BEST] = analyze_network(network, BEST, chosen.get(BEST, {}))
+            chosen.pop(BEST, None)
+        except (UnsupportedError, UnstableError):
+            pass  # if it was asked for, it is tried again on what the run measured
     try:
         network = _with_measured_processes(network, simulation)
         network = network.with_measured_routing(simulation._choices) if routed else network
     except ShopError as error:
         chosen, skipped = {}, dict.fromkeys(chosen, str(error))
+    unmeasured = set(analyses)
     for name, options in chosen.items():
         seed = {"seed": simulation.seed} if "seed" in option_names(name) else {}
         try:
             analyses[name] = analyze_network(network, name, {**seed, **options}, flows_are_exact=not measured)
         except (UnsupportedError, UnstableError) as error:
             skipped[name] = str(error)
-    notes = [*simulation.notes, *(measured if analyses else [])]
+    notes = [*simulation.notes, *(measured if analyses.keys() - unmeasured else [])]
     for result in analyses.values():
         notes += result.notes
         warn(*result.warnings)
@@ -85,7 +96,7 @@ def compare(shop: ShopLike, methods: Methods = None, **simulate_options: Any) ->
         analyses=analyses,
         skipped=skipped,
         notes=tuple(dict.fromkeys(notes)),
-        _has_bands=not measured,
+        _unbanded=frozenset(analyses.keys() - unmeasured if measured else ()),
     )
 
 

@@ -1,8 +1,8 @@
 """Blocking, by decomposition (Hillier and Boling 1967).
 
-From the last station back, each with a buffer is a finite queue that also counts the jobs blocked on their way
-to it. Their time blocked lengthens the service upstream. Ours is the wait at a station with unlimited room:
-for part of the time the shop is jammed, and that station then works at the pace of one that is never starved.
+From the last station back, each with a buffer is a finite queue that also counts the jobs blocked on their
+way to it. Their time blocked lengthens the service upstream. Ours is the wait at a station with unlimited
+room: for part of the time the shop is jammed, and the station then works as if it were never starved.
 """
 
 from dataclasses import dataclass, replace
@@ -46,7 +46,7 @@ class Buffers:
             self.order = list(TopologicalSorter(waits_for).static_order())
         except CycleError as error:
             raise self._refusal("where jobs can come back through buffers alone", error.args[1][0]) from None
-        # The servers that can be blocked on their way to each station. Those that seldom send there count less.
+        # The servers that can be blocked on their way to each station. Rare senders count less.
         between = flows.between.toarray()
         in_use = np.minimum(queues.servers, 3 * queues.rate * queues.mean + 10)
         self.feeders = np.round(in_use @ ratio(between, between.max(axis=0)))
@@ -121,8 +121,8 @@ def blocking(network: Network, queues: Queues, flows: Flows) -> Delays:
     usual = buffers.solve(1, arrival_scv)
     if usual is None or most <= 1.01:
         raise UnsupportedError(
-            f"by analysis, blocking lets the shop take only about {min(most, 1):.0%} of its jobs; add places, "
-            "or simulate",
+            f"by analysis, blocking lets the shop take only about {min(most, 1):.0%} of its jobs; "
+            "add places, or simulate",
             ("stations", network.stations[int(np.argmax(jam.delay))], "buffer"),
         )
     utilization, pace = (queues.rate * solved.mean / servers for solved in (usual, jam))

@@ -1,4 +1,4 @@
-"""Stations among which a job takes the shortest queue, or the least work, as one station with all their servers."""
+"""Stations among which a job takes the shortest queue, or the least work, as one pool of servers."""
 
 from dataclasses import dataclass, replace
 

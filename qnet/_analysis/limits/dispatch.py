@@ -12,8 +12,9 @@ from qnet._arrays import ratio
 from qnet._network.linear import solve_feedback
 from qnet._network.network import Network
 from qnet._types import Floats, Ints
+from qnet.dist._lattice import as_atoms
 
-_SIZES = 400  # steps between the shortest and the longest service time that spt tells apart
+_SIZES, _MOST_SIZES = 32, 4096  # that spt tells apart: up to a step's mean time, and in all
 _ROUNDS = 40
 
 
@@ -31,17 +32,16 @@ def in_order(network: Network, visits: Visits, utilization: Floats) -> Visits:
 
 def _by_shortest_time(network: Network, here: Ints, utilization: float) -> Floats:
     """The wait of each operation, over that under first come, first served (Phipps 1956)."""
-    means = network.service_mean[here]
-    if not means @ network.rate[here]:
+    if not network.service_mean[here] @ network.rate[here]:
         return np.ones(len(here))
-    longest = max(mean * (10 + 30 * scv) for mean, scv in zip(means, network.service_scv[here], strict=True))
-    sizes = np.append(0, np.geomspace(means[means > 0].min() / 100, longest, _SIZES))
-    # Each law is put on these sizes with its mean kept, so that ties share a size.
-    beyond = np.array([np.diff(network.service[o]._limited(sizes)) for o in here]) / np.diff(sizes)
-    shares = np.maximum(-np.diff(beyond, prepend=1, append=0), 0)
-    work = network.rate[here] @ shares * sizes
+    laws = [network.service[operation] for operation in here]
+    values, shares = zip(*(as_atoms(law, law.mean / _SIZES, _MOST_SIZES) for law in laws), strict=True)
+    owner, share = np.repeat(np.arange(len(here)), list(map(len, values))), np.concatenate(shares)
+    sizes, rank = np.unique(np.concatenate(values), return_inverse=True)
+    work = sizes * np.bincount(rank, share * network.rate[here][owner])
     up_to = utilization * np.cumsum(work) / work.sum()
-    return shares @ ((1 - utilization) / ((1 - up_to) * (1 - np.append(0, up_to[:-1]))))
+    relative = (1 - utilization) / ((1 - up_to) * (1 - np.append(0, up_to[:-1])))
+    return np.bincount(owner, share * relative[rank]).astype(float)
 
 
 def _by_due_date(network: Network, visits: Visits, stations: list[int], utilization: Floats) -> Floats:

@@ -131,7 +131,9 @@ def periodic(network: Network, queues: Queues, hours: Timetable) -> tuple[Delays
     probability = ratio(weights @ (by_station[0] * by_station[-1]), weights @ by_station[0])
     wait = ratio(queued, network.rate) + queues.other_wait[at]
     course = Course(*by_station[:-1])
-    over_duty = ratio(weights @ course.busy, queues.rate * queues.mean, 1.0) / hours.share_on_duty
+    over_duty = ratio(weights @ course.busy, queues.rate * queues.mean, 1.0)  # which leaves out overtime
+    has_shifts = np.array([bool(rules.shifts) for rules in network.rules])
+    over_duty[has_shifts] *= network.servers[has_shifts] / hours.mean_servers[has_shifts]
     return Delays(wait, probability, paused=ratio(paused, network.rate), over_duty=over_duty), course
 
 
@@ -147,5 +149,6 @@ def _settled(shop: _Shop) -> tuple[Floats, Floats] | None:
             return np.swapaxes(by_station, 0, 1), queued
         last = queued
     raise UnsupportedError(
-        f"the queues are too long, or settle too slowly, to be followed through a period of {hours.period:g}; simulate"
+        "the queues are too long, or settle too slowly, for analysis to follow them through a period of "
+        f"{hours.period:g}; simulate"
     )

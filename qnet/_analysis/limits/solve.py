@@ -38,7 +38,9 @@ def solve_with_limits(network: Network, solve: Solve, window: float | str | None
     choices = choices_of(network)
     pooled, steady, on_duty = choices.pooled, without_limits(choices.pooled), np.ones(len(network.stations))
     if used & PERIODIC:
-        hours, carried = timetable(pooled), with_effective_service(steady, as_queues_feel_it=False)
+        hours = timetable(pooled)
+        steady = replace(steady, servers=hours.servers.max(axis=0))
+        carried = with_effective_service(steady, as_queues_feel_it=False)
         flows, on_duty = station_flows(carried), hours.share_on_duty
         visits, waits = solve(slowed(steady, flows.utilization, on_duty))
         queues = replace(queues_of(visits, steady), mean=flows.service_mean, scv=flows.service_scv)

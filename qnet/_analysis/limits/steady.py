@@ -1,4 +1,4 @@
-"""The steady shop with unlimited room that stands in for one with limits, and which meetings of them are refused."""
+"""The steady shop with unlimited room that stands in for one with limits, and the limits that clash."""
 
 from dataclasses import replace
 
@@ -37,6 +37,10 @@ def refuse_clashes(network: Network) -> None:
             )
     if "blocking" in used and any(rules.buffer is not None and not rules.blocks for rules in network.rules):
         raise UnsupportedError("analysis cannot model blocking together with buffers that reject; simulate")
+    for station, schedule in schedules_of(network)[0].items():
+        if not schedule.long_run_mean:
+            cause = "its shifts come to an end, so it has no steady state to analyze; simulate"
+            raise UnsupportedError(cause, ("stations", network.stations[station], "shifts"))
     if network.runs_dry or not network.source_lasts.all():
         raise UnsupportedError("a stream of arrivals ends, so it has no steady state to analyze; simulate")
 

@@ -19,7 +19,6 @@ _FEWEST_STEPS, _STEPS_A_CHANGE, _MOST_CHANGES = 64, 12, 500
 class Timetable:
     period: float
     lengths: Floats
-    most_servers: Floats
     servers: Floats  # by step and station
     entering: Floats  # the rate from outside, by step and operation
 
@@ -33,9 +32,9 @@ class Timetable:
 
     @cached_property
     def share_on_duty(self) -> Floats:
-        """By station: of its servers, on average."""
+        """By station: of the most servers that it has, on average."""
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(self.mean_servers / self.most_servers, nan=1.0)
+            return np.nan_to_num(self.mean_servers / self.servers.max(axis=0), nan=1.0)
 
     @property
     def swing(self) -> float:
@@ -91,7 +90,7 @@ def timetable(network: Network) -> Timetable:
     entering = np.zeros((len(starts), network.operations))
     by_entry = (relative * network.source_rate)[:, network.entry_source] * network.entry_share
     np.add.at(entering.T, network.entry_operation, by_entry.T)
-    return Timetable(period, lengths, network.servers, servers, entering)
+    return Timetable(period, lengths, servers, entering)
 
 
 def _levels(schedule: Schedule, times: Floats) -> Floats:

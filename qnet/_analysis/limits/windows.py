@@ -46,19 +46,21 @@ def window_table(network: Network, hours: Timetable, course: Course, window: flo
         [edges[:-1], tables.names(network.stations)], names=["start", "station"]
     )
     table = pd.DataFrame({name: column.ravel() for name, column in columns.items()}, index)
+    if not (network.has_calendar or network.overall.start):
+        return table
     return dates.with_weekdays(table, network.overall.start, network.time_unit, hours.period)
 
 
 def _waits(hours: Timetable, course: Course) -> Floats:
     """Of a job that comes in each step: the time until, on average, as many have started as had then come."""
-    arrivals = course.arrival_rate * hours.lengths[:, None]
-    came, middles = np.cumsum(arrivals, axis=0) - arrivals / 2, np.cumsum(hours.lengths) - hours.lengths / 2
-    waits = np.zeros(came.shape)
-    for station, total in enumerate(arrivals.sum(axis=0)):
-        queue = course.queue_length[:, station]
+    halves = np.repeat(hours.lengths / 2, 2)
+    times = np.cumsum(halves)  # the middle and the end of each step
+    came = np.cumsum(np.repeat(course.arrival_rate, 2, axis=0) * halves[:, None], axis=0)
+    waits = np.zeros(course.queue_length.shape)
+    for station, total in enumerate(came[-1]):
+        queue = np.interp(times, times[::2], course.queue_length[:, station], period=hours.period)
         rounds = np.arange(2 + int(queue.max() / total) if total > 0 else 1)[:, None]
         started = np.maximum.accumulate((came[:, station] - queue + total * rounds).ravel())
-        waits[:, station] = (
-            np.interp(came[:, station], started, (middles + hours.period * rounds).ravel()) - middles
-        )
-    return np.maximum(waits, 0)
+        starts = np.interp(came[::2, station], started, (times + hours.period * rounds).ravel())
+        waits[:, station] = np.maximum(starts - times[::2], 0)
+    return waits
