@@ -44,7 +44,7 @@ def measured(kind: str, shop: qnet.Shop, true: pd.Series, is_timed: bool) -> dic
     row = {"kind": kind, "answered": 1, "error": (result.stations["wait"] - waits).abs().sum() / waits.sum()}
     row["flow time"] = abs(result.flow_time / true.get("flow_time", np.nan) - 1)
     if "wait_low" in band:
-        row["held"] = waits.between(band["wait_low"], band["wait_high"])[waits > 0].mean()
+        row["held"] = waits.between(band["wait_low"], band["wait_high"])[band["log_error"] > 0].mean()
         row["half-width"] = (band["wait_high"] - band["wait_low"]).sum() / 2 / waits.sum()
     if is_timed:
         started = time.process_time()

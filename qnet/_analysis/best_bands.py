@@ -15,12 +15,12 @@ from qnet._types import Flags
 # What a feature adds to the half-width, as a logarithm: at a station that has it, and at any other.
 # `python benchmarks/best_accuracy.py --calibrate` measures these.
 ADDED = {
-    "station.preempt": (0, 0),
-    "station.discipline.lifo": (0, 0),
-    "station.discipline.ps": (0, 0),
-    "station.buffer": (0, 0),
-    "arrivals.batch": (0, 0),
-    "step.travel": (0, 0),
+    "station.preempt": (0.27, 0.27),
+    "station.discipline.lifo": (0.02, 0.02),
+    "station.discipline.ps": (0.02, 0.02),
+    "station.buffer": (0.23, 0.19),
+    "arrivals.batch": (0.15, 0.15),
+    "step.travel": (0.29, 0.29),
     "station.failures": (0.13, 0.07),
     "station.setup": (0.19, 0.07),
     "station.batch": (0.19, 0.24),

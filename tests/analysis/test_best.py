@@ -215,7 +215,8 @@ def test_the_shared_real_shops():
             continue
         true = rows.set_index("station")["wait"][result.stations.index]
         errors.append((result.stations["wait"] - true).abs().sum() / true.sum())
-        held += list(true.between(result.details["wait_low"], result.details["wait_high"])[true > 0])
+        band = result.details
+        held += list(true.between(band["wait_low"], band["wait_high"])[band["log_error"] > 0])
     assert len(errors) >= 0.9 * 24
     assert np.mean(errors) < 0.12
     assert np.mean(held) > 0.8

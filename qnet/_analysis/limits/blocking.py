@@ -39,7 +39,7 @@ class Buffers:
         self.network, self.queues, self.flows = network, queues, flows
         self.is_finite = np.array([rules.blocks for rules in network.rules]) & (queues.rate > 0)
         self.routing = flows.routing().toarray() * self.is_finite
-        for station in np.flatnonzero(self.is_finite & (flows.outside_rate > 0)):
+        for station in np.flatnonzero(self.is_finite & (flows.outside_rate > 0)).tolist():
             raise self._refusal("at a station with a buffer that new jobs enter", station)
         try:
             waits_for = {index: np.flatnonzero(row).tolist() for index, row in enumerate(self.routing)}

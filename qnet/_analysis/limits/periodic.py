@@ -139,7 +139,8 @@ def periodic(network: Network, queues: Queues, hours: Timetable) -> tuple[Delays
 
 def _settled(shop: _Shop) -> tuple[Floats, Floats] | None:
     """None if the queues need more states."""
-    hours, weights, last = shop.hours, shop.hours.lengths / shop.hours.period, np.inf
+    hours, weights = shop.hours, shop.hours.lengths / shop.hours.period
+    last: Floats | float = np.inf
     for _ in range(min(_MOST_PERIODS, int(_MOST_CELLS / (shop.law.size * len(weights))))):
         by_station, by_operation = zip(*map(shop.advance, range(len(weights))), strict=True)
         queued = np.tensordot(weights, by_operation, 1)

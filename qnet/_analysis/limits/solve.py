@@ -36,7 +36,8 @@ def solve_with_limits(network: Network, solve: Solve, window: float | str | None
     refuse_clashes(network)
     require_stable(network)
     choices = choices_of(network)
-    pooled, steady, on_duty = choices.pooled, without_limits(choices.pooled), np.ones(len(network.stations))
+    pooled, steady = choices.pooled, without_limits(choices.pooled)
+    on_duty: Floats = np.ones(len(network.stations))
     if used & PERIODIC:
         hours = timetable(pooled)
         steady = replace(steady, servers=hours.servers.max(axis=0))
