@@ -26,7 +26,8 @@ class Comparison(Printable):
     skipped: Mapping[str, str]
     """Each method that does not apply to this shop, with its reason."""
     notes: tuple[str, ...]
-    _unbanded: frozenset[str] = frozenset()  # given measured flows, and so blind to what a router does
+    _has_bands: bool = True  # a band does not allow for what a router does to the queues
+    _unmeasured: frozenset[str] = frozenset()  # the methods that modelled the routers, and so keep theirs
 
     @property
     def stations(self) -> pd.DataFrame:
@@ -137,7 +138,9 @@ class Comparison(Printable):
         return {
             method: result.details[_BAND]
             for method, result in self.analyses.items()
-            if method not in self._unbanded and result.details is not None and _BAND[0] in result.details
+            if (self._has_bands or method in self._unmeasured)
+            and result.details is not None
+            and _BAND[0] in result.details
         }
 
     def _labelled(self, name: str) -> pd.DataFrame:

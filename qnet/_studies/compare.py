@@ -79,7 +79,7 @@ def compare(shop: ShopLike, methods: Methods = None, **simulate_options: Any) ->
         network = network.with_measured_routing(simulation._choices) if routed else network
     except ShopError as error:
         chosen, skipped = {}, dict.fromkeys(chosen, str(error))
-    unmeasured = set(analyses)
+    unmeasured = frozenset(analyses)
     for name, options in chosen.items():
         seed = {"seed": simulation.seed} if "seed" in option_names(name) else {}
         try:
@@ -96,7 +96,8 @@ def compare(shop: ShopLike, methods: Methods = None, **simulate_options: Any) ->
         analyses=analyses,
         skipped=skipped,
         notes=tuple(dict.fromkeys(notes)),
-        _unbanded=frozenset(analyses.keys() - unmeasured if measured else ()),
+        _has_bands=not measured,
+        _unmeasured=unmeasured,
     )
 
 

@@ -140,15 +140,15 @@ def periodic(network: Network, queues: Queues, hours: Timetable) -> tuple[Delays
 def _settled(shop: _Shop) -> tuple[Floats, Floats] | None:
     """None if the queues need more states."""
     hours, weights = shop.hours, shop.hours.lengths / shop.hours.period
-    last: Floats | float = np.inf
+    last: list[Floats] = []  # two periods, as the steps of time can leave a slight swing between them
     for _ in range(min(_MOST_PERIODS, int(_MOST_CELLS / (shop.law.size * len(weights))))):
         by_station, by_operation = zip(*map(shop.advance, range(len(weights))), strict=True)
         queued = np.tensordot(weights, by_operation, 1)
         if np.abs(shop.law[:, -1]).max() * len(shop.jobs) > 0.05:
             return None
-        if np.abs(queued - last).sum() <= _SETTLED * queued.sum() + 1e-12:
+        if any(np.abs(queued - earlier).sum() <= _SETTLED * queued.sum() + 1e-12 for earlier in last):
             return np.swapaxes(by_station, 0, 1), queued
-        last = queued
+        last = [*last[-1:], queued]
     raise UnsupportedError(
         "the queues are too long, or settle too slowly, for analysis to follow them through a period of "
         f"{hours.period:g}; simulate"
