@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from flow_line import seconds_a_visit
 
 import qnet
@@ -34,10 +35,12 @@ class Stopwatch:
         finally:
             self.seconds += time.process_time() - started
 
-    def besides_runs(self, study: Callable[[Any], int], grid: Any) -> float:
+    def cost_of_a_design(self, study: Callable[[Any], int], grid: Any) -> tuple[float, float]:
+        """Besides its runs, and with them."""
         self.seconds, started = 0.0, time.process_time()
         designs = study(grid)
-        return (time.process_time() - started - self.seconds) / designs
+        seconds = time.process_time() - started
+        return (seconds - self.seconds) / designs, seconds / designs
 
 
 def search(grid: Any) -> int:
@@ -51,8 +54,11 @@ def sweep(grid: Any) -> int:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qnet.ShopWarning)
-    visit, watch = min(seconds_a_visit() for _ in range(3)), Stopwatch()
+    watch = Stopwatch()
     for study in (search, sweep):
         for name, grid in GRIDS.items():
-            seconds = watch.besides_runs(study, grid)
-            print(f"a {study.__name__} over {name}: {1e3 * seconds:.2f} ms, or {seconds / visit:,.0f} visits")
+            trials_made = [
+                np.divide(watch.cost_of_a_design(study, grid), seconds_a_visit()) for _ in range(3)
+            ]
+            besides, in_all = np.median(trials_made, axis=0)
+            print(f"a {study.__name__} over {name}: {besides:,.0f} visits besides runs, {in_all:,.0f} in all")

@@ -1,6 +1,6 @@
 from collections.abc import Callable, Sequence
 
-from qnet._engines.compiled.engine import Course, Plan, Slice
+from qnet._engines.compiled.engine import Course, Plan
 from qnet._engines.flow_times import Bins
 from qnet._engines.plan import ShopPlan
 from qnet._network.network import Network
@@ -17,7 +17,9 @@ class _Loop:
     now: float
     arrived: int
     culprit: int
-    def open_slices(self, slices: Sequence[Slice]) -> None: ...
+    def open_slices(
+        self, cohorts: Floats, periods: Floats, histograms: list[Floats], ends: tuple[int, ...]
+    ) -> None: ...
     def slices_opened(self) -> list[float]: ...
     def set_goal(self, last_job: int, until: float) -> None: ...
     def advance(self, budget: int) -> int: ...

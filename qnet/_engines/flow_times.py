@@ -1,5 +1,7 @@
 """Histograms of flow time, for percentiles in constant memory."""
 
+import math
+import struct
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,6 +11,7 @@ from qnet._network.network import Network
 from qnet._types import Floats, Ints
 
 _OCTAVES = 40
+_TIME, _BITS = struct.Struct("d"), struct.Struct("q")
 
 
 @dataclass(frozen=True)
@@ -27,9 +30,9 @@ class Bins:
     def of(network: Network) -> "Bins":
         job_types = len(network.jobs)
         bits = 7 if job_types <= 32 else 6 if job_types <= 256 else 5  # 2**bits bins an octave
-        typical = network.service_mean.sum() / job_types or 1.0
-        lowest = np.float64(typical / 2 ** (_OCTAVES // 2)).view(np.int64)
-        return Bins(52 - bits, int(lowest >> (52 - bits)), _OCTAVES << bits, job_types)
+        typical = np.add.reduce(network.service_mean) / job_types or 1.0
+        (lowest,) = _BITS.unpack(_TIME.pack(typical / 2 ** (_OCTAVES // 2)))
+        return Bins(52 - bits, lowest >> (52 - bits), _OCTAVES << bits, job_types)
 
     def empty(self) -> Floats:
         histogram = np.zeros((self.job_types, 2 + self.count))
@@ -45,24 +48,36 @@ class Bins:
         return histogram
 
     def merged(self, histograms: Iterable[Floats]) -> Floats:
-        total = self.empty()
+        total, ends = self.empty(), []
         for histogram in histograms:
-            total[:, 0] = np.minimum(total[:, 0], histogram[:, 0])
-            total[:, 1] = np.maximum(total[:, 1], histogram[:, 1])
-            total[:, 2:] += histogram[:, 2:]
+            ends.append(histogram[:, :2].tolist())
+            total += histogram  # whole, which is much quicker than its counts alone
+        if ends:
+            total[:, 0], total[:, 1] = (
+                (by_end := np.array(ends))[:, :, 0].min(axis=0),
+                by_end[:, :, 1].max(axis=0),
+            )
         return total
 
     def percentiles(self, rows: Floats, percents: Floats) -> Floats:
         """Percentiles of the jobs in some rows of a histogram, taking times as even within a bin."""
-        counts = rows[:, 2:].sum(axis=0)
-        filled = (counts != 0).nonzero()[0]  # which is much quicker on flags than on floats
-        if not len(filled):
+        shortest, longest = min(rows[:, 0].tolist(), default=math.inf), max(rows[:, 1].tolist(), default=0.0)
+        if shortest == math.inf:
             return np.full(len(percents), np.nan)
-        shortest, longest = rows[:, 0].min(), rows[:, 1].max()
-        low, high = (((filled + self.first + side) << self.shift).view(np.float64) for side in (0, 1))
-        low[0], high[-1] = shortest, longest
-        low, high = low.clip(shortest, longest), high.clip(shortest, longest)
-        passed = counts[filled].cumsum()
-        ranks = percents / 100 * passed[-1]
-        at = np.minimum(passed.searchsorted(ranks), len(filled) - 1)
-        return high[at] - (high[at] - low[at]) * (passed[at] - ranks) / counts[filled[at]]
+        first, last = self._bin_of(shortest), self._bin_of(longest)
+        counts = np.add.reduce(rows[:, 2 + first : 3 + last])
+        passed = counts.cumsum()
+        ranks = percents / 100 * passed.item(-1)
+        found = []
+        for rank, at in zip(ranks.tolist(), passed[:-1].searchsorted(ranks).tolist(), strict=True):
+            low = self._start_of(first + at) if at else shortest
+            high = self._start_of(first + at + 1) if first + at < last else longest
+            found.append(high - (high - low) * (passed.item(at) - rank) / counts.item(at))
+        return np.array(found)
+
+    def _bin_of(self, time: float) -> int:
+        (bits,) = _BITS.unpack(_TIME.pack(time))
+        return int(min(max((bits >> self.shift) - self.first, 0), self.count - 1))
+
+    def _start_of(self, index: int) -> float:
+        return float(_TIME.unpack(_BITS.pack((index + self.first) << self.shift))[0])

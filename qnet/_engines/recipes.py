@@ -1,6 +1,7 @@
 """The laws that the compiled sampler draws from. NumPy draws from the others."""
 
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from qnet import dist
@@ -23,9 +24,12 @@ class Recipe(NamedTuple):
 def recipe_for(law: dist.Distribution | Chooser) -> Recipe | None:
     if not type(law).__module__.startswith("qnet."):  # a subclass may sample in its own way
         return None
+    return Recipe(Kind.CHOICE, tuple(law.thresholds)) if isinstance(law, Chooser) else _of_law(law)
+
+
+@lru_cache(maxsize=256)
+def _of_law(law: dist.Distribution) -> Recipe | None:
     match law:
-        case Chooser():
-            return Recipe(Kind.CHOICE, tuple(law.thresholds))
         case _ if law.scv == 0:
             return Recipe(Kind.CONSTANT, (law.mean,)) if law.mean else None
         case dist.Exponential() | dist.Gamma() | dist.Erlang() if law.scv == 1:

@@ -6,10 +6,15 @@ Warm-up and batches are then chosen afterwards from those sums, in one pass and 
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
+import numpy as np
+
+from qnet._arrays import frozen
 from qnet._engines.options import Options
 from qnet._network.network import Network
+from qnet._types import Floats
 
 SLICES = 128
 NEVER = 1 << 62  # a job that no run reaches
@@ -24,6 +29,9 @@ class Slices:
     length: Fraction
     count: int
     start: float | None  # of the first slice; None if it starts when its first job arrives
+
+    def __hash__(self) -> int:
+        return hash((self.offset, self._width))  # as a Fraction's is slow
 
     def first_job(self, index: int) -> int:
         doublings = index // self.count - 1 if index > self.count else 0
@@ -48,10 +56,33 @@ class Slices:
 
     def reaching(self, job: float) -> int:
         """The first cut at or past a job."""
-        index = 0
-        while self.first_job(index) < job:
-            index = self.cut_from(index + 1)
-        return index
+        return _reaching(self, job)
+
+    def layout(self, first: int, stop: int) -> "Layout":
+        return _layout(self, first, stop)
+
+
+class Layout(NamedTuple):
+    """Of some consecutive slices."""
+
+    cuts: tuple[int, ...]  # the slices that are
+    ends: tuple[int, ...]  # by slice: the first job after it
+    edges: Floats  # the first job of each, and that after the last
+
+
+# The short runs of a study ask the same of equal slices again and again.
+@lru_cache(maxsize=64)
+def _reaching(slices: Slices, job: float) -> int:
+    index = 0
+    while slices.first_job(index) < job:
+        index = slices.cut_from(index + 1)
+    return index
+
+
+@lru_cache(maxsize=64)
+def _layout(slices: Slices, first: int, stop: int) -> Layout:
+    edges = tuple(min(slices.first_job(index), NEVER) for index in range(first, stop + 1))
+    return Layout(tuple(filter(slices.is_cut, range(first, stop))), edges[1:], frozen(np.array(edges, float)))
 
 
 NO_SLICES = Slices(NEVER, Fraction(1), 1, None)
@@ -62,7 +93,8 @@ def plan_slices(network: Network, options: Options, dropped: int | None = None) 
     if options.warmup_time and dropped is None:
         return NO_SLICES
     offset = dropped or options.warmup or 0
-    by_clock = max(network.expected_jobs(options.until).sum() - offset, 1)
+    is_endless = options.until == math.inf and not network.runs_dry
+    by_clock = math.inf if is_endless else max(network.expected_jobs(options.until).sum() - offset, 1)
     if options.warmup_time:  # the jobs that came may be far from the jobs expected
         before, in_all = (network.expected_jobs(t).sum() for t in (options.warmup_time, options.until))
         by_clock = max(in_all - (min(before, offset) if network.runs_dry else before), 1)

@@ -1,8 +1,9 @@
 """The sums that a run keeps, with a row for each slice."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -106,19 +107,25 @@ class Tally:
         """Of one of the meters from BUSY on, by operation."""
         if self.elsewhere.shape[-1]:
             return np.maximum(self.elsewhere[:, :, meter - BUSY], 0)
-        return np.maximum(self.period[:, :, WORKING], 0) * (meter == BUSY)
+        return np.maximum(self.period[:, :, WORKING], 0) if meter == BUSY else np.zeros(self.period.shape[:2])
 
     def _each(self, change: Callable[[Floats], Floats]) -> "Tally":
         return Tally(*[change(rows) if len(rows) else rows for rows in vars(self).values()])
 
     def grouped(self, count: int) -> "Tally":
         """At most `count` rows, with about as many jobs in each."""
-        starts = group_starts(self.arrivals, count)
+        starts, each = _groups(self.arrivals.tobytes() if count > 1 else b"", count, len(self))
         if len(starts) == len(self):
             return self
-        return self._each(
-            lambda rows: np.add.reduceat(rows, starts, axis=0) if rows.size else rows[: len(starts)]
-        )
+
+        def summed(rows: Floats) -> Floats:
+            if not rows.size:
+                return rows[: len(starts)]
+            if each and rows.size > 16 * len(rows):  # wide rows are then summed several times quicker
+                return np.add.reduce(rows.reshape(len(starts), each, *rows.shape[1:]), 1)
+            return np.add.reduceat(rows, starts, axis=0)
+
+        return self._each(summed)
 
     @staticmethod
     def summed(tallies: Sequence["Tally"]) -> "Tally":
@@ -128,7 +135,17 @@ class Tally:
 
     @staticmethod
     def joined(tallies: Sequence["Tally"]) -> "Tally":
-        return Tally(*(np.concatenate([getattr(t, part.name) for t in tallies]) for part in fields(Tally)))
+        if len(tallies) == 1:
+            return tallies[0]
+        return Tally(*map(np.concatenate, zip(*[vars(tally).values() for tally in tallies], strict=True)))
+
+
+@lru_cache(maxsize=16)  # as the runs of a study have the same jobs in each slice
+def _groups(sizes: bytes, count: int, rows: int) -> tuple[Ints, int]:
+    """Their starts; and the rows in each, or 0 if those differ."""
+    starts = group_starts(np.frombuffer(sizes), count)
+    each = rows // len(starts)
+    return starts, each * (starts.tolist() == list(range(0, rows, max(each, 1))))
 
 
 def group_starts(sizes: Floats, count: int) -> Ints:

@@ -84,6 +84,11 @@ def features(network: Network) -> Features:
     return found
 
 
+def take_features(network: Network, known: Features) -> None:
+    """For a network that was made from another in a way that keeps them."""
+    _KNOWN[network] = known
+
+
 def features_at(network: Network, station: int, operations: list[int]) -> Features:
     """Those of the settings of a station and of its steps."""
     parts = [("station", network.rules[station]), *(("step", network.step_rules[o]) for o in operations)]

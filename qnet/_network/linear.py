@@ -1,11 +1,14 @@
 """Sparse algebra shared by the traffic equations and the analytic methods."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from qnet._types import Flags, Floats
 
 _MOST_SWEEPS = 300
+_FEW_LINKS = 200
 
 
 def solve_feedback(feedback: sparse.sparray, constant: Floats) -> Floats:
@@ -13,8 +16,11 @@ def solve_feedback(feedback: sparse.sparray, constant: Floats) -> Floats:
     # Sweeps settle quickly on most shops, where factorising a well-connected one would fill in.
     feedback = feedback if isinstance(feedback, sparse.csr_array) else sparse.csr_array(feedback)
     solution = np.array(constant, dtype=float)
+    passed_on = (
+        _product(feedback) if len(feedback.data) < _FEW_LINKS and solution.ndim == 1 else feedback.__matmul__
+    )
     for _ in range(_MOST_SWEEPS):
-        previous, solution = solution, constant + feedback @ solution
+        previous, solution = solution, constant + passed_on(solution)
         if previous.tobytes() == solution.tobytes():
             return solution
     from scipy.sparse.linalg import splu
@@ -27,6 +33,13 @@ def solve_feedback(feedback: sparse.sparray, constant: Floats) -> Floats:
         solution = np.full(len(constant), np.nan)
     # Rounding must not invent a flow, of either sign, where none can reach.
     return np.where(reachable(feedback.T, constant != 0), solution, 0.0)
+
+
+def _product(links: sparse.csr_array) -> Callable[[Floats], Floats]:
+    """The same sums as `links @ x`, without the checks that take most of a small product's time."""
+    count, weights, columns = len(links.indptr) - 1, links.data, links.indices.astype(np.intp)
+    rows = np.arange(count).repeat(links.indptr[1:] - links.indptr[:-1])
+    return lambda x: np.bincount(rows, weights * x[columns], count).astype(float, copy=False)
 
 
 def reachable(links: sparse.sparray, starts: Flags) -> Flags:

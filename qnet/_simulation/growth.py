@@ -14,6 +14,7 @@ from qnet._network.best_split import flows_are_known
 from qnet._network.capacity import capacity
 from qnet._network.network import Network
 from qnet._simulation.rare_events import FEWEST_JOBS
+from qnet._simulation.stack import Stack
 from qnet._types import Flags, Floats
 
 # Even at a load of exactly 1, a queue wanders only about as far as the root of the count of jobs.
@@ -21,11 +22,9 @@ _WANDERINGS = 3
 
 
 def overloaded(network: Network, runs: Sequence[Tally], independent: Tally) -> str:
-    """Stations that the check before the run could not judge, as the run itself sets their load."""
+    """Stations that the check before the run could not judge, unless `loads_are_exact`."""
     tally = independent
     if tally.arrivals.sum() < FEWEST_JOBS or network.is_closed or math.isfinite(network.wip_limit):
-        return ""
-    if _loads_are_exact(network):
         return ""
     duty = time_on_duty(network, tally.duration, tally.station_time).sum(axis=0)
     busy = ratio(network.by_station(tally.area(BUSY).sum(axis=0)), duty)
@@ -56,7 +55,7 @@ def overloaded(network: Network, runs: Sequence[Tally], independent: Tally) -> s
     return listing(itertools.compress(network.stations, full & np.isinf(network.room) & patient), 5)
 
 
-def _loads_are_exact(network: Network) -> bool:
+def loads_are_exact(network: Network) -> bool:
     """If so, the check before the run has judged every station."""
     is_held_up = network.process or network.splits_time or network.serves_together
     is_bounded = network.has_unlimited or network.loses_jobs or network.traffic.sure.min() < 1
@@ -69,6 +68,19 @@ def backlog_grows(tally: Tally) -> bool:
     backlog = tally.area(BACKLOG).sum(axis=1, keepdims=True)
     is_large = backlog[-1, 0] > 0.005 * tally.arrivals.sum() * tally.duration[-1]
     return bool(tally.arrivals.sum() >= FEWEST_JOBS and is_large and backlog.min() > 0 and _grows(backlog)[0])
+
+
+def may_run_away(stack: Stack) -> Flags:
+    """By design. In one whose queues were short in a late slice of every run, `runaway` finds nothing."""
+    found = np.zeros(len(stack), dtype=bool)
+    for runs in zip(*(design.runs for design in stack.designs), strict=True):
+        waiting = np.array([run.period[-1, :, WAITING] for run in runs]).sum(axis=1)
+        jobs, time = (
+            np.array([run.arrivals for run in runs]).sum(axis=1),
+            np.array([r.duration[-1] for r in runs]),
+        )
+        found |= (time == 0) | (waiting > time * np.sqrt(jobs))
+    return found
 
 
 def runaway(network: Network, tally: Tally, warmup: int) -> str:

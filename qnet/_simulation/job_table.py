@@ -10,7 +10,8 @@ from qnet._engines.tally import Tally
 from qnet._errors import listing
 from qnet._network.network import Network
 from qnet._results.tables import Columns
-from qnet._simulation.intervals import Ratios, deviation, estimates
+from qnet._simulation.intervals import Ratios, deviation, estimates_along
+from qnet._simulation.stack import Stack
 from qnet._types import Flags, Floats
 
 Pooling = Callable[[Floats], Floats]  # of sums whose second axis is by job type
@@ -29,10 +30,15 @@ def are_parts(network: Network) -> Flags:
     return np.isin(np.arange(len(network.jobs)), [part for kit in network.kits.values() for part, _ in kit])
 
 
-def job_columns(network: Network, rows: Tally, pooled: Pooling) -> Columns:
-    exits = pooled(rows.exits)
-    spread = deviation(*(exits[:, :, part] for part in (sums.FLOW_TIME, sums.FLOW_TIME_SQUARED, sums.COUNT)))
-    return estimates(**job_ratios(network, rows, pooled)) | {"flow_time_sd": spread}
+def job_columns(stack: Stack, pooled: Pooling) -> Columns:
+    """By design, and then by job type or group of them."""
+    exits = stack.split(pooled(stack.rows.exits))
+    spread = deviation(
+        exits[..., sums.FLOW_TIME], exits[..., sums.FLOW_TIME_SQUARED], exits[..., sums.COUNT], 1
+    )
+    ratios = job_ratios(stack.like, stack.rows, pooled)
+    by_design = {name: (stack.split(top), stack.split(bottom)) for name, (top, bottom) in ratios.items()}
+    return estimates_along(1, by_design) | {"flow_time_sd": spread}
 
 
 def job_ratios(network: Network, rows: Tally, pooled: Pooling) -> Ratios:

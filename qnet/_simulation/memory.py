@@ -8,16 +8,17 @@ the memory that heavy-traffic theory gives a queue, which does not depend on suc
 import itertools
 import math
 from collections.abc import Sequence
+from functools import cache, cached_property
 
 import numpy as np
 
 from qnet._arrays import ratio
 from qnet._engines.tally import COUNT, WAIT, Tally
 from qnet._errors import listing
-from qnet._network.capacity import capacity
 from qnet._network.network import Network
 from qnet._network.strain import most_jobs, most_waiting, serving_together, strain_of_pools_needed
 from qnet._simulation import intervals
+from qnet._simulation.stack import Stack
 from qnet._types import Floats
 
 # Of a station's wait, as theory predicts it. Past this, intervals on M/M/1 cover under 90% of the time.
@@ -31,65 +32,88 @@ def total_wait(tally: Tally) -> tuple[Floats, Floats]:
     return tally.exits[:, :, WAIT].sum(axis=1)[:, None], tally.exits[:, :, COUNT].sum(axis=1)[:, None]
 
 
-def slowness(
-    network: Network, runs: Sequence[Tally], settled: Sequence[bool], least_share: float = 1e-3
-) -> str | None:
-    """How the shop changes too slowly for runs of this length, if it does in the average one."""
-    if 2 * sum(settled) <= len(runs):
-        return "the shop had not settled halfway through it"
-    correlation = np.add.reduce([_correlations(network, run) for run in runs]) / len(runs)
-    slow = correlation > (_MOST_CORRELATION_IF_PLAIN if _is_plain(network) else intervals.MOST_CORRELATION)
-    shares, noise = predicted_noise(network, runs)
-    slow[:-1] |= (noise * math.sqrt(len(runs)) > _MOST_NOISE) & (shares > 0.01)
-    # A station where next to nothing waits can show one burst across two slices.
-    if names := listing(itertools.compress(network.stations, slow[:-1] & (shares > least_share)), 5):
-        return f"the queue at {names} changes too slowly"
-    return "the total wait changes too slowly" if slow[-1] else None
+class Memory:
+    """Of the replications that a stack keeps in detail."""
 
+    def __init__(self, stack: Stack) -> None:
+        self._stack, like = stack, stack.like
+        self._runs = list(zip(*(design.runs for design in stack.designs), strict=True))
+        few_servers = (np.isinf(stack.servers) | (stack.servers <= _MOST_PLAIN_SERVERS)).all(1, keepdims=True)
+        self._is_plain = few_servers & _is_plain(like)
 
-def predicted_noise(network: Network, runs: Sequence[Tally]) -> tuple[Floats, Floats]:
-    """By station: its share of the waiting, and the relative half-width that theory gives its wait, or 0."""
-    sums = np.add.reduce([run.visits.sum(axis=0) for run in runs])
-    time, counts = sum(run.duration.sum() for run in runs), sums[:, COUNT]
-    waited = network.by_station(sums[:, WAIT])
-    shares = ratio(waited, waited.sum())
-    is_held = network.has_unlimited or network.overall.order_release or math.isfinite(most_jobs(network))
-    if network.decisions or network.alternatives or is_held or not time:
-        return shares, np.zeros(len(shares))
-    visits, mean = network.by_station(counts), network.work_mean
-    work = network.by_station(counts * mean)
-    load = (
-        ratio(work / time, capacity(network))
-        if network.loses_jobs
-        else ratio(network.load, capacity(network))
-    )
-    if network.resources:  # a queue for a pool forgets as slowly as that pool drains
-        load = np.maximum(load, strain_of_pools_needed(network, counts / time))
-    spare = np.maximum(1 - load, 1e-3)
-    queue = waited / time
-    squares = network.by_station(counts * mean**2 * (1 + np.minimum(network.service_scv, 1)))
-    variability = min(network.source_scv.max(), 1) + np.minimum(ratio(squares * visits, work**2, 1.0) - 1, 1)
-    # In visits. The laws give too little for bursty arrivals, and too much for paced ones.
-    by_queue, by_laws = 4 * np.maximum(queue, 0) / spare, 2 * np.maximum(variability, 0) / spare**2
-    memory = np.minimum(np.maximum(by_laws, by_queue * _is_plain(network)), 4 * by_queue)
-    is_limited = np.isfinite(most_waiting(network))
-    if network.loses_jobs:
-        is_limited |= network.by_station(1.0 * network.losing) > 0
-    is_paced = serving_together(network) | [bool(rules.shifts) for rules in network.rules]
-    return shares, 2 * np.sqrt(ratio(memory, visits)) * ~(is_limited | is_paced)
+    def slowness(self, least_share: float = 1e-3) -> list[str | None]:
+        """How each design changes too slowly for runs of this length, if it does in the average one."""
+        count, stations = len(self._runs), self._stack.like.stations
+        correlation = sum(map(self._correlations, self._runs)) / count
+        slow = correlation > np.where(self._is_plain, _MOST_CORRELATION_IF_PLAIN, intervals.MOST_CORRELATION)
+        shares, noise = self.predicted_noise
+        slow[:, :-1] |= (noise * math.sqrt(count) > _MOST_NOISE) & (shares > 0.01)
+        slow[:, :-1] &= shares > least_share  # where next to nothing waits, one burst can span two slices
 
+        @cache
+        def in_words(flags: tuple[bool, ...]) -> str | None:
+            if names := listing(itertools.compress(stations, flags), 5):
+                return f"the queue at {names} changes too slowly"
+            return "the total wait changes too slowly" if flags[-1] else None
 
-def _correlations(network: Network, run: Tally) -> Floats:
-    """For each station, and then for the total wait."""
-    waits, visits = (network.by_station(run.visits[:, :, column]) for column in (WAIT, COUNT))
-    wait, jobs = total_wait(run)
-    return intervals.neighbour_correlation(
-        np.concatenate([waits, wait], axis=1), np.concatenate([visits, jobs], axis=1)
-    )
+        return [
+            in_words(tuple(flags))
+            if 2 * sum(design.settled) > count
+            else "the shop had not settled halfway through it"
+            for design, flags in zip(self._stack.designs, slow.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def predicted_noise(self) -> tuple[Floats, Floats]:
+        """By station: its share of the waiting, and the relative half-width of its wait in theory, or 0."""
+        stack, like = self._stack, self._stack.like
+        waited, counts = (self._in_detail(stack.rows.visits[:, :, column]) for column in (WAIT, COUNT))
+        waited = like.by_station(waited)
+        shares = ratio(waited, waited.sum(axis=1, keepdims=True))
+        is_held = like.has_unlimited or like.overall.order_release or math.isfinite(most_jobs(like))
+        if like.decisions or like.alternatives or is_held:
+            return shares, np.zeros(shares.shape)
+        time = self._in_detail(stack.rows.duration)[:, None]
+        visits, mean = like.by_station(counts), stack.work_mean
+        work = like.by_station(counts * mean)
+        load = ratio(ratio(work, time) if like.loses_jobs else stack.load, stack.capacity)
+        if like.resources:  # a queue for a pool forgets as slowly as that pool drains
+            load = np.maximum(load, stack.each(strain_of_pools_needed, ratio(counts, time)))
+        spare = np.maximum(1 - load, 1e-3)
+        queue = ratio(waited, time)
+        squares = like.by_station(counts * mean**2 * (1 + np.minimum(stack.service_scv, 1)))
+        variability = np.minimum(ratio(squares * visits, work**2, 1.0) - 1, 1)
+        variability += np.minimum(stack.source_scv.max(axis=1, keepdims=True), 1)
+        # In visits. The laws give too little for bursty arrivals, and too much for paced ones.
+        by_queue, by_laws = 4 * np.maximum(queue, 0) / spare, 2 * np.maximum(variability, 0) / spare**2
+        memory = np.minimum(np.maximum(by_laws, by_queue * self._is_plain), 4 * by_queue)
+        is_limited = np.isfinite(most_waiting(like))
+        if like.loses_jobs:
+            is_limited |= like.by_station(1.0 * like.losing) > 0
+        is_paced = serving_together(like) | [bool(rules.shifts) for rules in like.rules]
+        return shares, 2 * np.sqrt(ratio(memory, visits)) * ~(is_limited | is_paced)
+
+    def _correlations(self, runs: Sequence[Tally]) -> Floats:
+        """For each station, and then for the total wait."""
+        like, slices = self._stack.like, len(runs[0])
+        stations = len(like.stations)
+        owners = np.append(like.station, [stations] * len(like.jobs))
+        cells = (owners * slices + np.arange(slices)[:, None]).ravel()
+        sums = np.empty((2, len(runs), (stations + 1) * slices))
+        for design, run in enumerate(runs):
+            for side, column in enumerate((WAIT, COUNT)):
+                parts = np.concatenate([run.visits[:, :, column], run.exits[:, :, column]], axis=1)
+                sums[side, design] = np.bincount(cells, parts.ravel(), sums.shape[2])
+        return intervals.neighbour_correlation(*sums.reshape(2, len(runs), stations + 1, slices))
+
+    def _in_detail(self, by_row: Floats) -> Floats:
+        """Summed over the batches of a lone run, or else over the replications that are kept in detail."""
+        rows = self._stack.split(by_row)
+        return (rows if self._stack.replications == 1 else rows[:, : len(self._runs)]).sum(axis=1)
 
 
 def _is_plain(network: Network) -> bool:
-    """Whether jobs wait only because a few servers are busy, and without limit."""
+    """Whether jobs wait only because servers are busy, and without limit."""
     return not (
         network.decisions
         or network.alternatives
@@ -103,5 +127,4 @@ def _is_plain(network: Network) -> bool:
         or network.dedications
         or network.overall.order_release
         or not all(rules.is_fifo for rules in network.rules)
-        or (network.servers[np.isfinite(network.servers)] > _MOST_PLAIN_SERVERS).any()
     )

@@ -10,8 +10,9 @@ from qnet._engines.tally import Tally
 from qnet._network.network import Network
 from qnet._simulation import intervals
 from qnet._simulation.growth import runaway
-from qnet._simulation.memory import predicted_noise, slowness, total_wait
+from qnet._simulation.memory import Memory, total_wait
 from qnet._simulation.rare_events import RareEvents
+from qnet._simulation.stack import Measured, Stack
 
 MOST_JOBS_FOR_PRECISION = 10**9  # unless `jobs` says otherwise
 _LONG_RUN = 2e6  # jobs
@@ -27,12 +28,12 @@ def independent_rows(runs: Sequence[Tally], blocks: Sequence[Tally] = ()) -> Tal
     return Tally.joined([*(run.grouped(1) for run in runs), *blocks])
 
 
-def growth_needed(independent: Tally, precision: float, rare: RareEvents) -> float:
+def growth_needed(rare: RareEvents, design: int, independent: Tally, precision: float) -> float:
     """How many times longer a run must be for the total wait's interval to be as narrow as `precision`."""
     (mean,), (half_width,) = intervals.estimate(*total_wait(independent))
     if math.isnan(half_width):
         return 4.0
-    return float(rare.total_half_width(half_width) / (precision * mean)) ** 2 if half_width else 0.0
+    return float(rare.total_half_width(design, half_width) / (precision * mean)) ** 2 if half_width else 0.0
 
 
 def growth_to_go(
@@ -44,13 +45,17 @@ def growth_to_go(
     """
     assert options.precision is not None
     rows = independent_rows(runs)
-    rare, length = RareEvents(network, rows, len(runs), is_steady), runs[0].arrivals.sum()
-    is_slow = (is_steady or len(runs) == 1) and slowness(network, runs, settled, _WORTH_WAITING_FOR)
+    stack = Stack([Measured(network, rows, runs, settled, len(runs), is_steady)])
+    rare, memory, length = RareEvents(stack), Memory(stack), runs[0].arrivals.sum()
+    is_slow, for_rare = (
+        (is_steady or len(runs) == 1) and memory.slowness(_WORTH_WAITING_FOR)[0],
+        rare.growth[0],
+    )
     # The width of a run that lacks its rare events says little of how far there is to go.
-    growth = max(rare.growth or growth_needed(rows, options.precision, rare), 2.5 if is_slow else 0)
+    growth = max(for_rare or growth_needed(rare, 0, rows, options.precision), 2.5 if is_slow else 0)
     if is_steady:
-        shares, noise = predicted_noise(network, runs)
+        shares, noise = memory.predicted_noise
         growth = max(growth, float(np.sum((shares * noise) ** 2)) / _MOST_NOISE**2)
     if options.jobs is None and length > _LONG_RUN and length * growth > 4 * MOST_JOBS_FOR_PRECISION:
         return 0.0
-    return 0.0 if length > _LONG_RUN / 10 and not rare.growth and runaway(network, runs[0], 0) else growth
+    return 0.0 if length > _LONG_RUN / 10 and not for_rare and runaway(network, runs[0], 0) else growth

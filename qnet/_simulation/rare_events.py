@@ -5,18 +5,19 @@ interval. The laws say how much waiting is due to the few largest events that su
 If that is a little, the intervals are widened by it. If it is much, the run is too short.
 """
 
+import itertools
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from qnet._arrays import ratio
-from qnet._engines.tally import COUNT, MOVING, SERVICE, WAIT, Tally
+from qnet._engines.tally import MOVING, SERVICE, WAIT
 from qnet._errors import describe_place
-from qnet._network.network import Network
 from qnet._results.tables import Columns
 from qnet._simulation import intervals
-from qnet._simulation.hazards import Hazard, Hazards
+from qnet._simulation.hazards import Hazards
+from qnet._simulation.stack import Stack
 from qnet._simulation.tails import SIZES, chances_of_at_least
 from qnet._types import Flags, Floats
 
@@ -46,49 +47,64 @@ _EVENTS = {
 
 
 class _Owed(NamedTuple):
-    """Time that is due to a few events. The columns are the stations' queues, all queues, and all else."""
+    """Time that is due to a few events. The last axis has the stations' queues, all queues, and all else."""
 
     by_hazard: Floats
     together: Floats
 
 
-class RareEvents:
-    """Of `rows`, which are the batches of one run or else its replications."""
+class _Largest(NamedTuple):
+    """By design and hazard, and then by size from the largest down."""
 
-    def __init__(self, network: Network, rows: Tally, replications: int, is_steady: bool) -> None:
-        self._network, self._rows, self._is_steady = network, rows, is_steady
-        self._run = run = rows.grouped(1)
-        self._replications, self._length = replications, run.duration[0] / replications
-        self._hazards: list[Hazard] = []
-        if run.arrivals[0] >= FEWEST_JOBS and self._length > 0 and (replications > 1 or not network.runs_dry):
-            hazards = Hazards(network, run, is_steady)
-            self._hazards, self._flow, self._longest = hazards.all(), hazards.flow, hazards.longest_queues()
+    sizes: Floats
+    at_least: Floats  # how many events are expected of at least that size
+    excess: Floats  # of the size over the hazard's grace
+    before: Floats  # over the larger sizes: the sums of the excess to the powers 0, 1 and 2, on a first axis
+
+
+class RareEvents:
+    """Of each design of a stack."""
+
+    def __init__(self, stack: Stack) -> None:
+        self._stack, self._length = stack, stack.duration / stack.replications
+        judged = (stack.arrivals >= FEWEST_JOBS) & (self._length > 0)
+        judged &= stack.replications > 1 or not stack.like.runs_dry
+        self._is_any_judged = judged.any()
+        if self._is_any_judged:
+            self._hazards = Hazards(stack, judged)
+            longest, flow = self._hazards.longest_queues(), self._hazards.flow
+            longest = longest if stack.is_steady else np.minimum(longest, flow * self._length[:, None])
+            self._longest = np.minimum(longest, 1e30)[:, None]
 
     @cached_property
-    def growth(self) -> float:
-        """How many times longer the run must be to see enough of them; 0 if it has."""
-        if not self._lacking.any():
-            return 0.0
-        allowed = self._shares * (self._measured[0] + self._few.together)
-        growth = 2.0
-        while growth < _NEVER and (self._owed(_FEW / growth, growth).together > allowed)[self._lacking].any():
-            growth *= 2
-        return growth
+    def growth(self) -> list[float]:
+        """How many times longer each run must be to see enough of them; 0 if it has."""
+        lacks = self._lacking.any(axis=1)
+        growth, longer = np.where(lacks, 2.0, 0.0), 2.0
+        while longer < _NEVER and lacks.any():
+            allowed = self._shares * (self._measured[0] + self._few.together)
+            lacks &= ((self._owed(_FEW / longer, longer).together > allowed) & self._lacking).any(axis=1)
+            growth[lacks] = longer = 2 * longer
+        return list(growth.tolist())
 
-    def warning(self) -> str | None:
-        if not self._lacking.any():
+    def warning(self, design: int) -> str | None:
+        if not (growth := self.growth[design]):
             return None
-        hazard = self._hazards[int(self._few.by_hazard[:, self._lacking].sum(axis=1).argmax())]
-        place = describe_place(hazard.place)
-        events, counted = _EVENTS[hazard.kind].format(place), ""
-        if hazard.kind in ("failures", "service") and min(hazard.seen, hazard.expected) < 10 * _FEW:
-            events = f"failures of {place}" if hazard.kind == "failures" else f"visits to {place}"
-            counted = f" (about {hazard.seen:,.0f}, where {hazard.expected:,.3g} are to be expected)"
-        elif hazard.kind not in ("mmpp", "maintenance") and hazard.law.scv:
+        stack, hazards, worst = self._stack, self._hazards, self._worst[design]
+        kind, where = hazards.cause(design, worst)
+        place, counted = describe_place(where), ""
+        events, seen = _EVENTS[kind].format(place), hazards.seen.item(design, worst)
+        if (
+            kind in ("failures", "service")
+            and min(seen, expected := hazards.expected.item(design, worst)) < 10 * _FEW
+        ):
+            events = f"failures of {place}" if kind == "failures" else f"visits to {place}"
+            counted = f" (about {seen:,.0f}, where {expected:,.3g} are to be expected)"
+        elif kind not in ("mmpp", "maintenance") and hazards.laws[design][worst].scv:
             counted = ", from the tail of their distribution"
-        jobs = self.growth * self._run.arrivals[0] / self._replications
-        if not self._is_steady:
-            advice = f"Ask for about {self.growth * self._replications:,.0f} replications."
+        jobs = growth * stack.arrivals.item(design) / stack.replications
+        if not stack.is_steady:
+            advice = f"Ask for about {growth * stack.replications:,.0f} replications."
         elif jobs < 1e10:
             advice = f"Run about {float(f'{jobs:.1g}'):,.0f} jobs or more, or set precision."
         else:
@@ -98,106 +114,128 @@ class RareEvents:
             f"Such rare events have a large effect on the mean, which may be far off. {advice}"
         )
 
-    def total_half_width(self, half_width: float) -> float:
+    def total_half_width(self, design: int, half_width: float) -> float:
         """That of a job's total wait, widened."""
-        return float(_wider(np.array(half_width), ratio(self._missable[-2], self._jobs.sum())))
+        missable = ratio(self._missable[design, -2], self._stack.exits[design].sum())
+        return float(_wider(np.array(half_width), missable))
 
-    def widen(self, stations: Columns, steps: Columns, jobs: Columns, total: Columns) -> None:
-        """In place: the intervals of the figures that waiting bears on."""
-        network, visits = self._network, self._run.visits[0, :, COUNT]
-        at_stations, in_all, elsewhere = np.split(self._missable, [-2, -1])
+    def widen_parts(self, stations: Columns, steps: Columns, jobs: Columns) -> None:
+        """In place, for a stack of one: the intervals of the figures that waiting bears on."""
+        network, (visits,), (exits,), (time,) = (
+            self._stack.like,
+            self._stack.visits,
+            self._stack.exits,
+            self._stack.duration,
+        )
+        at_stations, in_all, elsewhere = np.split(self._missable[0], [-2, -1])
         at_steps = ratio(at_stations, network.by_station(visits))[network.station] * visits
-        self._widen(stations, at_stations, 0, network.by_station(visits))
-        self._widen(steps, at_steps, 0, visits)
-        by_type = np.minimum(network.by_job(at_steps), in_all)
-        self._widen(jobs, by_type, elsewhere * (len(self._jobs) == 1), self._jobs)
-        self.widen_total(total)
+        _widen(stations, at_stations, 0, network.by_station(visits), time)
+        _widen(steps, at_steps, 0, visits, time)
+        _widen(jobs, np.minimum(network.by_job(at_steps), in_all), elsewhere * (len(exits) == 1), exits, time)
 
-    def widen_total(self, total: Columns) -> None:
-        self._widen(total, self._missable[-2:-1], self._missable[-1:], self._jobs.sum())
-
-    def _widen(self, columns: Columns, waiting: Floats, other: Floats | float, count: Floats) -> None:
-        owed = np.array([waiting, waiting + other])
-        owed = np.concatenate([ratio(owed, count), ratio(owed, self._run.duration[0])])
-        wider = _wider(np.array([columns[name] for name in _WIDENED]), owed)
-        columns.update(zip(_WIDENED, wider, strict=True))
-
-    @property
-    def _jobs(self) -> Floats:
-        return self._run.exits[0, :, COUNT]
+    def widen_totals(self, totals: Columns) -> None:
+        """The same, where the columns are by design."""
+        stack = self._stack
+        _widen(totals, self._missable[:, -2], self._missable[:, -1], stack.exits.sum(axis=1), stack.duration)
 
     @cached_property
     def _missable(self) -> Floats:
+        if not self._is_any_judged:
+            return np.zeros((len(self._stack), len(self._shares)))
         return self._owed(_MISSABLE).together
 
     @cached_property
     def _few(self) -> _Owed:
         return self._owed(_FEW)
 
-    @property
+    @cached_property
+    def _worst(self) -> list[int]:
+        """By design: the hazard to which most of what it lacks is due."""
+        return list((self._few.by_hazard * self._lacking[:, None]).sum(axis=2).argmax(axis=1).tolist())
+
+    @cached_property
     def _shares(self) -> Floats:
-        return np.array([_MOST_AT_A_STATION] * len(self._network.stations) + [_MOST_SHARE] * 2)
+        return np.array([_MOST_AT_A_STATION] * len(self._stack.like.stations) + [_MOST_SHARE] * 2)
 
     @cached_property
     def _measured(self) -> tuple[Floats, Floats]:
         """The time spent, in the columns of `_Owed`, and its half-width. The last has the waiting too."""
-        visits, count = self._rows.visits, self._rows.arrivals[:, None]
-        waits = self._network.by_station(visits[:, :, WAIT])
-        stays = visits[:, :, SERVICE].sum(axis=1) + self._rows.area(MOVING).sum(axis=1) + waits.sum(axis=1)
-        mean, half_width = intervals.estimate(np.column_stack([waits, waits.sum(axis=1), stays]), count)
-        return mean * count.sum(), np.where(np.isnan(half_width), 0, half_width) * count.sum()
+        stack, rows = self._stack, self._stack.rows
+        waits = stack.like.by_station(rows.visits[:, :, WAIT])
+        stays = rows.visits[:, :, SERVICE].sum(axis=1) + rows.area(MOVING).sum(axis=1) + waits.sum(axis=1)
+        spent, count = np.column_stack([waits, waits.sum(axis=1), stays]), stack.arrivals[:, None]
+        mean, half_width = intervals.estimate(stack.split(spent), stack.split(rows.arrivals[:, None]), 1)
+        return mean * count, np.where(np.isnan(half_width), 0, half_width) * count
 
     @cached_property
     def _lacking(self) -> Flags:
-        if not self._hazards:
-            return np.zeros(1, dtype=bool)
+        if not self._is_any_judged:
+            return np.zeros((len(self._stack), 1), dtype=bool)
         (spent, half_width), few = self._measured, self._few.together
         # A run that has had more than its share of them is wide, and no more to be trusted.
         at_least = np.maximum(spent - half_width, spent / 4)
-        matters = few > _LEAST_SHARE * np.array([at_least[-2]] * (len(few) - 1) + [at_least[-1]])
+        matters = few > _LEAST_SHARE * at_least[:, [-2] * (few.shape[1] - 1) + [-1]]
         return matters & ((few > self._shares * at_least) | (self._missable > _MOST_WIDENING * half_width))
 
     @cached_property
-    def _table(self) -> tuple[Floats, Floats, Floats]:
-        """For each hazard and size: how many are expected of at least that size, the size, and its excess."""
-        means, expected, grace = np.array([(h.law.mean, h.expected, h.grace) for h in self._hazards]).T
-        chances = np.array([chances_of_at_least(hazard.law) for hazard in self._hazards])
-        possible = chances.any(axis=0)
-        sizes = means[:, None] * SIZES[possible]
-        sizes = sizes if self._is_steady else np.minimum(sizes, self._length)
-        return expected[:, None] * chances[:, possible], sizes, np.maximum(sizes - grace[:, None], 0)
-
-    @cached_property
-    def _traits(self) -> tuple[Floats, ...]:
-        """By hazard: its expected, seen, lasts, felt and own, and then its squared and linear by station."""
+    def _largest(self) -> _Largest:
         hazards = self._hazards
-        numbers = np.array([(h.expected, h.seen, h.lasts, h.felt, h.own) for h in hazards]).T
-        return *numbers, np.array([h.squared for h in hazards]), np.array([h.linear for h in hazards])
+        laws = {id(law): law for own in hazards.laws for law in own}  # designs have most of them in common
+        positions = dict(zip(laws, itertools.count()))
+        which = np.array([[positions[id(law)] for law in own] for own in hazards.laws])
+        chances = np.array([chances_of_at_least(law) for law in laws.values()])
+        possible = slice(int(chances.any(axis=0).argmax()), None)
+        sizes = np.array([law.mean for law in laws.values()])[which, None] * SIZES[possible]
+        sizes = sizes if self._stack.is_steady else np.minimum(sizes, self._length[:, None, None])
+        at_least = hazards.expected[:, :, None] * chances[:, possible][which]
+        excess, before = np.maximum(sizes - hazards.grace[:, :, None], 0), np.zeros((3, *sizes.shape))
+        counts = before[0, :, :, 1:]
+        counts[:] = at_least[:, :, :-1]
+        counts[:, :, 1:] -= at_least[:, :, :-2]
+        counts *= excess[:, :, :-1] > 0
+        for power in (1, 2):
+            np.multiply(before[power - 1, :, :, 1:], excess[:, :, :-1], out=before[power, :, :, 1:])
+        return _Largest(sizes, at_least, excess, before.cumsum(axis=3, out=before))
+
+    def _sums_of_largest(self, wanted: Floats) -> Floats:
+        """Of the excess to the powers 0, 1 and 2, over so many events of each hazard."""
+        _, at_least, excess, before = self._largest
+        sizes = at_least.shape[2]
+        reached = at_least >= wanted[:, :, None]
+        reached[:, :, -1] = True
+        size = reached.argmax(axis=2)  # at which the count is made up
+        at = size + sizes * np.arange(size.size).reshape(size.shape)
+        rest = np.minimum(at_least.take(at), wanted) - np.where(size > 0, at_least.take(at - 1), 0)
+        last = excess.take(at)
+        return before.reshape(3, -1).take(at, 1) + rest * np.array([last > 0, last, last**2])
 
     def _owed(self, events: float, longer: float = 1.0) -> _Owed:
         """To this many of the largest events, and to any that would not fit into a replication."""
-        if not self._hazards:
-            return _Owed(np.zeros((0, 0)), np.zeros(len(self._network.stations) + 2))
-        at_least, sizes, excess = self._table
-        expected, seen, lasts, felt, own, squared, linear = self._traits
-        # A run that has seen fewer than it should has as little to go on as a shorter one.
-        wanted = events * np.fmax(expected / np.maximum(seen, 1e-9), 1) if longer == 1 else events + 0 * seen
-        if self._replications > 1 and self._is_steady:
-            too_long = sizes * felt[:, None] > longer * self._length / _EPISODES
-            wanted = np.maximum(wanted, (at_least * too_long).max(axis=1))
-        counts = np.minimum(at_least, wanted[:, None])
-        counts[:, 1:] = counts[:, 1:] - counts[:, :-1]
-        counts = counts * (excess > 0)
-        first, second = ((counts * excess**power).sum(axis=1, keepdims=True) for power in (1, 2))
+        stack, hazards = self._stack, self._hazards
+        wanted = np.full(hazards.expected.shape, float(events))
+        if longer == 1:  # a run that has seen fewer than it should has as little to go on as a shorter one
+            wanted *= np.fmax(hazards.expected / np.maximum(hazards.seen, 1e-9), 1)
+        if stack.replications > 1 and stack.is_steady:
+            sizes, at_least, *_ = self._largest
+            too_long = sizes * hazards.felt[:, :, None] > longer * self._length[:, None, None] / _EPISODES
+            wanted = np.maximum(wanted, (at_least * too_long).max(axis=2))
+        count, first, second = self._sums_of_largest(wanted)[..., None]
         # A queue that is near its limit gets only as far as a random walk does in the time.
-        reach = np.sqrt(self._flow * ratio(second, first)) / 2
-        waiting = second * squared + first * np.minimum(linear, reach)
-        longest = self._longest if self._is_steady else np.minimum(self._longest, self._flow * self._length)
-        waiting = np.minimum(waiting, np.minimum(longest, 1e30) * first * lasts[:, None])
-        owed = np.concatenate([waiting, waiting.sum(axis=1, keepdims=True), own[:, None] * first], axis=1)
+        reach = np.sqrt(hazards.flow[:, None] * ratio(second, first)) / 2
+        waiting = second * hazards.squared + first * np.minimum(hazards.linear, reach)
+        waiting = np.minimum(waiting, self._longest * first * hazards.lasts[:, :, None])
+        owed = np.concatenate(
+            [waiting, waiting.sum(axis=2, keepdims=True), hazards.own[:, :, None] * first], 2
+        )
         # Each hazard gave its own largest. By Cauchy and Schwarz, the largest of them all come to no more.
-        count = np.minimum(counts.sum(axis=1, keepdims=True), events)
-        return _Owed(owed, np.minimum(owed.sum(axis=0), np.sqrt(events * ratio(owed**2, count).sum(axis=0))))
+        bound = np.sqrt(events * ratio(owed**2, np.minimum(count, events)).sum(axis=1))
+        return _Owed(owed, np.minimum(owed.sum(axis=1), bound))
+
+
+def _widen(columns: Columns, waiting: Floats, other: Floats | float, count: Floats, time: Floats) -> None:
+    owed = np.array([waiting, waiting + other])
+    owed = np.concatenate([ratio(owed, count), ratio(owed, time)])
+    columns.update(zip(_WIDENED, _wider(np.array([columns[name] for name in _WIDENED]), owed), strict=True))
 
 
 def _wider(half_width: Floats, missable: Floats) -> Floats:

@@ -58,6 +58,11 @@ class Task:
         return float(jobs * max(network.rate.sum() / network.arrival_rate, 1))
 
     @property
+    def cost(self) -> float:
+        """Of one replication, in visits. Each operation has sums to make and to keep, however short it is."""
+        return self.visits + 1000 * self.network.operations
+
+    @property
     def keeps_only_sums(self) -> bool:
         options = self.options
         return not (options.trace or options.window or options.precision) and options.wait_target is None

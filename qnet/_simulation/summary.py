@@ -20,6 +20,7 @@ from qnet._results.tables import Columns
 from qnet._shop.stations import Rules
 from qnet._simulation.intervals import deviation, estimates
 from qnet._simulation.job_table import (
+    Pooling,
     are_parts,
     each,
     job_columns,
@@ -28,12 +29,11 @@ from qnet._simulation.job_table import (
     scrapped_jobs,
     together,
 )
-from qnet._simulation.memory import total_wait
 from qnet._simulation.order_table import order_table
-from qnet._simulation.rare_events import RareEvents
-from qnet._simulation.run import Outcome, count_of, is_transient, rows_of
-from qnet._simulation.run_warnings import run_warnings
+from qnet._simulation.run import Outcome, count_of
 from qnet._simulation.service_levels import total_service_ratios, with_service_levels
+from qnet._simulation.stack import Stack
+from qnet._simulation.totals import PERCENTS, Simulated, Totals
 from qnet._simulation.trace import traces
 from qnet._simulation.window_table import window_notes, window_table
 from qnet._types import Flags, Floats
@@ -51,17 +51,15 @@ def summarise(
     overload: str | None,
     first_replication: int = 0,
 ) -> SimulationResult:
-    rows, bins = rows_of(outcomes), Bins.of(network)
-    flow_times = bins.merged(outcome.flow_times for outcome in outcomes)
+    simulated = Simulated.of(network, options, outcomes, overload)
+    rows, flow_times, totals = simulated.measured.rows, simulated.flow_times, Totals([simulated])
     time, period = rows.duration[:, None], rows.period
 
     def at_stations(by_operation: Floats) -> Floats:
         return np.moveaxis(network.by_station(np.moveaxis(by_operation, 1, -1)), -1, 1)
 
-    jobs, total = job_columns(network, rows, each), job_columns(network, rows, together())
-    percents = np.array(tables.PERCENTILES, dtype=float)
-    jobs |= tables.percentile_columns(np.array([bins.percentiles(row[None], percents) for row in flow_times]))
-    total |= tables.percentile_columns(bins.percentiles(flow_times, percents)[None])
+    bins, jobs = Bins.of(network), _job_columns(totals.stack, each)
+    jobs |= tables.percentile_columns(np.array([bins.percentiles(row[None], PERCENTS) for row in flow_times]))
     duty, busy = sums.time_on_duty(network, rows.duration, rows.station_time), rows.area(sums.BUSY)
     stations = _visit_columns(time, at_stations(rows.visits), at_stations(period))
     stations |= _time_split(network, rows, network.by_station(busy), duty)
@@ -77,16 +75,15 @@ def summarise(
         came = lost + rows.visits[:, :, sums.COUNT]
         stations |= estimates(lost=(network.by_station(lost), network.by_station(came)))
         steps |= estimates(lost=(lost, came))
-    rare = RareEvents(network, rows, count_of(outcomes), not (overload or is_transient(network, options)))
     if not overload:
-        rare.widen(stations, steps, jobs, total)
+        totals.rare.widen_parts(stations, steps, jobs)
     windows = _windows(network, options, outcomes)
     trace, interruptions = traces(network, outcomes) if options.trace else (None, None)
     orders = order_table(network, options, outcomes, seed, first_replication)
     # Where every job type is a part of another, none is more of a product than the rest.
     is_part = are_parts(network) & ~are_parts(network).all()
     exits = rows.exits[:, ~is_part].sum(axis=1)
-    assembled = tables.assemble(network, stations, jobs, steps, total)
+    assembled = tables.assemble(network, stations, jobs, steps, totals.columns)
     if histograms := [outcome.waits for outcome in outcomes if outcome.waits is not None]:
         assembled = with_service_levels(assembled, network, rows, histograms)
     ratios = job_ratios(network, rows, together()) | total_service_ratios(rows)
@@ -107,7 +104,7 @@ def summarise(
             *orders.notes,
             *window_notes(windows),
         ),
-        warnings=(overload,) if overload else tuple(run_warnings(network, options, outcomes, rows, rare)),
+        warnings=totals.warnings[0],
         engine=engine,
         seed=seed,
         replications=count_of(outcomes),
@@ -123,13 +120,13 @@ def summarise(
         duration=float(rows.duration.sum()),
         trace=trace,
         interruptions=interruptions,
-        resources=resource_table(network, rows),
+        resources=_resource_table(network, rows),
         windows=windows,
         orders=orders.table,
         _order_ends=orders.ends,
         _parts=tuple(network.jobs[job] for job in np.flatnonzero(is_part)),
-        _without_parts=_products(network, rows, flow_times, ~is_part) if is_part.any() else None,
-        _batch_waits=ratio(*total_wait(rows), np.nan)[:, 0],
+        _without_parts=_products(totals.stack, flow_times, ~is_part) if is_part.any() else None,
+        _batch_waits=totals.batch_waits[0],
         _batch_flow_times=ratio(exits[:, sums.FLOW_TIME], exits[:, sums.COUNT], np.nan),
         _choices=rows.choices.sum(axis=0),
         _process_times=rows.processes.sum(axis=0),
@@ -137,11 +134,13 @@ def summarise(
     )
 
 
-def _products(network: Network, rows: Tally, flow_times: Floats, is_product: Flags) -> pd.Series:
-    percentiles = Bins.of(network).percentiles(
-        flow_times[is_product], np.array(tables.PERCENTILES, dtype=float)
-    )
-    columns = job_columns(network, rows, together(is_product)) | tables.percentile_columns(percentiles[None])
+def _job_columns(stack: Stack, pooled: Pooling) -> Columns:
+    return {name: column for name, (column,) in job_columns(stack, pooled).items()}
+
+
+def _products(stack: Stack, flow_times: Floats, is_product: Flags) -> pd.Series:
+    percentiles = Bins.of(stack.like).percentiles(flow_times[is_product], PERCENTS)
+    columns = _job_columns(stack, together(is_product)) | tables.percentile_columns(percentiles[None])
     return pd.DataFrame(columns).iloc[0]
 
 
@@ -203,16 +202,19 @@ def _time_split(network: Network, rows: Tally, working: Floats, duty: Floats) ->
     return columns
 
 
-def resource_table(network: Network, rows: Tally) -> pd.DataFrame | None:
+def _resource_table(network: Network, rows: Tally) -> pd.DataFrame | None:
     if not network.resources:
         return None
+    return pd.DataFrame(resource_columns(network, rows), tables.names(network.resources, "resource"))
+
+
+def resource_columns(network: Network, rows: Tally) -> Columns:
     time, units = rows.resource_time, np.array([pool.units for pool in network.pools])
     has_shifts = [bool(pool.shifts) for pool in network.pools]
     duty = np.where(has_shifts, time[:, :, sums.DUTY], units * rows.duration[:, None])
     columns = {"units": units} | _shares(duty, utilization=time[:, :, sums.IN_USE])
     columns |= estimates(wait=(time[:, :, sums.GRANT_WAIT], time[:, :, sums.GRANTS]))
-    columns |= _shares(duty, overtime=time[:, :, sums.OVERTIME]) if any(has_shifts) else {}
-    return pd.DataFrame(columns, tables.names(network.resources, "resource"))
+    return columns | (_shares(duty, overtime=time[:, :, sums.OVERTIME]) if any(has_shifts) else {})
 
 
 def _visit_columns(time: Floats, visits: Floats, period: Floats) -> Columns:

@@ -17,6 +17,7 @@ from qnet._simulation.threads import Threads
 
 T = TypeVar("T")
 
+AT_ONCE_ON_AN_EXECUTOR = 8  # whose size is not known
 _MOST_PENDING = 4096  # so that a large sweep need not hold all its shops at once
 _SECONDS_TO_STOP = 1.0  # after Ctrl-C; a thread that is deep in a slow router or law stops later by itself
 
@@ -37,6 +38,16 @@ class Workers:
                 f"executor must be a concurrent.futures executor or a Dask client, not {quote(executor)}"
             )
         return cls(1 if workers is None else _checks.whole(workers, "workers", 1, 1024), executor)
+
+    @property
+    def tasks_to_keep_busy(self) -> int:
+        """Several for each of several workers, as tasks differ in length."""
+        workers = self.threads if self.executor is None else AT_ONCE_ON_AN_EXECUTOR
+        return 1 if workers == 1 else 4 * workers
+
+    def group_size(self, count: int, most: float) -> int:
+        """How many of so many small tasks to join into one."""
+        return max(int(min(most, count / self.tasks_to_keep_busy)), 1)
 
     def run(
         self, tasks: Iterable[Callable[[Heartbeat], T]], count: int, progress: Heartbeat | None = None

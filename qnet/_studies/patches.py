@@ -4,7 +4,9 @@ Only servers, buffers, service times and gaps are patched, and only where no che
 on them. All else, a bad value included, is left to a full compile, which therefore words every error.
 """
 
+import math
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,6 +16,8 @@ import numpy as np
 from qnet import _checks
 from qnet._errors import ShopError, quietly
 from qnet._network.compile import compile_shop
+from qnet._network.features import features, take_features
+from qnet._network.linear import solve_feedback
 from qnet._network.network import Network
 from qnet._network.routing import refuse_endless_routes
 from qnet._shop import namesakes, stations
@@ -32,13 +36,11 @@ _OF_THE_ROUTES = """
     patience process per_piece stocked arrival_batch batch_mean running_share decided_moves source_job
     source_lasts runs_dry lots dedications
 """
-_OF_THE_FLOWS = "traffic rate entry_rate source_rate source_scv arrival_rate pieces"
+_OF_THE_FLOWS = ("traffic", "rate", "entry_rate", "source_rate", "source_scv", "arrival_rate", "pieces")
 # And what it shares only if no buffer, or no service time, is changed.
 _OF_THE_BUFFERS = ("losing", "loses_jobs", "blockable", "splits_time")
-_OF_THE_TIMES = ("service_mean", "service_scv")
-_OF_THE_WORK = (*_OF_THE_TIMES, "work_mean", "load")
+_OF_THE_WORK = ("service_mean", "service_scv", "work_mean", "load")
 _ROUTES = (*(field.name for field in fields(Network)), *_OF_THE_ROUTES.split())
-_FLOWS = (*_ROUTES, *_OF_THE_FLOWS.split())
 _REMEMBERED = 4096
 
 
@@ -55,13 +57,15 @@ class _Unpatchable(Exception):
 class Patcher:
     def __init__(self, shop: Shop, network: Network) -> None:
         self._shop, self._network = shop, network
-        for name in (*_FLOWS, *_OF_THE_BUFFERS, *_OF_THE_WORK):  # only what is known already is shared
-            getattr(network, name)
+        self._shared = object.__new__(Network)  # with only what a variant may have in common with it
+        for name in (*_ROUTES, *_OF_THE_FLOWS, *_OF_THE_BUFFERS, *_OF_THE_WORK):
+            vars(self._shared)[name] = getattr(network, name)
         # The points of a grid have most of their values in common.
         self._targets = lru_cache(_REMEMBERED)(self._find_targets)
         self._station = lru_cache(_REMEMBERED, typed=True)(self._read_station)
         self._law = lru_cache(_REMEMBERED, typed=True)(self._changed_law)
         self._flows = lru_cache(64)(self._with_gaps)
+        self._features = features(network) - {"servers"}, features(network) | {"servers"}
 
     @classmethod
     def of(cls, shop: Shop) -> "Patcher | None":
@@ -90,28 +94,43 @@ class Patcher:
                 changes[field, position] = (*changes.get((field, position), ()), key, value)
         base = self._network
         servers, rules, service, gaps = base.servers.copy(), list(base.rules), list(base.service), []
-        of_buffers: tuple[str, ...] = _OF_THE_BUFFERS
-        of_work: tuple[str, ...] = _OF_THE_WORK
+        has_buffers, has_times, new_laws = True, True, []  # as they were
         for (field, position), pairs in changes.items():
             if field == "station":
                 servers[position], rules[position] = self._station(position, *pairs)
-                of_buffers = of_buffers if rules[position].buffer == base.rules[position].buffer else ()
+                has_buffers &= rules[position].buffer == base.rules[position].buffer
             elif field == "service":
-                service[position], of_work = self._law(field, position, *pairs), ()
+                service[position], has_times = self._law(field, position, *pairs), False
+                new_laws.append(service[position])
             else:
                 gaps.append((position, pairs))
-                self._law(field, position, *pairs)  # checks the types, which the key of `_flows` does not
+                # This checks the types, which the key of `_flows` does not.
+                new_laws.append(self._law(field, position, *pairs))
         servers.flags.writeable = False
-        like = self._flows(tuple(gaps)) if gaps else base
-        kept = _FLOWS + of_buffers + of_work
-        return _sharing(like, kept, servers=servers, rules=tuple(rules), service=tuple(service))
+        like = self._flows(tuple(gaps)) if gaps else self._shared
+        stale = _OF_THE_BUFFERS * (not has_buffers) + _OF_THE_WORK * (not has_times)
+        network = _sharing(like, stale, servers=servers, rules=tuple(rules), service=tuple(service))
+        if has_buffers:
+            self._share_features(network, [law for law in new_laws if law.scv == math.inf])
+        return network
+
+    def _share_features(self, network: Network, heavy: list[Distribution]) -> None:
+        """With the buffers as they were, only several servers and infinite variances can come or go."""
+        if not (heavy or "infinite_variance" in features(self._network)):
+            several = any(1 < count < math.inf for count in network.servers.tolist())
+            take_features(network, self._features[several])
 
     def _with_gaps(self, changes: tuple[tuple[int, tuple[Any, ...]], ...]) -> Network:
         gaps = list(self._network.interarrival)
         for source, pairs in changes:
             gaps[source] = self._law("interarrival", source, *pairs)
-        network = _sharing(self._network, _ROUTES + _OF_THE_BUFFERS + _OF_THE_TIMES, interarrival=tuple(gaps))
-        refuse_endless_routes(network)
+        network = _sharing(self._shared, (*_OF_THE_FLOWS, "load"), interarrival=tuple(gaps))
+        if not (network.scrap_moves or network.cases):  # then only the rates of the traffic are new
+            rate = solve_feedback(network.inflow, network.entry_rate)
+            vars(network)["traffic"] = replace(self._network.traffic, rate=rate)
+        if len(gaps) > 1:  # only a new mix of streams changes the visits of an average job
+            refuse_endless_routes(network)
+        _ = network.rate  # solved here, for all the designs that have these gaps
         return network
 
     def _read_station(self, position: int, *pairs: Any) -> tuple[float, Rules]:
@@ -134,7 +153,8 @@ class Patcher:
 
     def _changed_law(self, field: str, position: int, *pairs: Any) -> Distribution:
         law: Distribution = getattr(self._network, field)[position]
-        with reading(self._shop.graph):
+        has_units = any(isinstance(value, str) for value in pairs[1::2])
+        with reading(self._shop.graph) if has_units else nullcontext():
             for key, value in zip(pairs[::2], pairs[1::2], strict=True):
                 if key:
                     law = changed(law, key, value)
@@ -183,8 +203,11 @@ class Patcher:
         return [_Target("service", operations[id(step)], parts.rest) for step, _ in slots]
 
 
-def _sharing(network: Network, kept: tuple[str, ...], **changes: Any) -> Network:
+def _sharing(network: Network, stale: tuple[str, ...], **changes: Any) -> Network:
     """As `replace`, which would solve the traffic equations again."""
-    twin, known = object.__new__(Network), vars(network)
-    vars(twin).update({name: known[name] for name in kept if name in known}, **changes)
+    twin = object.__new__(Network)
+    known = vars(twin)
+    known.update(vars(network), **changes)
+    for name in stale:
+        known.pop(name, None)
     return twin

@@ -1,6 +1,7 @@
 """A study's many runs, side by side. Each has its own shop and seed, so where it runs cannot matter."""
 
 import itertools
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -12,14 +13,15 @@ from qnet._network.network import Network
 from qnet._results.result import SimulationResult
 from qnet._shop.shop import Shop
 from qnet._shop.stations import read_station
+from qnet._simulation.replications import Task
 from qnet._simulation.simulate import simulate
-from qnet._simulation.workers import Workers
-from qnet._studies.totals import RUN_KEYS, EngineChoice
+from qnet._simulation.workers import AT_ONCE_ON_AN_EXECUTOR, Workers
+from qnet._studies.totals import RUN_KEYS, RunCheck, Total, simulated_totals
 
 T = TypeVar("T")
 Key = TypeVar("Key", bound=Hashable)
 
-_AHEAD_ON_AN_EXECUTOR = 8  # whose size is not known
+_VISITS_A_TASK = 1_000_000  # short runs are summed up together, in some 20 MB at most
 
 
 class Runs:
@@ -39,7 +41,7 @@ class Runs:
         """How many runs it takes to keep the workers busy."""
         if self._replications > 1:
             return 1
-        return self._workers.threads if self._workers.executor is None else _AHEAD_ON_AN_EXECUTOR
+        return self._workers.threads if self._workers.executor is None else AT_ONCE_ON_AN_EXECUTOR
 
     def each(self, call: Callable[..., T], cases: Iterable[tuple[Shop, int]], count: int) -> list[T]:
         """`call(shop, seed=seed, **options)` for each case. It changes the shops, so give it copies."""
@@ -50,21 +52,24 @@ class Runs:
         return workers.run(tasks, count, self._progress)
 
     def are_plain(self, count: int) -> bool:
-        """Whether `each_network` can make so many runs: it neither shares out nor lengthens replications."""
+        """Whether `totals` can make so many runs: it neither shares out nor lengthens replications."""
         given = {key for key, value in self._options.items() if value is not None and value is not False}
         is_lengthened = "precision" in given and self._replications > 1
         plain = {*RUN_KEYS, "replications"} - {"wait_target"}
         return given <= plain and count >= self._replications and not is_lengthened
 
-    def each_network(
-        self, call: Callable[..., T], networks: Iterable[Network], seed: int, count: int
-    ) -> list[T]:
-        """As `each`, for shops that are compiled already."""
+    def totals(self, networks: Iterable[Network], seed: int, count: int) -> list[Total | ShopError]:
+        """As `simulated_totals` gives them, for shops that are compiled already."""
         options = {key: self._options[key] for key in RUN_KEYS if key in self._options}
+        first = next(networks := iter(networks))
+        cost = self._replications * Task(first, RunCheck(options)(first), "", seed).cost
+        size = self._workers.group_size(count, _VISITS_A_TASK / cost)
         options |= {"seed": seed, "replications": self._replications}
-        options["choose"] = EngineChoice(options.pop("engine", "auto"))
-        tasks = (partial(_run, call, network, options) for network in networks)
-        return self._workers.run(tasks, count, self._progress)
+        networks = itertools.chain([first], networks)
+        groups = iter(lambda: list(itertools.islice(networks, size)), [])
+        tasks = (partial(_run, simulated_totals, group, options) for group in groups)
+        made = self._workers.run(tasks, math.ceil(count / size), self._progress)
+        return list(itertools.chain.from_iterable(made))
 
 
 class Lookahead(Generic[Key]):
@@ -94,7 +99,7 @@ def _attempt(shop: Shop, **options: Any) -> SimulationResult | ShopError:
         return error
 
 
-def _run(call: Callable[..., T], shop: Shop | Network, options: Mapping[str, Any], heartbeat: Heartbeat) -> T:
+def _run(call: Callable[..., T], shop: object, options: Mapping[str, Any], heartbeat: Heartbeat) -> T:
     with quietly():
         return call(shop, progress=heartbeat, **options)
 

@@ -24,7 +24,7 @@ from qnet._simulation.simulate import check_keywords, simulate
 from qnet._studies.inputs import NOMINAL, Inputs, UncertainShop, server_costs, unit_costs
 from qnet._studies.runs import Runs
 from qnet._studies.scores import default_score, score_name, worst_variant
-from qnet._studies.totals import Total, simulated_total
+from qnet._studies.totals import Total
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,7 +86,7 @@ class _Candidate:
         self.free_units = {name: count for name, count in units if name not in priced}
         self.stable = self.shop.stable_fits()
         self.unstable = 1 - len(self.stable) / inputs.count
-        self.runs: dict[int, SimulationResult | Total] = {}
+        self.runs: dict[int, Total] = {}
 
     def worst_fit(self, score: str, unstable: str) -> int | None:
         if score == "nominal":
@@ -106,7 +106,7 @@ class _Candidate:
     def row(self, fit: int | None) -> dict[str, Any]:
         wait, half_width = math.inf, math.nan
         if fit is not None:
-            wait, half_width = self.runs[fit].wait, self.runs[fit].wait_ci
+            wait, half_width = self.runs[fit].row["wait"], self.runs[fit].row["wait_ci"]
         waits = {"wait": wait, "wait_ci": half_width, "cost": wait + self.server_cost}
         return {
             "servers": self.servers,
@@ -117,13 +117,15 @@ class _Candidate:
 
 def _simulate_fits(choices: Sequence[tuple[_Candidate, int | None]], seed: int, runs: Runs) -> None:
     wanted = [(candidate, fit) for candidate, fit in dict.fromkeys(choices) if fit is not None]
-    made: list[Any]
+    made: Sequence[Total | ShopError]
     if runs.are_plain(len(wanted)):
-        networks = (candidate.network_under(fit) for candidate, fit in wanted)
-        made = runs.each_network(simulated_total, networks, seed, len(wanted))
+        made = runs.totals((candidate.network_under(fit) for candidate, fit in wanted), seed, len(wanted))
     else:
-        made = runs.each(simulate, ((each.shop.under(fit), seed) for each, fit in wanted), len(wanted))
+        cases = ((candidate.shop.under(fit), seed) for candidate, fit in wanted)
+        made = list(map(Total.of, runs.each(simulate, cases, len(wanted))))
     for (candidate, fit), run in zip(wanted, made, strict=True):
+        if isinstance(run, ShopError):
+            raise run
         candidate.runs[fit] = run
 
 
@@ -247,9 +249,10 @@ def _in_candidate(name: Hashable) -> Iterator[None]:
         raise
 
 
-def difference_half_width(one: SimulationResult | Total, other: SimulationResult | Total) -> float:
+def difference_half_width(*runs: SimulationResult | Total) -> float:
     """Batches are paired, since common random numbers make the two runs err together."""
-    if len(one._batch_waits) != len(other._batch_waits) or len(one._batch_waits) < 2:
-        return math.hypot(one.wait_ci, other.wait_ci)
-    differences = one._batch_waits - other._batch_waits
+    one, other = (run if isinstance(run, Total) else Total.of(run) for run in runs)
+    if len(one.batch_waits) != len(other.batch_waits) or len(one.batch_waits) < 2:
+        return math.hypot(one.row["wait_ci"], other.row["wait_ci"])
+    differences = one.batch_waits - other.batch_waits
     return float(stdtrit(len(differences) - 1, 0.975) * differences.std(ddof=1) / math.sqrt(len(differences)))

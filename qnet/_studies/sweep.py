@@ -19,7 +19,7 @@ from qnet._studies.designs import Designs
 from qnet._studies.parameters import Path
 from qnet._studies.runs import Runs
 from qnet._studies.spaces import value_lists
-from qnet._studies.totals import simulated_total
+from qnet._studies.totals import Total
 from qnet._types import ShopLike
 
 MOST_POINTS = 100_000
@@ -90,7 +90,7 @@ def sweep(
         fitting = {name: chosen[name] for name in chosen if not all(name in names for names in unfit)}
         chosen = fitting if fitting or simulate else chosen  # with nothing else to show, the rows say why
     if by == "total" and not chosen and runs.are_plain(len(points)):
-        rows, results = points, pd.DataFrame(runs.each_network(_row, networks(), seed, len(points)))
+        rows, results = points, pd.DataFrame(map(_row, runs.totals(networks(), seed, len(points))))
     else:
         cases = ((designs.shop(point), seed) for point in points)
         tables = runs.each(partial(_table, chosen, simulate, by), cases, len(points))
@@ -112,24 +112,22 @@ def _points(values: Mapping[Path, Iterable[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(lists, point, strict=True)) for point in itertools.product(*lists.values())]
 
 
-def _row(network: Network, **options: Any) -> dict[str, Any]:
+def _row(total: Total | ShopError) -> dict[str, Any]:
     """What `_table` gives for a total that is only simulated, without building a result."""
-    try:
-        total = simulated_total(network, **options)
-    except (UnstableError, DeadlockError) as error:
+    if isinstance(total, ShopError):
         return {
             "method": SIMULATION,
             "wait": math.inf,
             "flow_time": math.inf,
             "label": "",
-            "note": str(error),
+            "note": str(total),
         }
-    pools = {} if total.resources is None else _of_pools(total.resources)
-    return {"method": SIMULATION, **total.row, "label": SIMULATED, **pools, "note": " ".join(total.warnings)}
+    pools, note = _of_pools(total.pools), " ".join(total.warnings)
+    return {"method": SIMULATION, **total.row, "label": SIMULATED, **pools, "note": note}
 
 
-def _of_pools(pools: pd.DataFrame) -> dict[str, float]:
-    return {f"resources.{pool}.{key}": pools.at[pool, key] for pool in pools.index for key in _OF_A_POOL}
+def _of_pools(pools: Mapping[Any, Mapping[Any, float]]) -> dict[str, float]:
+    return {f"resources.{name}.{key}": pool[key] for name, pool in pools.items() for key in _OF_A_POOL}
 
 
 def _table(
@@ -168,5 +166,5 @@ def _rows(outcome: Result | ShopError, by: str) -> pd.DataFrame:
         return pd.DataFrame([times | {"label": "", "note": str(outcome)}])
     rows = outcome._labelled(by).reset_index(drop=by == "total")
     if by == "total" and (pools := getattr(outcome, "resources", None)) is not None:
-        rows = rows.join(pd.DataFrame([_of_pools(pools)]))
+        rows = rows.join(pd.DataFrame([_of_pools(pools.to_dict("index"))]))
     return rows.assign(note=" ".join(outcome.warnings))

@@ -111,7 +111,7 @@ class Distribution(ABC):
         self._mean, self._scv = float(mean), float(scv)
 
     def _uses(self, *keys: str) -> bool:
-        return any(key in self._given for key in keys)
+        return not self._given.keys().isdisjoint(keys)
 
     def _only(self, *keys: str) -> None:
         """Refuse a parameter that the chosen spelling would ignore."""

@@ -36,5 +36,6 @@ def _stretched(law: Distribution, factor: float) -> Distribution:
         return parse(given | {"mu": given["mu"] + math.log(factor)})
     times = times_of(law.family)
     for key in given.keys() & {*times, *RATES}:
-        given[key] = np.multiply(given[key], factor if key in times else 1 / factor)
+        value, by = given[key], factor if key in times else 1 / factor
+        given[key] = value * by if isinstance(value, int | float) else np.multiply(value, by)
     return parse(given)

@@ -102,6 +102,14 @@ def test_events_that_are_frequent_or_harmless_bring_no_warning(shop):
     assert said(shop) == ""
 
 
+def test_the_length_advised_grows_with_the_tail_beside_gaps_that_a_run_does_not_count():
+    def advised(scv):
+        words = said(line(dist.Gamma(2, 0.5), [dist.Lognormal(1, scv)]), jobs=20_000)
+        return float(words.rpartition("Run about ")[2].split()[0].replace(",", ""))
+
+    assert advised(100) > advised(10) > 2 * 20_000
+
+
 def test_a_failure_counts_with_the_queue_that_it_makes_further_on():
     shop = line(EXP(1), [EXP(0.05), EXP(0.85)])
     shop.nodes["s1"]["failures"] = {"uptime": EXP(1e5), "repair": 300, "clock": "calendar"}

@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,16 @@ from hypothesis import strategies as st
 
 import qnet
 from qnet._network.compile import compile_shop
+from qnet._network.features import features
 from qnet._network.network import Network
 from qnet._network.stability import instability
 from qnet._simulation.replications import Task
 from qnet._studies.designs import Designs
-from qnet._studies.totals import checked_run, figures_by_run, run_replications
+from qnet._studies.totals import RunCheck, figures_by_run, run_replications
 
 pytestmark = pytest.mark.filterwarnings("ignore::qnet.ShopWarning")
 
+SHOPS = Path(__file__).parents[2] / "benchmarks" / "shops"
 NAMES = [
     "law_job_shop",
     "rework_loop",
@@ -61,7 +64,7 @@ def described(make):
     parts = {name: getattr(network, name) for name in [*(field.name for field in fields(Network)), *DERIVED]}
     arrays = {name: part.tobytes() for name, part in parts.items() if isinstance(part, np.ndarray)}
     laws = network.service, network.interarrival, network.rules, network.step_rules
-    return arrays, laws, network.splits_time, network.loses_jobs, str(instability(network))
+    return arrays, laws, network.splits_time, network.loses_jobs, features(network), str(instability(network))
 
 
 @given(designs())
@@ -107,13 +110,38 @@ def test_a_sweep_without_methods_has_the_rows_of_whole_results(name, monkeypatch
         pd.testing.assert_frame_equal(quick, whole, check_exact=True)
 
 
+@pytest.mark.parametrize("shop", ["repair_crew", "flexible_cell", "job_shop_03", "line_04", "network_05"])
+@pytest.mark.parametrize("options", [{"jobs": 1200}, {"jobs": 400, "replications": 3}, {"until": 700}])
+@pytest.mark.slow_after_first
+def test_a_row_does_not_depend_on_the_points_that_are_summed_up_with_it(shop, options, monkeypatch):
+    """Some points are overloaded, and some too short to be judged, beside others that warn of rare events."""
+    shop = qnet.load(SHOPS / f"{shop}.yaml") if "_0" in shop else qnet.example(shop)
+    grid = {"arrivals.*.scale": [0.2, 0.7, 1, 30], "jobs.*.1.service.mean": [0.05, 0.3]}
+    together = qnet.sweep(shop, grid, methods=[], seed=1, **options)
+    monkeypatch.setattr("qnet._studies.runs._VISITS_A_TASK", 1)
+    alone = qnet.sweep(shop, grid, methods=[], seed=1, **options)
+    pd.testing.assert_frame_equal(together, alone, check_exact=True)
+    assert together["wait_ci"].nunique() > 2
+
+
+@pytest.mark.parametrize("warmup", [None, 50])
+def test_runs_in_a_block_have_the_figures_of_runs_apart(warmup):
+    network = compile_shop(qnet.example("law_job_shop"))
+    task = Task(network, RunCheck({"jobs": 300, "warmup": warmup})(network), "fast", 1)
+    block, apart = (run_replications(task, range(2, 6), lambda _: None, apart) for apart in (False, True))
+    assert (len(block), len(apart)) == (1, 4)
+    for wanted in (["throughput", "wait", "flow_time"], ["wip"]):
+        one, other = (pd.DataFrame(figures_by_run(network, runs, wanted)) for runs in (block, apart))
+        pd.testing.assert_frame_equal(one, other, rtol=1e-9)
+
+
 @pytest.mark.parametrize("wanted", [None, ["throughput", "wait", "flow_time"], ["wip"]])
 @pytest.mark.parametrize("runs", [1, 2])
 def test_the_figures_of_a_run_are_those_of_its_total(wanted, runs):
     shop = qnet.example("law_job_shop")
     network, total = compile_shop(shop), qnet.simulate(shop, jobs=500, seed=1).total
     outcomes = run_replications(
-        Task(network, checked_run(network, {"jobs": 500}), "fast", 1), range(runs), None
+        Task(network, RunCheck({"jobs": 500})(network), "fast", 1), range(runs), lambda _: None
     )
     first = {name: column[0] for name, column in figures_by_run(network, outcomes, wanted).items()}
     assert first == pytest.approx(total[wanted or [c for c in total.index if c[-3:] != "_ci"]].to_dict())

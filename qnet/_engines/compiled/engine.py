@@ -2,8 +2,8 @@
 
 import itertools
 import math
+import weakref
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -44,6 +44,7 @@ DEFAULT_MAX_WIP = 2_000_000
 _SLICES_AHEAD = 48
 _TRACE_BLOCK = 1 << 17  # rows; NumPy gives an array this large its memory in large pages, which is quicker
 _MOST_EVENTS_A_VISIT = 50
+_UNREAD = -1  # in place of a cut
 
 TakeVisits = Callable[[Floats], None]
 
@@ -68,10 +69,10 @@ class Plan:
 
 
 class Slice(NamedTuple):
+    """The sums of one slice, or a row for each of several."""
+
     cohort: Floats  # visits, exits, choices and promises, flat
     period: Floats
-    histogram: Floats  # shared by the slices from one cut to the next
-    next_slice: int  # the first job after it
 
 
 class Course(NamedTuple):
@@ -85,6 +86,7 @@ class Course(NamedTuple):
     budget: int  # events, after which the run is left to the guards
     flow_times: Floats  # one histogram for all
     unread: tuple[Slice, Slice]  # for the jobs before and after those that are measured
+    unread_times: Floats  # their histogram
     period_at: int  # in a row: the jobs measured, the time they span, the jobs dropped, a cohort, a period
 
 
@@ -106,18 +108,21 @@ class FastEngine(ABC):
 
     def __init__(self, setup: Setup, take_visits: TakeVisits | None, plan: Plan, period_size: int) -> None:
         self._setup, self._network, self._plan, self._period_size = setup, setup.network, plan, period_size
-        self.watch = Watch(
-            setup.network, self._census, self._can_strand, self._holdings, setup.options.until, self._stock
-        )
-        self._slices: list[Slice] = []
+        # With no cycle back to the engine, its sums are freed at once, and the next run gets their memory.
+        me = weakref.proxy(self)
+        looks = (lambda: me._census()), self._can_strand, (lambda: me._holdings())
+        self.watch = Watch(setup.network, *looks, setup.options.until, lambda: me._stock())
+        self._slices = self._ahead = range(0)  # those begun, and those that are ready
         self._starts: list[float] = []
-        self._ahead: deque[Slice] = deque()
+        self._blocks: dict[int, Slice] = {}  # by their first slice
+        self._histograms = {_UNREAD: plan.bins.empty()}  # by cut, for the slices up to the next
         self._trace: list[Floats] = []
         self._trace_block = plan.trace
         self._take_visits: TakeVisits = take_visits or self._trace.append
         # Jobs of a given warm-up add to sums that nobody reads.
-        self._current = self._unread = self._new_slice(plan.bins.empty(), setup.slices.offset)
-        self._loop.open_slices([self._unread])
+        unread = self._new_slices(1)
+        self._current = self._unread = Slice(unread.cohort[0], unread.period[0])
+        self._loop.open_slices(*unread, [self._histograms[_UNREAD]], (setup.slices.offset,))
         self._loop.slices_opened()
         if setup.slices.start is not None:
             self._next_slice()
@@ -191,15 +196,17 @@ class FastEngine(ABC):
         return len(self._slices)
 
     def tally(self, first: int, stop: int) -> Tally:
-        chosen = self._slices[first:stop]
-        is_open = stop == len(self._slices)
-        ends = self._starts[first + 1 : stop + 1] + [self._loop.now] * is_open
-        # Each slice knows where the next begins.
-        edges = [self._setup.slices.first_job(first), *(s.next_slice for s in chosen)]
-        arrivals = np.diff(np.minimum(edges, self._loop.arrived)).astype(float)
-        duration = np.subtract(ends, self._starts[first:stop])
+        chosen = [
+            Slice(cohorts[(rows := slice(max(first - at, 0), stop - at))], periods[rows])
+            for at, (cohorts, periods) in self._blocks.items()
+            if first - len(cohorts) < at < stop
+        ]
+        is_open, slices = stop == len(self._slices), self._setup.slices
+        times = np.array(self._starts[first : stop + 1] + [self._loop.now] * is_open)
+        jobs = np.minimum(slices.layout(first, stop).edges, float(self._loop.arrived))
+        cohorts = np.concatenate([block.cohort for block in chosen])
         return self._tally(
-            arrivals, duration, np.array([s.cohort for s in chosen]), self._periods(chosen), is_open
+            jobs[1:] - jobs[:-1], times[1:] - times[:-1], cohorts, self._periods(chosen), is_open
         )
 
     def _tally(
@@ -234,7 +241,8 @@ class FastEngine(ABC):
             is_from_zero=not options.warmup and (options.until < math.inf or self._network.runs_dry),
             budget=int(_MOST_EVENTS_A_VISIT * visits) + self._budget // 8,
             flow_times=bins.empty(),
-            unread=(self._unread, self._new_slice(self._unread.histogram, NEVER)),
+            unread=(self._unread, self._new_slices(1)),
+            unread_times=self._histograms[_UNREAD],
             period_at=3 + cohort,
         )
         rows = np.zeros((len(numbers), 3 + cohort + self._period_size))
@@ -259,11 +267,11 @@ class FastEngine(ABC):
         return stop != Stop.STALLED and not self.watch.remarks
 
     def _periods(self, chosen: list[Slice]) -> Floats:
-        return np.array([s.period for s in chosen])
+        return np.concatenate([block.period for block in chosen])
 
     def flow_times(self, first: int, stop: int) -> Floats:
-        cuts = filter(self._setup.slices.is_cut, range(first, stop))
-        return self._plan.bins.merged(self._slices[cut].histogram for cut in cuts)
+        cuts = self._setup.slices.layout(first, stop).cuts
+        return self._plan.bins.merged(self._histograms[cut] for cut in cuts)
 
     def visits(self, first_job: int, stop_job: int) -> Visits:
         self.flush_trace()
@@ -290,25 +298,28 @@ class FastEngine(ABC):
     def _cohort_size(self) -> int:
         return sum(self._cohort_sizes)
 
-    def _new_slice(self, histogram: Floats, next_slice: int) -> Slice:
-        return Slice(np.zeros(self._cohort_size), np.zeros(self._period_size), histogram, next_slice)
+    def _new_slices(self, count: int) -> Slice:
+        return Slice(np.zeros((count, self._cohort_size)), np.zeros((count, self._period_size)))
 
     def _next_slice(self) -> None:
         """Open one, and make more ready. With windows, the meters must be read here at each."""
-        slices, first, histogram = self._setup.slices, len(self._slices), self._current.histogram
-        for index in range(
-            first, first + (1 if self._setup.options.window else min(slices.count + 1, _SLICES_AHEAD))
-        ):
-            histogram = self._plan.bins.empty() if slices.is_cut(index) else histogram
-            self._ahead.append(self._new_slice(histogram, min(slices.first_job(index + 1), NEVER)))
-        self._loop.open_slices(self._ahead)
+        slices, first = self._setup.slices, len(self._slices)
+        count = 1 if self._setup.options.window else min(slices.count + 1, _SLICES_AHEAD)
+        self._ahead, layout = range(first, first + count), slices.layout(first, first + count)
+        histograms = [next(reversed(self._histograms.values()))] * count
+        for cut in layout.cuts:
+            self._histograms[cut] = self._plan.bins.empty()
+            histograms[cut - first :] = [self._histograms[cut]] * (first + count - cut)
+        block = self._blocks[first] = self._new_slices(count)
+        self._loop.open_slices(*block, histograms, layout.ends)
         self._note_opened()
 
     def _note_opened(self) -> None:
-        for start in self._loop.slices_opened():
-            self._current = self._ahead.popleft()
-            self._slices.append(self._current)
-            self._starts.append(start)
+        if starts := self._loop.slices_opened():
+            self._starts += starts
+            self._slices, self._ahead = range(len(self._starts)), self._ahead[len(starts) :]
+            first, (cohorts, periods) = next(reversed(self._blocks.items()))
+            self._current = Slice(cohorts[self._slices[-1] - first], periods[self._slices[-1] - first])
 
 
 def make_plan(setup: Setup) -> Plan:
@@ -318,7 +329,7 @@ def make_plan(setup: Setup) -> Plan:
     return Plan(
         rule=rule,
         first_choice=np.searchsorted(network.decided_moves, network.first_move[:-1]).astype(np.int64),
-        calls_python=has_rules or RULES.index("python") in rule,
+        calls_python=has_rules or RULES.index("python") in rule.tolist(),
         is_watched=bool(network.decisions) or has_rules,
         streams=setup.streams,
         routers=Routers(network, setup.streams),
@@ -333,7 +344,9 @@ def make_plan(setup: Setup) -> Plan:
 
 
 def _rules(network: Network) -> Ints:
-    rule = np.where(np.diff(network.first_move) > 1, RULES.index("random"), RULES.index("fixed"))
+    rule = np.where(
+        network.first_move[1:] > network.first_move[:-1] + 1, RULES.index("random"), RULES.index("fixed")
+    )
     rule[[*network.forks, *network.cases]] = RULES.index("fixed")
     for operation, decision in network.decisions.items():
         rule[operation] = RULES.index(decision.function if decision.function in RULES else "python")

@@ -22,13 +22,13 @@ Path = IntEnum("Path", "EVENT_BY_EVENT VISIT_BY_VISIT JOB_BY_JOB", start=0)
 
 
 def choose_path(network: Network) -> Path:
-    if network.decisions or np.isfinite(network.room).any():
+    if network.decisions or min(network.room.tolist()) < np.inf:
         return Path.EVENT_BY_EVENT
     # Jobs reach every station in order of id if no two flows merge, and none overtakes on its way.
-    goes_on = network.move_target != LEAVES
-    flows_into = np.append(network.move_target[goes_on], np.unique(network.entry_operation))
-    merges = np.bincount(network.station[flows_into]).max() > 1
-    overtakes = np.any(network.servers[network.station[network.move_origin[goes_on]]] != 1)
+    goes_on, station = network.move_target != LEAVES, network.station.tolist()
+    flows_into = [*network.move_target[goes_on].tolist(), *set(network.entry_operation.tolist())]
+    merges = len({station[operation] for operation in flows_into}) < len(flows_into)
+    overtakes = not merges and np.any(network.servers[network.station[network.move_origin[goes_on]]] != 1)
     return Path.VISIT_BY_VISIT if merges or overtakes else Path.JOB_BY_JOB
 
 

@@ -128,8 +128,8 @@ cdef class Loop:
         course.warmup_time, course.until = runs.warmup_time, runs.until
         course.is_from_zero = runs.is_from_zero
         course.flow_times, course.period_at = writable(runs.flow_times), runs.period_at
-        for run, (cohort, period, flow_times, _) in enumerate(runs.unread):
-            course.unread[run] = Slice(writable(cohort), writable(period), writable(flow_times), 0, 0)
+        for run, (cohort, period) in enumerate(runs.unread):
+            course.unread[run] = Slice(writable(cohort), writable(period), writable(runs.unread_times), 0, 0)
         all_keys, places = self.plan.streams.keys(range(first, first + count))
         cdef Keys keys = Keys(all_keys, <const int64_t*>readable(places))
         cdef Py_ssize_t step = len(all_keys) // count
@@ -192,19 +192,21 @@ cdef class Loop:
         rows, self.trace.size, self.trace.rows = self.trace.size, 0, writable(block)
         return rows
 
-    def open_slices(self, slices):
-        """Open the first now and the others in turn. The caller keeps their arrays alive.
+    def open_slices(self, cohorts, periods, list histograms, tuple ends):
+        """One for each row. Open the first now and the others in turn. The caller keeps the arrays alive.
 
         A loop that went back to Python for each would wait for the GIL, and threads would gain little.
         """
-        if len(slices) > <int>MOST_SLICES:
-            raise ValueError("too many slices")
-        self.slice_count = self.slices_begun = self.slices_reported = 0
-        for cohort, period, flow_times, end in slices:
-            self.slices[self.slice_count] = Slice(
-                writable(cohort), writable(period), writable(flow_times), end, 0
-            )
-            self.slice_count += 1
+        cdef Py_ssize_t index, cohort_size = cohorts.shape[1], period_size = periods.shape[1]
+        cdef double* cohort = writable(cohorts)
+        cdef double* period = writable(periods)
+        if not len(cohorts) == len(periods) == len(histograms) == len(ends) <= <int>MOST_SLICES:
+            raise ValueError("too many slices, or not as many of each of their parts")
+        self.slice_count, self.slices_begun, self.slices_reported = len(ends), 0, 0
+        for index in range(self.slice_count):
+            self.slices[index] = Slice(cohort, period, writable(histograms[index]), ends[index], 0)
+            cohort += cohort_size
+            period += period_size
         self.turn_slice()
 
     def slices_opened(self):
