@@ -88,24 +88,25 @@ def _method_options(pairs: list[str]) -> dict[str, Any]:
 _DATA_HELP = "Observed times, or the --samples of qnet fit; may be repeated."
 _DATA = flag("data", "[NAME=]FILE[:COLUMN]", _DATA_HELP, list[str])
 _SIZING = (
-    flag("server_cost", "COST", "What a server costs, in units of total wait."),
+    flag("server_cost", "COST", "What a server or a unit costs, in units of total wait."),
     flag("flow_time", "TIME", "The longest mean flow time allowed."),
     flag("stations", "NAMES", "The stations that may change, with commas between."),
-    flag("method", "NAME", "The analytic method that screens; by default spectral."),
+    flag("resources", "NAMES", "The pools that may change. If neither flag is given, everything may."),
+    flag("method", "NAME", "The analytic method that screens, by default spectral; or simulation for none."),
     flag("bootstraps", "N", "Resamples of the data; by default 100."),
     flag("family", "NAME", "The law to fit: gamma (the default), best, and others."),
-    flag("designs", "N", "The most designs to simulate; by default 20."),
+    flag("designs", "N", "The most designs to simulate; by default 20, or more if none are screened."),
 )
 
 
 @command(FILE, _DATA, *_SIZING, flags.JOBS, *flags.RUN, FORMAT, EXPORT, *READING)
 def size(given: Given) -> None:
-    """Find the server counts of least cost, or the fewest that meet a flow-time target."""
+    """Find the counts of servers and units of least cost, or the fewest that meet a flow-time target."""
     from qnet._cli.data import read_data, reading_flags
 
     own = {p.name: given[p.name] for p in _SIZING if given[p.name] is not None}
-    if "stations" in own:
-        own["stations"] = [name.strip() for name in own["stations"].split(",")]
+    for key in own.keys() & {"stations", "resources"}:
+        own[key] = [name.strip() for name in own[key].split(",")]
     for_shop, for_data = reading_flags(given["file"], given) if given["data"] else ({}, {})
     with output.shop_from({**given, **for_shop}) as shop:
         data = read_data(shop, given["data"], for_data) if given["data"] else None

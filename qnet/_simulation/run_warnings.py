@@ -1,7 +1,7 @@
 """Reasons not to trust a run's intervals."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -141,6 +141,11 @@ class RunWarnings:
     @cached_property
     def _slowness(self) -> list[str | None]:
         return Memory(self._stack).slowness()
+
+
+def says_unbounded(warnings: Iterable[str]) -> bool:
+    """Whether a queue of the run seemed to grow for ever."""
+    return any("without bound" in warning or "never settle" in warning for warning in warnings)
 
 
 def _causes(

@@ -1,8 +1,8 @@
-"""`qnet.robust.size`: how many servers each station should have."""
+"""`qnet.robust.size`: how many servers each station should have, and how many units each pool."""
 
 import functools
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,9 @@ from qnet._network.endings import good_visits
 from qnet._network.features import WORDS, named, require
 from qnet._network.network import Network
 from qnet._network.stability import fewest_servers
-from qnet._results import export, tables
-from qnet._results.result import SIMULATED, SimulationResult
-from qnet._results.sheet import Column, Printable, Sheet, Table, counts, figures, percents
+from qnet._results import tables
+from qnet._results.result import SimulationResult
+from qnet._results.sizing import Sizing, change_in_words
 from qnet._shop.shop import Shop
 from qnet._simulation.simulate import check_keywords
 from qnet._studies.inputs import Inputs, UncertainShop, server_costs
@@ -32,71 +32,16 @@ from qnet._studies.scores import (
 )
 from qnet._studies.selection import difference_half_width
 from qnet._studies.server_search import Design, Measured, Search
+from qnet._studies.simulated_sizing import SimulatedSizer
 from qnet._types import Floats, ShopLike
 
 _MOST_EXTRA_SERVERS = 2000
-# No method screens these, and pools and any_of tie stations together, which the search takes one by one.
-_FOR_A_SWEEP = named("""
+_DESIGNS = 20
+# Pools and any_of tie together the stations that a screened search takes one by one, and so do their hours.
+_TIED = named("""
     any_of shop.resources station.needs step.needs step.seize step.release step.load step.unload
-    station.maintenance
+    station.maintenance station.calendar station.shifts
 """)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sizing(Printable):
-    servers: dict[Hashable, float]
-    shop: Shop
-    """The shop with those servers, and with the nominal fits as its times."""
-    result: SimulationResult
-    """Its simulation, under the worst fit."""
-    cost: float
-    stations: pd.DataFrame
-    table: pd.DataFrame
-    """Every design that was simulated, best first."""
-    simulated_jobs: int
-    flow_time_target: float | None
-    seed: int
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    def to_dict(self) -> dict[str, Any]:
-        facts = {
-            key: getattr(self, key)
-            for key in ("servers", "cost", "flow_time_target", "seed", "notes", "warnings")
-        }
-        facts |= {"label": SIMULATED, **self.table.iloc[0][["wait", "wait_ci", "flow_time"]]}
-        rows = {name: export.rows(self._labelled(name)) for name in ("stations", "jobs")}
-        return export.for_json(facts | rows | {"designs": export.rows(self.table)})
-
-    def _labelled(self, name: str) -> pd.DataFrame:
-        return self.stations.assign(label=SIMULATED) if name == "stations" else self.result._labelled(name)
-
-    def _sheet(self) -> Sheet:
-        stations, table, result = self.stations, self.table, self.result
-        by_station = [
-            Column("servers\nnow", counts(stations["servers_now"])),
-            Column("servers\nadvised", counts(stations["servers"])),
-            Column("utilization", percents(stations["utilization"])),
-            Column("wait", figures(stations["wait"])),
-            Column("±95%", figures(stations["wait_ci"], 2)),
-        ]
-        by_design = [
-            Column(name.replace("_", " "), figures(table[name])) for name in ("cost", "wait", "flow_time")
-        ]
-        by_design.append(Column("±95%", figures(table["wait_ci"], 2)))
-        aim = "total wait plus server cost"
-        if self.flow_time_target is not None:
-            aim = f"server cost for a mean flow time within {self.flow_time_target:g}"
-            by_design.append(Column("meets it", ["yes" if met else "no" for met in table["meets_target"]]))
-        heading = [
-            f"The least {aim} is {self.cost:.4g}.",
-            f"All figures are simulated, with seed {self.seed}.",
-        ]
-        sheets = [
-            Table("station", list(stations.index), by_station, marked=result.bottleneck),
-            Table("servers tried", list(table["change"]), by_design),
-        ]
-        return Sheet(result.name, heading, result.time_unit, sheets, self.notes, self.warnings)
 
 
 def size(
@@ -106,40 +51,49 @@ def size(
     server_cost: float | Mapping[Hashable, float] | None = None,
     flow_time: float | None = None,
     stations: Iterable[Hashable] | None = None,
+    resources: Iterable[Hashable] | None = None,
     method: str | None = None,
     bootstraps: int = 100,
     family: str | Mapping[Any, str] = "gamma",
-    designs: int = 20,
+    designs: int | None = None,
     seed: int | None = None,
     **simulate_options: Any,
 ) -> Sizing:
-    """Search the server counts of a whole shop. An analytic method screens, and simulation confirms.
+    """Search the counts of servers, and of units in pools, of a whole shop.
 
-    With `data`, as in `select`, every design is stable under all the bootstrap fits and is simulated under
-    the worst of them. Without, the shop's own times are used.
+    An analytic method screens, and simulation confirms. A shop that no method can screen, such as one with
+    calendars, resources or branches, is searched by simulation alone. With `data`, as in `select`, every
+    design is stable under all the bootstrap fits and is simulated under the worst of them. Without, the
+    shop's own times are used.
 
     Parameters
     ----------
-    server_cost : minimise total wait plus this much a server; or give a cost for each station.
-    flow_time : find the fewest servers, or with `server_cost` the cheapest, whose mean flow time is within
-        this. The whole 95% interval must be.
-    stations : those whose servers may change; by default all but pure delays.
+    server_cost : minimise total wait plus this much a server or unit; or give a cost for each station and
+        resource.
+    flow_time : find the fewest servers and units, or with `server_cost` the cheapest, whose mean flow time is
+        within this. The whole 95% interval must be.
+    stations, resources : those whose counts may change. If neither is given, all but pure delays may.
     method : the one that screens; by default "spectral", or "qna" on a shop too large for that to be quick.
-    designs : the most designs to simulate.
+        "simulation" screens with none.
+    designs : the most designs to simulate; by default 20, or without a screen 15 for each count that may
+        change and at least 60.
     """
     if server_cost is None and flow_time is None:
         raise ShopError(
             "say what to aim for: server_cost, in units of total wait a server, or a flow_time target"
         )
-    seed, budget = checked_seed(seed), _checks.whole(designs, "designs", 1)
+    seed, budget = checked_seed(seed), None if designs is None else _checks.whole(designs, "designs", 1)
     target = None if flow_time is None else _checks.positive(flow_time, "flow_time")
     check_keywords(simulate_options, size)
     inputs = None if data is None else Inputs(data, bootstraps, family, seed)
-    uncertain = _sizable(UncertainShop(shop, inputs))
-    network = uncertain.network
-    screen = default_score([network], "qna") if method is None else method_name(method)
-    require_screening(network, screen, ", which screens the designs,")
-    free = _free_stations(network, stations)
+    uncertain = UncertainShop(shop, inputs)
+    network, screen = uncertain.network, _screen(uncertain, method)
+    free = _free_parts(network, stations, resources)
+    if screen is None:
+        return SimulatedSizer(uncertain, inputs, free, server_cost, target, seed, simulate_options).size(
+            budget
+        )
+    budget = budget or _DESIGNS
     costs = server_costs(network, 1 if server_cost is None else server_cost)
     if not costs[free].all():
         raise ShopError("server_cost must be positive, or there is no reason to stop adding servers")
@@ -179,7 +133,7 @@ def size(
     fixed_cost = float(costs @ np.where(np.isfinite(fewest), fewest, 0))
     table = pd.DataFrame(
         {
-            "change": _change(network, best, d),
+            "change": change_in_words(network.stations, best, d),
             "cost": fixed_cost + search.cost(d),
             "meets_target": search.meets_target(d),
         }
@@ -190,7 +144,7 @@ def size(
     warnings = [*(inputs.warnings if inputs else ()), *runs[best].warnings]
     for rival in order[1:]:
         if _is_close(search, runs, best, rival):
-            change = quote(_change(network, best, rival))
+            change = quote(change_in_words(network.stations, best, rival))
             warnings.append(f"The design {change} cannot be told apart from the one advised. Run more jobs.")
     if design is not None:
         warnings.append(
@@ -218,35 +172,50 @@ def size(
     )
 
 
-def _sizable(uncertain: UncertainShop) -> UncertainShop:
-    for station, rules in zip(uncertain.network.stations, uncertain.network.rules, strict=True):
-        if rules.calendar:
-            cause = "size cannot model a calendar; compare counts of servers with qnet.sweep"
-            raise UnsupportedError(cause, ("stations", station, "calendar"))
-        if rules.shifts:
-            cause = "size chooses one count of servers, not a schedule; compare schedules with qnet.sweep"
-            raise UnsupportedError(cause, ("stations", station, "shifts"))
-    way_out = "compare counts of servers and units with qnet.sweep"
-    require(uncertain.network, frozenset(WORDS) - _FOR_A_SWEEP, "size", way_out)
+def _require_screenable(uncertain: UncertainShop, screen: str) -> None:
+    network, way_out = uncertain.network, "leave out method, and the search is by simulation alone"
+    require(network, frozenset(WORDS) - _TIED, "a search that a method screens", way_out)
     for name in uncertain.other_times:
-        raise UnsupportedError(
-            f"size takes data only for service and interarrival times, not for {quote(name)}; put its fit in "
-            "the shop, or compare designs with select"
-        )
-    return uncertain
+        cause = f"a method screens with data only for service and interarrival times, not for {quote(name)}"
+        raise UnsupportedError(f"{cause}; {way_out}")
+    try:
+        require_screening(network, screen, ", which screens the designs,")
+    except UnsupportedError as error:
+        error.cause = f"{error.cause.rpartition('; ')[0]}; {way_out}"
+        raise
 
 
-def _free_stations(network: Network, stations: Iterable[Hashable] | None) -> list[int]:
-    names = [str(name) for name in network.stations]
-    wanted = (
-        names if stations is None else [stations] if isinstance(stations, str) else list(map(str, stations))
-    )
+def _screen(uncertain: UncertainShop, method: str | None) -> str | None:
+    """The method that screens the designs, if any."""
+    if isinstance(method, str) and method.strip().lower() == "simulation":
+        return None
+    screen = default_score([uncertain.network], "qna") if method is None else method_name(method)
+    try:
+        _require_screenable(uncertain, screen)
+    except UnsupportedError:
+        if method is None:
+            return None
+        raise
+    return screen
+
+
+def _free_parts(network: Network, stations: Any, resources: Any) -> list[int]:
+    """Among the stations and then the pools. If only some are named, the others stay as they are."""
+    is_all = stations is None and resources is None
+    chosen = _chosen(network.stations, stations, is_all, "station")
+    free = [at for at in chosen if np.isfinite(network.servers[at])]
+    return free + [
+        len(network.stations) + at for at in _chosen(network.resources, resources, is_all, "resource")
+    ]
+
+
+def _chosen(known: Sequence[Hashable], given: Any, is_all: bool, kind: str) -> list[int]:
+    names = [str(name) for name in known]
+    wanted = [given] if isinstance(given, str) else list(map(str, () if given is None else given))
     for name in wanted:
         if name not in names:
-            raise ShopError(unknown("stations: no station", name, names))
-    return [
-        index for index, name in enumerate(names) if name in wanted and np.isfinite(network.servers[index])
-    ]
+            raise ShopError(unknown(f"{kind}s: no {kind}", name, names))
+    return [at for at, name in enumerate(names) if is_all or name in wanted]
 
 
 def _fewest(uncertain: UncertainShop, free: list[int]) -> Floats:
@@ -289,13 +258,6 @@ def _staffed(shop: Shop, servers: Floats) -> Shop:
     for station, count in zip(shop.nodes.values(), servers.tolist(), strict=True):
         station["servers"] = int(count) if np.isfinite(count) else count
     return shop
-
-
-def _change(network: Network, best: Design, design: Design) -> str:
-    changes = [
-        f"{name} {d - b:+d}" for name, b, d in zip(network.stations, best, design, strict=True) if d != b
-    ]
-    return ", ".join(changes) or "as advised"
 
 
 def _is_close(search: Search, runs: Mapping[Design, SimulationResult], best: Design, rival: Design) -> bool:

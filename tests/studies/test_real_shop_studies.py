@@ -186,9 +186,7 @@ def test_a_schedule_costs_its_mean_servers_on_duty():
 
 
 def test_size_refuses_what_it_cannot_search():
-    with pytest.raises(
-        qnet.UnsupportedError, match=r'station "s", shifts: size chooses one count.*qnet\.sweep'
-    ):
+    with pytest.raises(qnet.UnsupportedError, match=r"step 1, patience: size cannot model .* use optimize"):
         robust.size(plant(), server_cost=1)
     with pytest.raises(qnet.UnsupportedError, match=r'not for "stations\.s\.failures\.repair"'):
-        robust.size(failing(1), {"stations.s.failures.repair": TIMES}, server_cost=1)
+        robust.size(failing(1), {"stations.s.failures.repair": TIMES}, server_cost=1, method="qna")

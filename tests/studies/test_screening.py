@@ -73,6 +73,6 @@ def test_what_screening_cannot_model_is_named():
     shop = queue(dist.Exponential(1), 0.5)
     shop.nodes["s1"]["batch"] = {"min": 1, "max": 2}
     with pytest.raises(qnet.UnsupportedError, match="screens the designs, cannot model service in batches"):
-        robust.size(shop, server_cost=1)
+        robust.size(shop, server_cost=1, method="qna")
     with pytest.raises(qnet.UnsupportedError, match="cannot model failures"):
         robust.score(failing(0.5), "li_goldberg")

@@ -45,7 +45,7 @@ def test_what_no_method_models_is_refused_by_name(feature):
     assert list(compared.skipped) == list(METHODS)
     assert all(feature in reason for reason in compared.skipped.values())
     with pytest.raises(qnet.UnsupportedError, match=feature):
-        qnet.robust.size(shop, server_cost=1)
+        qnet.robust.size(shop, server_cost=1, method="qna")
     with pytest.raises(qnet.UnsupportedError, match=feature):
         qnet.robust.select({"only": shop}, {"orders": 2.5 * TIMES}, bootstraps=5)
 
