@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -91,18 +91,29 @@ def ceiling(rounds: int) -> Row:
 
 
 def sweep(rounds: int) -> Row:
-    return second_worker(rounds, "a sweep of 8 points of 1,000,000 jobs, on threads", _sweep())
+    """`workers` starts its processes only after some seconds of sweeping."""
+    call, started = _sweep(), time.perf_counter()
+    while time.perf_counter() < started + 8:
+        call(workers=2)
+    return second_worker(rounds, "a sweep of 8 points of 1,000,000 jobs, after 8 s of such sweeps", call)
+
+
+def first_sweep(rounds: int) -> Row:
+    with ThreadPoolExecutor(2) as pool:
+        return second_worker(
+            rounds, "that sweep on threads, as the first few are", partial(_on, pool, _sweep())
+        )
 
 
 def processes(rounds: int) -> Row:
     with ProcessPoolExecutor(2) as pool:
         call = _sweep()
         call(executor=pool)  # starts them
+        return second_worker(rounds, "that sweep, on a ProcessPoolExecutor", partial(_on, pool, call))
 
-        def on(seed: int, workers: int) -> None:
-            call(seed=seed, executor=pool if workers > 1 else None)
 
-        return second_worker(rounds, "that sweep, on processes", on)
+def _on(pool: Executor, call: Callable[..., object], seed: int, workers: int) -> None:
+    call(seed=seed, executor=pool if workers > 1 else None)
 
 
 def _sweep() -> Callable[..., object]:
@@ -128,7 +139,17 @@ def command(rounds: int) -> Row:
 
 MEASURES = {
     measure.__name__: measure
-    for measure in (stations, length, replications, long_replications, sweep, processes, ceiling, command)
+    for measure in (
+        stations,
+        length,
+        replications,
+        long_replications,
+        sweep,
+        first_sweep,
+        processes,
+        ceiling,
+        command,
+    )
 }
 
 

@@ -30,14 +30,15 @@ class _Cancelled(Exception):
 class Workers:
     threads: int = 1
     executor: Any = None
+    hands_over: bool = False  # whether the tasks are mostly Python, so that threads pass them to processes
 
     @classmethod
-    def checked(cls, workers: Any, executor: Any) -> "Workers":
+    def checked(cls, workers: Any, executor: Any, hands_over: bool = False) -> "Workers":
         if executor is not None and not hasattr(executor, "submit"):
             raise ShopError(
                 f"executor must be a concurrent.futures executor or a Dask client, not {quote(executor)}"
             )
-        return cls(1 if workers is None else _checks.whole(workers, "workers", 1, 1024), executor)
+        return cls(1 if workers is None else _checks.whole(workers, "workers", 1, 1024), executor, hands_over)
 
     @property
     def tasks_to_keep_busy(self) -> int:
@@ -57,6 +58,11 @@ class Workers:
         if self.executor is None and min(self.threads, count) <= 1:
             return [tracker.watch(number, task) for number, task in enumerate(tasks)]
         pool = Threads(self.threads) if self.executor is None else _as_executor(self.executor)
+        if self.hands_over and self.executor is None:
+            from qnet._simulation.interpreters import Handover  # few studies need it
+
+            handover = Handover[T](count, self.threads)
+            tasks = (partial(handover, task) for task in tasks)
 
         def submit(number: int, task: Callable[[Heartbeat], T]) -> Future[T]:
             if isinstance(pool, Threads | ThreadPoolExecutor):  # only threads can be told to stop in mid-run

@@ -27,11 +27,10 @@ _VISITS_A_TASK = 1_000_000  # short runs are summed up together, in some 20 MB a
 class Runs:
     """`options` are the keywords of `simulate`, but for the seed."""
 
-    def __init__(self, options: Mapping[str, Any]) -> None:
+    def __init__(self, options: Mapping[str, Any], hands_over: bool = False) -> None:
         self._options = dict(options)
-        self._workers = Workers.checked(
-            self._options.pop("workers", None), self._options.pop("executor", None)
-        )
+        where = self._options.pop("workers", None), self._options.pop("executor", None)
+        self._workers = Workers.checked(*where, hands_over)
         self._progress = self._options.pop("progress", None)
         replications = options.get("replications")
         self._replications = 1 if replications is None else _checks.whole(replications, "replications", 1)

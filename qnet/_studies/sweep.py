@@ -52,7 +52,8 @@ def sweep(
     by : a row for each point and method ("total"), or for each of its "stations", "resources", "jobs" or
         "steps". The total has each pool's figures too, in columns such as "resources.operator.utilization".
     seed : all points share it, for common random numbers; it is kept in the table's `attrs`.
-    workers, executor : threads for the points; or a `concurrent.futures` executor, or a Dask client.
+    workers, executor : how many points to work on at once, on threads or, in a long sweep, in processes;
+        or a `concurrent.futures` executor, or a Dask client.
 
     An overloaded or deadlocked point has an infinite wait, and a method that does not apply has none;
     `note` says why.
@@ -70,7 +71,8 @@ def sweep(
     if not (simulate or chosen):
         raise ShopError("there is nothing to do; give methods, or simulate")
     check_keywords(simulate_options, sweep)
-    points, runs = _points(values), Runs(simulate_options | {"workers": workers, "executor": executor})
+    points = _points(values)
+    runs = Runs(simulate_options | {"workers": workers, "executor": executor}, hands_over=True)
     designs = Designs(shop)
     # A slip in the last point should not wait for all the runs before it.
     kept = [designs.network(point) for point in points[:_MOST_KEPT]]
