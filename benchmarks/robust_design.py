@@ -15,17 +15,26 @@ SERVICE = qnet.analyze(SHOP).flow_time - qnet.analyze(SHOP).wait
 GAPS = np.random.default_rng(1).exponential(0.25, 1000)
 
 
-def selection(jobs: int) -> None:
-    started = time.process_time()
-    chosen = robust.select({"law": SHOP}, {"orders": GAPS}, jobs=jobs, seed=1).table["wait"].iloc[0]
-    middle, waits = time.process_time(), []
-    for law in robust.bootstrap(GAPS, 100, seed=1).fits:
-        shop = SHOP.copy()
-        shop.add_arrivals("orders", law, MIX, replace=True)
-        waits.append(qnet.simulate(shop, jobs=jobs, seed=1).wait)
-    ratio = (time.process_time() - middle) / (middle - started)
+def selection(jobs: int, rounds: int) -> None:
+    """`select` is timed before and after each pass over the fits, so that a slow spell falls on both."""
+
+    def select() -> tuple[float, float]:
+        started = time.process_time()
+        found = robust.select({"law": SHOP}, {"orders": GAPS}, jobs=jobs, seed=1)
+        return time.process_time() - started, found.table["wait"].iloc[0]
+
+    ratios = []
+    for _ in range(rounds):
+        before, chosen = select()
+        started, waits = time.process_time(), []
+        for law in robust.bootstrap(GAPS, 100, seed=1).fits:
+            shop = SHOP.copy()
+            shop.add_arrivals("orders", law, MIX, replace=True)
+            waits.append(qnet.simulate(shop, jobs=jobs, seed=1).wait)
+        ratios.append((time.process_time() - started) / ((before + select()[0]) / 2))
     print(
-        f"select at {jobs:,} jobs: {ratio:.0f} times quicker; wait {chosen:.3f}, the worst {max(waits):.3f}"
+        f"select at {jobs:,} jobs: {np.median(ratios):.0f} times quicker ({min(ratios):.0f} to "
+        f"{max(ratios):.0f}); wait {chosen:.3f}, the worst {max(waits):.3f}"
     )
 
 
@@ -54,6 +63,6 @@ def sizing(jobs: int) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qnet.ShopWarning)
     robust.select({"law": SHOP}, {"orders": GAPS}, jobs=100)  # imports are not its speed
-    selection(100_000)
-    selection(1_000_000)
+    selection(100_000, 5)
+    selection(1_000_000, 1)
     sizing(300_000)

@@ -13,7 +13,7 @@ from qnet import _checks
 from qnet._checks import checked_seed, word
 from qnet._errors import ShopError, warn
 from qnet._fitting.likelihood import FAMILIES, ranked
-from qnet._fitting.observations import observed, warnings_about
+from qnet._fitting.observations import is_constant, observed, warnings_about
 from qnet._results.sheet import Column, Printable, Sheet, Table, figures
 from qnet._types import Floats
 from qnet.dist import Distribution, Empirical, Gamma
@@ -136,6 +136,6 @@ def _refitted(resample: Floats, family: str) -> Distribution | None:
     if family == "empirical":
         return Empirical(resample)
     try:
-        return FAMILIES[family][0](observed(resample)).distribution
+        return None if is_constant(resample) else FAMILIES[family][0](resample).distribution
     except ShopError:
         return None

@@ -1,5 +1,6 @@
 """Maximum likelihood for each family of times."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -27,8 +28,14 @@ def _exponential(times: Floats) -> Fitted:
 
 
 def _gamma(times: Floats) -> Fitted:
-    shape, _, scale = stats.gamma.fit(times, floc=0)
-    return _with_scipy(dist.Gamma(mean=times.mean(), scv=1 / shape), stats.gamma, shape, 0, scale)
+    """Newton's method on log(shape) − digamma(shape) = gap. A bootstrap needs it quicker than SciPy's."""
+    mean = float(times.mean())
+    gap = max(math.log(mean) - float(np.log(times).mean()), 1e-16)
+    shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    for _ in range(5 if gap > 1e-5 else 0):  # below that the start is all but exact, and a step is rounding
+        miss = math.log(shape) - float(special.digamma(shape)) - gap
+        shape -= miss / (1 / shape - float(special.zeta(2, shape)))
+    return _with_scipy(dist.Gamma(mean=mean, scv=1 / shape), stats.gamma, shape, 0, mean / shape)
 
 
 def _lognormal(times: Floats) -> Fitted:

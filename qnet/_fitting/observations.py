@@ -38,11 +38,15 @@ def observed(values: Any, name: str = "the data") -> Floats:
             raise ShopError(f"{name}: {wrong.sum()} of the observations are {fault} ({where}); {fix} them")
     if len(times) < FEWEST:
         raise ShopError(f"{name}: {len(times)} observations are too few; at least {FEWEST} are needed")
-    if np.ptp(times) <= 1e-6 * times.mean():
+    if is_constant(times):
         raise ShopError(
             f"{name}: the observations are constant, at {times[0]:g}; put that number in the shop"
         )
     return times
+
+
+def is_constant(times: Floats) -> bool:
+    return bool(np.ptp(times) <= 1e-6 * times.mean())
 
 
 def warnings_about(times: Floats, name: str) -> list[str]:

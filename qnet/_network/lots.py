@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 def lot_sizes(network: "Network") -> tuple[dict[float, float], ...]:
     """Books and streams are weighed alike."""
+    if not (network.books or any(terms.quantity for terms in network.terms)):
+        return tuple({1.0: 1.0} for _ in network.jobs)
     booked: dict[object, Counter[int | None]] = {}
     for order in (order for book in network.books.values() for order in book.orders):
         booked.setdefault(order.job, Counter())[order.quantity] += 1

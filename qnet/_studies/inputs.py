@@ -111,6 +111,12 @@ class UncertainShop:
         return variants
 
     @property
+    def is_plain(self) -> bool:
+        """Whether `network_under` gives the very shop, and not only one with the same loads."""
+        network = self._compiled
+        return not (network.per_piece or any(network.patterns) or network.attributes)
+
+    @property
     def needs_full_analysis(self) -> bool:
         """Whether it has features that analysis covers, but not in scoring `variants` side by side."""
         return not self.network.is_closed and bool(features(self.network) & REDUCIBLE)

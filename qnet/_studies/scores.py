@@ -30,6 +30,7 @@ _MOST_OPERATIONS_AT_ONCE = 200_000
 _HOLDUPS = named("station.failures station.setup job.family step.family")
 # A quick formula passes on to the spectral method only so many fits, all within this share of its worst.
 _SHORTLIST, _NEAR = 3, 0.1
+_OUTDONE = 0.02  # and none that both formulas put this share below one and the same other
 
 
 def score_name(given: object, others: Sequence[str] = ()) -> str:
@@ -71,16 +72,17 @@ def worst_variant(network: Network, variants: Sequence[Variant], name: str, adde
 
 def _shortlist(network: Network, variants: Sequence[Variant], extra: Floats) -> list[int]:
     """The worst few by two quick formulas, which err on either side in how far bursts carry downstream."""
-    with_stand_ins, found = replace(network, patterns=(None,) * len(network.sources)), set()
+    with_stand_ins, found = replace(network, patterns=(None,) * len(network.sources)), set[int]()
     joins: list[Network] = []
-    for method in (find_method("qna"), _UNSMOOTHED):
+    totals, slack = np.zeros((2, len(variants))), np.zeros((2, 1))
+    for at, method in enumerate((find_method("qna"), _UNSMOOTHED)):
         rough = _scores(with_stand_ins, variants, method, joins).sum(axis=1)
-        totals = rough + extra
-        if np.isinf(totals).any():
-            return [int(np.argmax(totals))]
-        leaders = np.argsort(-totals, kind="stable")[:_SHORTLIST]
-        found |= set(leaders[totals[leaders] >= totals.max() - _NEAR * rough.max()].tolist())
-    return sorted(found)
+        own = totals[at] = rough + extra
+        if np.isinf(own).any():
+            return [int(np.argmax(own))]
+        leaders, slack[at] = np.argsort(-own, kind="stable")[:_SHORTLIST], _OUTDONE * rough.max()
+        found |= set(leaders[own[leaders] >= own.max() - _NEAR * rough.max()].tolist())
+    return [fit for fit in sorted(found) if not (totals - slack > totals[:, [fit]]).all(axis=0).any()]
 
 
 def station_scores(network: Network, variants: Sequence[Variant], name: str) -> Floats:

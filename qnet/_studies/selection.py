@@ -101,7 +101,10 @@ class _Candidate:
         return self.stable[worst_variant(self.shop.network, variants, score)]
 
     def network_under(self, fit: int) -> Network:
-        return self.shop.network if fit == NOMINAL else compile_shop(self.shop.under(fit))
+        network = self.shop.network
+        if self.shop.is_plain:
+            return network if fit == NOMINAL else self.shop.network_under(fit)
+        return compile_shop(self.shop.under(fit))
 
     def row(self, fit: int | None) -> dict[str, Any]:
         wait, half_width = math.inf, math.nan
