@@ -30,7 +30,6 @@ _MOST_OPERATIONS_AT_ONCE = 200_000
 _HOLDUPS = named("station.failures station.setup job.family step.family")
 # A quick formula passes on to the spectral method only so many fits, all within this share of its worst.
 _SHORTLIST, _NEAR = 3, 0.1
-_OUTDONE = 0.02  # and none that both formulas put this share below one and the same other
 
 
 def score_name(given: object, others: Sequence[str] = ()) -> str:
@@ -74,15 +73,27 @@ def _shortlist(network: Network, variants: Sequence[Variant], extra: Floats) -> 
     """The worst few by two quick formulas, which err on either side in how far bursts carry downstream."""
     with_stand_ins, found = replace(network, patterns=(None,) * len(network.sources)), set[int]()
     joins: list[Network] = []
-    totals, slack = np.zeros((2, len(variants))), np.zeros((2, 1))
+    totals = np.zeros((2, len(variants)))
     for at, method in enumerate((find_method("qna"), _UNSMOOTHED)):
         rough = _scores(with_stand_ins, variants, method, joins).sum(axis=1)
         own = totals[at] = rough + extra
         if np.isinf(own).any():
             return [int(np.argmax(own))]
-        leaders, slack[at] = np.argsort(-own, kind="stable")[:_SHORTLIST], _OUTDONE * rough.max()
+        leaders = np.argsort(-own, kind="stable")[:_SHORTLIST]
         found |= set(leaders[own[leaders] >= own.max() - _NEAR * rough.max()].tolist())
-    return [fit for fit in sorted(found) if not (totals - slack > totals[:, [fit]]).all(axis=0).any()]
+    # Two scores alone would not do: where queues are short, both formulas make too little of bursts.
+    burdens = {fit: np.append(totals[:, fit], _burdens(variants[fit])) for fit in sorted(found)}
+    return [
+        fit
+        for fit, own in burdens.items()
+        if not any((other >= own).all() and (other > own).any() for other in burdens.values())
+    ]
+
+
+def _burdens(variant: Variant) -> list[float]:
+    """A fit that has no more of any of these than another is not the worst."""
+    service, gaps = variant
+    return [*(law.mean for law in service), *(law.rate for law in gaps), *(law.scv for law in service + gaps)]
 
 
 def station_scores(network: Network, variants: Sequence[Variant], name: str) -> Floats:

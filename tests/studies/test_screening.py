@@ -42,6 +42,15 @@ def test_the_worst_fit_is_found_where_qna_would_miss_it():
     assert (worst_variant(network, variants, "qna"), worst_variant(network, variants, "spectral")) == (0, 6)
 
 
+def test_a_burstier_fit_is_ranked_though_both_quick_formulas_put_it_lower():
+    shop = qnet.example("law_job_shop")
+    for station in shop.nodes.values():
+        station["servers"] += 1
+    network, moments = compile_shop(shop), [(0.2081, 1.175), (0.2095, 1.336), (0.21, 1.1), (0.25, 1)]
+    variants = [(network.service, (dist.Gamma(*each),)) for each in moments]
+    assert (worst_variant(network, variants, "qna"), worst_variant(network, variants, "spectral")) == (0, 1)
+
+
 @pytest.mark.parametrize("name", ["spectral", "qna"])
 def test_a_score_counts_failures(name):
     # Pollaczek and Khinchine, for the time that a job holds the server.
