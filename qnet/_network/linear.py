@@ -1,6 +1,6 @@
 """Sparse algebra shared by the traffic equations and the analytic methods."""
 
-from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -8,21 +8,15 @@ from scipy import sparse
 from qnet._types import Flags, Floats
 
 _MOST_SWEEPS = 300
-_FEW_LINKS = 200
+_FEW_LINKS = 32
 
 
 def solve_feedback(feedback: sparse.sparray, constant: Floats) -> Floats:
     """Solve x = constant + feedback @ x, for non-negative feedback that dies out; NaN if it does not."""
     # Sweeps settle quickly on most shops, where factorising a well-connected one would fill in.
     feedback = feedback if isinstance(feedback, sparse.csr_array) else sparse.csr_array(feedback)
-    solution = np.array(constant, dtype=float)
-    passed_on = (
-        _product(feedback) if len(feedback.data) < _FEW_LINKS and solution.ndim == 1 else feedback.__matmul__
-    )
-    for _ in range(_MOST_SWEEPS):
-        previous, solution = solution, constant + passed_on(solution)
-        if previous.tobytes() == solution.tobytes():
-            return solution
+    if (solution := _swept(feedback, constant)) is not None:
+        return solution
     from scipy.sparse.linalg import splu
 
     system = sparse.csc_matrix(sparse.identity(len(constant)) - feedback)
@@ -35,11 +29,32 @@ def solve_feedback(feedback: sparse.sparray, constant: Floats) -> Floats:
     return np.where(reachable(feedback.T, constant != 0), solution, 0.0)
 
 
-def _product(links: sparse.csr_array) -> Callable[[Floats], Floats]:
-    """The same sums as `links @ x`, without the checks that take most of a small product's time."""
-    count, weights, columns = len(links.indptr) - 1, links.data, links.indices.astype(np.intp)
-    rows = np.arange(count).repeat(links.indptr[1:] - links.indptr[:-1])
-    return lambda x: np.bincount(rows, weights * x[columns], count).astype(float, copy=False)
+def _swept_in_python(feedback: sparse.csr_array, constant: list[float]) -> Floats | None:
+    """The same sums in the same order. With few links, SciPy's checks would take most of the time."""
+    first, columns, weights = (part.tolist() for part in (feedback.indptr, feedback.indices, feedback.data))
+    rows = [(row, range(start, stop)) for row, (start, stop) in enumerate(pairwise(first)) if start < stop]
+    solution = constant
+    for _ in range(_MOST_SWEEPS):
+        previous, solution = solution, constant.copy()
+        for row, links in rows:
+            passed_on = 0.0
+            for link in links:
+                passed_on += weights[link] * previous[columns[link]]
+            solution[row] += passed_on
+        if previous == solution:
+            return np.array(solution)
+    return None
+
+
+def _swept(feedback: sparse.csr_array, constant: Floats) -> Floats | None:
+    solution = np.array(constant, dtype=float)
+    if len(feedback.data) < _FEW_LINKS and solution.ndim == 1:
+        return _swept_in_python(feedback, solution.tolist())
+    for _ in range(_MOST_SWEEPS):
+        previous, solution = solution, constant + feedback @ solution
+        if previous.tobytes() == solution.tobytes():
+            return solution
+    return None
 
 
 def reachable(links: sparse.sparray, starts: Flags) -> Flags:

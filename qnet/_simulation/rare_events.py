@@ -59,7 +59,8 @@ class _Largest(NamedTuple):
     sizes: Floats
     at_least: Floats  # how many events are expected of at least that size
     excess: Floats  # of the size over the hazard's grace
-    before: Floats  # over the larger sizes: the sums of the excess to the powers 0, 1 and 2, on a first axis
+    before: Floats  # for one event, on a first axis: what larger sizes add to the mean excess and its square
+    harmful: Floats  # by design and hazard only: how many events are expected to have any excess
 
 
 class RareEvents:
@@ -188,26 +189,23 @@ class RareEvents:
         sizes = np.array([law.mean for law in laws.values()])[which, None] * SIZES[possible]
         sizes = sizes if self._stack.is_steady else np.minimum(sizes, self._length[:, None, None])
         at_least = hazards.expected[:, :, None] * chances[:, possible][which]
-        excess, before = np.maximum(sizes - hazards.grace[:, :, None], 0), np.zeros((3, *sizes.shape))
-        counts = before[0, :, :, 1:]
-        counts[:] = at_least[:, :, :-1]
-        counts[:, :, 1:] -= at_least[:, :, :-2]
-        counts *= excess[:, :, :-1] > 0
-        for power in (1, 2):
-            np.multiply(before[power - 1, :, :, 1:], excess[:, :, :-1], out=before[power, :, :, 1:])
-        return _Largest(sizes, at_least, excess, before.cumsum(axis=3, out=before))
+        excess, before = np.maximum(sizes - hazards.grace[:, :, None], 0), np.zeros((2, *sizes.shape))
+        first, second = before[:, :, :, 1:]
+        np.multiply(np.diff(chances[:, possible], prepend=0)[:, :-1][which], excess[:, :, :-1], out=first)
+        np.multiply(first, excess[:, :, :-1], out=second)
+        last = np.count_nonzero(excess, axis=2, keepdims=True) - 1
+        harmful = (np.take_along_axis(at_least, last, 2) * (last >= 0))[:, :, 0]
+        return _Largest(sizes, at_least, excess, before.cumsum(axis=3, out=before), harmful)
 
     def _sums_of_largest(self, wanted: Floats) -> Floats:
         """Of the excess to the powers 0, 1 and 2, over so many events of each hazard."""
-        _, at_least, excess, before = self._largest
-        sizes = at_least.shape[2]
-        reached = at_least >= wanted[:, :, None]
-        reached[:, :, -1] = True
-        size = reached.argmax(axis=2)  # at which the count is made up
-        at = size + sizes * np.arange(size.size).reshape(size.shape)
-        rest = np.minimum(at_least.take(at), wanted) - np.where(size > 0, at_least.take(at - 1), 0)
-        last = excess.take(at)
-        return before.reshape(3, -1).take(at, 1) + rest * np.array([last > 0, last, last**2])
+        _, at_least, excess, before, harmful = self._largest
+        count = np.minimum(wanted, harmful)
+        size = (at_least >= count[:, :, None]).argmax(axis=2)  # at which the count is made up
+        at = size + at_least.shape[2] * np.arange(size.size).reshape(size.shape)
+        rest, last = count - np.where(size > 0, at_least.take(at - 1), 0), excess.take(at)
+        first, second = before.reshape(2, -1).take(at, 1) * self._hazards.expected
+        return np.array([count, first + rest * last, second + rest * last**2])
 
     def _owed(self, events: float, longer: float = 1.0) -> _Owed:
         """To this many of the largest events, and to any that would not fit into a replication."""

@@ -68,15 +68,13 @@ def steady_options(network: Network, options: Options, engine: str = "simpy") ->
 
 def is_transient(network: Network, options: Options, by_windows: bool = True) -> bool:
     """Whether the start of the run is part of the question, and so is no warm-up."""
-    schedules = network.duty_schedules + [
-        pattern for pattern in network.patterns if isinstance(pattern, Schedule)
-    ]
+    if (by_windows and options.window and not options.period) or not all(network.source_lasts.tolist()):
+        return True
+    if options.until == math.inf:
+        return False
+    schedules = network.duty_schedules + [p for p in network.patterns if isinstance(p, Schedule)]
     schedules += filter(None, network.running_hours)
-    return bool(
-        (by_windows and options.window and not options.period)
-        or not all(network.source_lasts.tolist())
-        or any(options.until < SLICES * (schedule.period or math.inf) for schedule in schedules)
-    )
+    return any(options.until < SLICES * (schedule.period or math.inf) for schedule in schedules)
 
 
 def measure(setup: Setup, engine: Engine) -> Outcome:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qnet import _checks
+from qnet._arrays import frozen
 from qnet._errors import ShopError, quietly
 from qnet._network.compile import compile_shop
 from qnet._network.features import features, take_features
@@ -21,6 +22,7 @@ from qnet._network.linear import solve_feedback
 from qnet._network.network import Network
 from qnet._network.routing import refuse_endless_routes
 from qnet._shop import namesakes, stations
+from qnet._shop.routes import NO_STEP_RULES
 from qnet._shop.shop import Shop
 from qnet._shop.stations import MOST_TRACKED_SERVERS, Rules, read_station
 from qnet._shop.storage import has_pools, reading
@@ -65,6 +67,7 @@ class Patcher:
         self._station = lru_cache(_REMEMBERED, typed=True)(self._read_station)
         self._law = lru_cache(_REMEMBERED, typed=True)(self._changed_law)
         self._flows = lru_cache(64)(self._with_gaps)
+        self._only_serves = all(rules is NO_STEP_RULES for rules in network.step_rules)
         self._features = features(network) - {"servers"}, features(network) | {"servers"}
 
     @classmethod
@@ -110,6 +113,9 @@ class Patcher:
         like = self._flows(tuple(gaps)) if gaps else self._shared
         stale = _OF_THE_BUFFERS * (not has_buffers) + _OF_THE_WORK * (not has_times)
         network = _sharing(like, stale, servers=servers, rules=tuple(rules), service=tuple(service))
+        if not has_times and self._only_serves:
+            means = frozen(np.array([law.mean for law in service]))
+            vars(network).update(service_mean=means, work_mean=means)
         if has_buffers:
             self._share_features(network, [law for law in new_laws if law.scv == math.inf])
         return network

@@ -71,7 +71,10 @@ class Grid:
         return np.array(design, dtype=float)
 
     def nearest(self, place: Floats) -> Design:
-        return tuple(np.minimum(np.maximum(np.rint(place), 0), self._sizes - 1).astype(int).tolist())
+        return tuple(
+            min(max(round(at), 0), size - 1)
+            for at, size in zip(place.tolist(), self._sizes.tolist(), strict=True)
+        )
 
     def spans(self) -> Floats:
         return self._sizes.astype(float)

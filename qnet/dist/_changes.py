@@ -8,7 +8,7 @@ import numpy as np
 from qnet import _checks
 from qnet._errors import ShopError
 from qnet.dist._base import Distribution
-from qnet.dist._registry import parse
+from qnet.dist._registry import FAMILIES, parse
 from qnet.dist._spelling import RATES, times_of, without_unit
 
 
@@ -38,4 +38,7 @@ def _stretched(law: Distribution, factor: float) -> Distribution:
     for key in given.keys() & {*times, *RATES}:
         value, by = given[key], factor if key in times else 1 / factor
         given[key] = value * by if isinstance(value, int | float) else np.multiply(value, by)
+    # A sweep makes thousands of these, and they need no reading.
+    if given.keys() <= {"dist", "mean", "scv"} and 1e-9 < given.get("mean", 0) < 1e9:
+        return FAMILIES[given.pop("dist")](**given)
     return parse(given)
