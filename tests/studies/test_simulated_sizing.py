@@ -5,6 +5,7 @@ import json
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from shops import mmm_wait
 from typer.testing import CliRunner
@@ -146,6 +147,7 @@ def test_what_cannot_be_sized_is_refused_with_its_cause(shop, options, message):
         robust.size(shop, **RUN | options)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_units_in_each_format(tmp_path):
     qnet.save(attended(9), tmp_path / "shop.yaml")
     words = [
@@ -159,3 +161,5 @@ def test_the_command_gives_the_units_in_each_format(tmp_path):
     shown, data = (CliRunner().invoke(app, [*words, *more]).stdout for more in ([], ["--format=json"]))
     assert ["operator", "1", "4"] in [line.split()[:3] for line in shown.splitlines()]
     assert json.loads(data)["units"] == {"operator": 4}
+    CliRunner().invoke(app, [*words, "-o", str(tmp_path / "advice.xlsx")])
+    assert pd.read_excel(tmp_path / "advice.xlsx", "resources")["units"].tolist() == [4]
