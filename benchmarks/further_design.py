@@ -58,7 +58,7 @@ if __name__ == "__main__":
     for study in (search, sweep):
         for name, grid in GRIDS.items():
             trials_made = [
-                np.divide(watch.cost_of_a_design(study, grid), seconds_a_visit()) for _ in range(3)
+                np.divide(watch.cost_of_a_design(study, grid), seconds_a_visit()) for _ in range(5)
             ]
             besides, in_all = np.median(trials_made, axis=0)
             print(f"a {study.__name__} over {name}: {besides:,.0f} visits besides runs, {in_all:,.0f} in all")

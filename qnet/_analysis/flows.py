@@ -44,7 +44,10 @@ def station_flows(network: Network) -> Flows:
     relative_mean = ratio(network.service_mean, mean[network.station])
     # Within operations plus between them, which unlike E[S²]/E[S]² − 1 cannot round below zero.
     spread = relative_mean**2 * np.where(share > 0, network.service_scv, 0) + (relative_mean - 1) ** 2
-    third = np.array([s.moment(3) if p else 0.0 for s, p in zip(network.service, share, strict=True)])
+    # Variants side by side have most of their laws in common.
+    visited = {id(law): law for law, p in zip(network.service, share.tolist(), strict=True) if p}
+    thirds = {key: law.moment(3) for key, law in visited.items()}
+    third = np.where(share != 0, [thirds.get(id(law), 0.0) for law in network.service], 0.0)
     moves = sparse.coo_array(network.routing)
     ends = network.station[moves.row], network.station[moves.col]
     outside_rate = network.by_station(network.entry_rate)

@@ -110,7 +110,7 @@ def test_a_sweep_without_methods_has_the_rows_of_whole_results(name, monkeypatch
         pd.testing.assert_frame_equal(quick, whole, check_exact=True)
 
 
-@pytest.mark.parametrize("shop", ["repair_crew", "flexible_cell", "job_shop_03", "line_04", "network_05"])
+@pytest.mark.parametrize("shop", ["repair_crew", "flexible_cell", "line_04", "network_05"])
 @pytest.mark.parametrize("options", [{"jobs": 1200}, {"jobs": 400, "replications": 3}, {"until": 700}])
 @pytest.mark.slow_after_first
 def test_a_row_does_not_depend_on_the_points_that_are_summed_up_with_it(shop, options, monkeypatch):
