@@ -39,10 +39,23 @@ def test_every_method_refuses_the_feature_by_name(words):
             qnet.analyze(SHOPS[words], method)
 
 
+@pytest.mark.filterwarnings("ignore::qnet.ShopWarning")
 @pytest.mark.parametrize("words", SHOPS)
-def test_sizing_and_bounds_refuse_the_feature(words):
+def test_size_simulates_the_feature_unless_waits_would_not_show_a_lack_of_servers(words):
+    run = {"jobs": 300, "seed": 1}
+    if words in ("stock", "unlimited", "order_release"):
+        with pytest.raises(qnet.UnsupportedError, match=f"{words}.*use optimize"):
+            qnet.robust.size(SHOPS[words], server_cost=1, **run)
+    else:
+        sizing = qnet.robust.size(SHOPS[words], server_cost=1, **run)
+        assert sizing.result.flow_time == qnet.simulate(sizing.shop, **run).flow_time
+        assert "by simulation alone" in sizing.notes[0]
+
+
+@pytest.mark.parametrize("words", SHOPS)
+def test_screened_sizing_and_bounds_refuse_the_feature(words):
     with pytest.raises(qnet.UnsupportedError, match=words):
-        qnet.robust.size(SHOPS[words], server_cost=1)
+        qnet.robust.size(SHOPS[words], server_cost=1, method="qna")
     with pytest.raises(qnet.UnsupportedError, match="cannot model"):
         qnet.bounds.for_station(SHOPS[words], "a")
 
