@@ -71,16 +71,29 @@ def worst_variant(network: Network, variants: Sequence[Variant], name: str, adde
 
 def _shortlist(network: Network, variants: Sequence[Variant], extra: Floats) -> list[int]:
     """The worst few by two quick formulas, which err on either side in how far bursts carry downstream."""
-    with_stand_ins, found = replace(network, patterns=(None,) * len(network.sources)), set()
+    with_stand_ins, found = replace(network, patterns=(None,) * len(network.sources)), set[int]()
     joins: list[Network] = []
-    for method in (find_method("qna"), _UNSMOOTHED):
+    totals = np.zeros((2, len(variants)))
+    for at, method in enumerate((find_method("qna"), _UNSMOOTHED)):
         rough = _scores(with_stand_ins, variants, method, joins).sum(axis=1)
-        totals = rough + extra
-        if np.isinf(totals).any():
-            return [int(np.argmax(totals))]
-        leaders = np.argsort(-totals, kind="stable")[:_SHORTLIST]
-        found |= set(leaders[totals[leaders] >= totals.max() - _NEAR * rough.max()].tolist())
-    return sorted(found)
+        own = totals[at] = rough + extra
+        if np.isinf(own).any():
+            return [int(np.argmax(own))]
+        leaders = np.argsort(-own, kind="stable")[:_SHORTLIST]
+        found |= set(leaders[own[leaders] >= own.max() - _NEAR * rough.max()].tolist())
+    # Two scores alone would not do: where queues are short, both formulas make too little of bursts.
+    burdens = {fit: np.append(totals[:, fit], _burdens(variants[fit])) for fit in sorted(found)}
+    return [
+        fit
+        for fit, own in burdens.items()
+        if not any((other >= own).all() and (other > own).any() for other in burdens.values())
+    ]
+
+
+def _burdens(variant: Variant) -> list[float]:
+    """A fit that has no more of any of these than another is not the worst."""
+    service, gaps = variant
+    return [*(law.mean for law in service), *(law.rate for law in gaps), *(law.scv for law in service + gaps)]
 
 
 def station_scores(network: Network, variants: Sequence[Variant], name: str) -> Floats:
