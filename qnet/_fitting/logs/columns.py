@@ -59,7 +59,9 @@ COLUMNS = {
     "lifecycle": "lifecycle:transition, lifecycle, transition, event type, event, status",
     "job": "job type, job, case:job, case:job type, case:type, case:product, product type, product, "
     "part type, part, product family, case type, order type, class",
-    "resource": "resource, org:resource, resource id, resource name, worker, worker id, operator, employee",
+    "resource": "resource, org:resource, resource id, resource name, "
+    + _each("worker, operator, employee, technician, user, agent, performer", "", "id", "name")
+    + ", performed by, assignee, staff, person",
     "replication": "replication",
     "instance": "concept:instance, activity instance, activity instance id",
 }

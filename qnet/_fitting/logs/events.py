@@ -12,6 +12,7 @@ from qnet._errors import ShopError
 from qnet._fitting.logs import working_hours
 from qnet._fitting.logs.cases import NAMES, notes_on_lost, read_names
 from qnet._fitting.logs.columns import is_own_trace, notes_on_unused, read_columns
+from qnet._fitting.logs.dated_clock import DatedClock, dated_clock
 from qnet._fitting.logs.markers import BOUNDS, drop_markers
 from qnet._fitting.logs.stamps import Stamps
 from qnet._tables.dates import DAY, Spelling
@@ -28,6 +29,10 @@ class Events:
     If the log has them: when the case was `opened` and `closed`, and the `visit` of work that was suspended.
     """
     time_unit: str
+    clock: DatedClock | None
+    """None if the log's times are plain numbers, or only times of day."""
+    labels: pd.Series
+    """What the log calls each case, by its code."""
     period: str
     """From when to when the log runs, if it has dates."""
     closures: tuple[str, str] | None
@@ -65,7 +70,7 @@ def read_events(
     if not is_own_trace(table):
         notes += notes_on_unused(table, stamps.used | named, given)
     rows, unit, period, closures, closed_share = table.rows, stamps.unit, "", None, 0.0
-    times = table.having(*_TIMES)
+    times, clock = table.having(*_TIMES), None
     if stamps.has_dates:
         unit = _units.known_unit(time_unit or "hours")
         local = {role: (rows[role] + rows[f"{role}_offset"].fillna(0)).to_numpy() for role in times}
@@ -79,7 +84,8 @@ def read_events(
             notes += _stop_the_clock(rows, local, is_open)
         elif closures := working_hours.closures(local["start"], local["end"]):
             closed_share = _closed_share(rows, local, working_hours.parse(closures[1]))
-        rows[times] = (rows[times] - rows["start"].min()) / (1000 * _units.SECONDS[unit])
+        clock = dated_clock(rows, 1000 * _units.SECONDS[unit], is_open)
+        rows[times] = (rows[times] - clock.zero) / clock.unit
         unit = unit if is_open is None else f"working {unit}"
     elif is_open is not None:
         raise ShopError("working hours need dates, and this log's times are numbers")
@@ -87,6 +93,8 @@ def read_events(
     return Events(
         rows=rows,
         time_unit=unit,
+        clock=clock if period else None,
+        labels=cases,
         period=period,
         closures=closures,
         closed_share=closed_share,

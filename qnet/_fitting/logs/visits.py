@@ -16,14 +16,22 @@ _SPLITTING = 0.02  # if this share of the repeats overlap, the log splits operat
 @dataclass(frozen=True)
 class History:
     stations: list[str]
+    resources: list[str]
+    """The workers. A `resource` is a place in this list, or -1 if the row names none."""
     operations: list[tuple[int, str]]
     """A station's number and an activity's name."""
     pieces: pd.DataFrame
-    """A row of the log each, with no two of one visit overlapping: `station`, `ready`, `start`, `end`."""
+    """A row of the log each, with no two of one visit overlapping.
+
+    It has `station`, `resource`, `ready`, `start`, `end`, and `visit`, which is its row of `visits`.
+    """
     visits: pd.DataFrame
-    """By case and start: `case`, `station`, `operation`, `start`, `end`, `service`, `wait` and `travel`."""
+    """By case and start: `case`, `station`, `operation`, `start`, `end`, `service`, `wait` and `travel`.
+
+    Also the `ready` time and the `resource` of its first piece.
+    """
     cases: pd.DataFrame
-    """`entry`, `exit`, `wait`, `tail`, `is_incomplete`, and `job` if the log names types.
+    """`label`, `entry`, `exit`, `wait`, `tail`, `is_incomplete`, and `job` if the log names types.
 
     The tail is the time from the end of the last step to the exit.
     """
@@ -49,7 +57,9 @@ def history_of(events: Events, repeats: str | None) -> History:
         merges = overlaps.sum() > _SPLITTING * is_repeat.sum()
     else:
         merges = word(repeats, "repeats", ["merge", "keep"]) == "merge"
-    heads = np.flatnonzero(~(is_resumed | (is_repeat if merges else overlaps)))
+    is_head = ~(is_resumed | (is_repeat if merges else overlaps))
+    heads = np.flatnonzero(is_head)
+    resource, resources = _resources(rows)
     start, end = np.fmax(start, covered), np.fmax(end, covered)
     free = _latest_before(end, is_first)
     ready = np.fmax(free, rows["arrival"].to_numpy()) if "arrival" in rows else free
@@ -60,6 +70,8 @@ def history_of(events: Events, repeats: str | None) -> History:
             "case": case[heads],
             "station": station[heads],
             "operation": operation[heads],
+            "resource": resource[heads],
+            "ready": ready[heads],
             "start": start[heads],
             "end": np.maximum.reduceat(end, heads),
             "service": np.add.reduceat(end - start, heads),
@@ -70,6 +82,7 @@ def history_of(events: Events, repeats: str | None) -> History:
     firsts = np.flatnonzero(is_first)
     cases = pd.DataFrame(
         {
+            "label": events.labels.loc[labels].array,
             "entry": np.fmin(ready, start)[firsts],
             "exit": np.maximum.reduceat(end, firsts),
             "wait": np.bincount(case[heads], wait),
@@ -102,13 +115,24 @@ def history_of(events: Events, repeats: str | None) -> History:
     return History(
         stations=list(rows["station"].cat.categories),
         operations=operations,
-        pieces=pd.DataFrame({"station": station, "ready": ready, "start": start, "end": end}),
+        resources=resources,
+        pieces=pd.DataFrame(
+            {"station": station, "resource": resource, "ready": ready, "start": start, "end": end}
+        ).assign(visit=np.cumsum(is_head) - 1),
         visits=visits,
         cases=cases,
         sees_first_wait="arrival" in rows and bool(rows["arrival"].notna().any()),
         parallel_share=float(is_parallel[heads].mean()),
         notes=notes,
     )
+
+
+def _resources(rows: pd.DataFrame) -> tuple[Any, list[str]]:
+    if "resource" not in rows:
+        return np.full(len(rows), -1), []
+    workers = rows["resource"].cat.remove_unused_categories()
+    workers = workers.cat.reorder_categories(sorted(workers.cat.categories, key=natural))
+    return workers.cat.codes.to_numpy(np.int64), list(workers.cat.categories)
 
 
 def _operations(rows: pd.DataFrame) -> tuple[Any, list[tuple[int, str]]]:
