@@ -12,7 +12,7 @@ from qnet._tables.cells import ERROR_VALUE, UNSAVED_FORMULA, names, spreadsheet_
 from qnet._tables.table import Table
 
 MOST_STATIONS = 1000
-NAMES = ("case", "station", "activity", "job", "resource", "replication")
+NAMES = ("case", "station", "activity", "job", "resource", "priority", "replication")
 _ROUNDED_ID = re.compile(
     r"\n(\d(?:[.,]\d+)?E\+[1-9]\d)\n", re.IGNORECASE
 )  # as a spreadsheet shows a long number
@@ -31,7 +31,7 @@ def read_names(table: Table, skip_bad_rows: bool) -> tuple[pd.Series, set[int], 
             )
         if role != "case" and is_trace and (alike := names(table.rows[role].cat.categories)[1]):
             notes.append(f"Spellings of {listing(alike, 5)} are kept apart, as in the shop that was traced.")
-        if role != "resource":
+        if role not in ("resource", "priority"):
             _check_values(table, role, skip_bad_rows)
     table.drop(table.rows["case"].isna().to_numpy(), "no case")
     labels = table.rows["case"]

@@ -62,6 +62,9 @@ COLUMNS = {
     "resource": "resource, org:resource, resource id, resource name, "
     + _each("worker, operator, employee, technician, user, agent, performer", "", "id", "name")
     + ", performed by, assignee, staff, person",
+    "due": "due, due date, due time, due at, date due, deadline, promised date, promise date, case:due, "
+    "case:due date, case:deadline",
+    "priority": "priority, case:priority, prio, priority class, priority level, urgency, rush",
     "replication": "replication",
     "instance": "concept:instance, activity instance, activity instance id",
 }

@@ -28,6 +28,10 @@ class Events:
 
     If the log has them: when the case was `opened` and `closed`, and the `visit` of work that was suspended.
     """
+    unended: pd.DataFrame
+    """Rows like those, of work that is under way at the end. One with no `start` still waits."""
+    markers: pd.DataFrame
+    """The events that never take time: their `case` and `name` as codes, and their `time`."""
     time_unit: str
     clock: DatedClock | None
     """None if the log's times are plain numbers, or only times of day."""
@@ -44,6 +48,8 @@ class Events:
     left_out: dict[str, list[int]]
     columns: dict[str, str]
     notes: list[str]
+    until: float | None = None
+    """The time at which the log was cut, if it was."""
 
 
 def read_events(
@@ -65,12 +71,15 @@ def read_events(
     stamps = Stamps(table, spelling, time_unit, skip_bad_rows)
     _require_rows(table)
     _order(table)
-    notes += on_names + stamps.notes + drop_markers(table, is_own_trace(table))
+    markers, on_markers = drop_markers(table, is_own_trace(table))
+    notes += on_names + stamps.notes + on_markers
     notes += notes_on_lost(cases, table.rows)
     if not is_own_trace(table):
         notes += notes_on_unused(table, stamps.used | named, given)
     rows, unit, period, closures, closed_share = table.rows, stamps.unit, "", None, 0.0
     times, clock = table.having(*_TIMES), None
+    kept = table.having(*NAMES, *_TIMES, "due", "visit")
+    unended, marked = stamps.unended.copy(), markers["start"].to_numpy()
     if stamps.has_dates:
         unit = _units.known_unit(time_unit or "hours")
         local = {role: (rows[role] + rows[f"{role}_offset"].fillna(0)).to_numpy() for role in times}
@@ -86,12 +95,19 @@ def read_events(
             closed_share = _closed_share(rows, local, working_hours.parse(closures[1]))
         clock = dated_clock(rows, 1000 * _units.SECONDS[unit], is_open)
         rows[times] = (rows[times] - clock.zero) / clock.unit
+        marked = _on_the_clock(markers, "start", clock)
+        for role in {"arrival", "start"} & set(unended):
+            unended[role] = _on_the_clock(unended, role, clock)
+        for frame in (rows, unended) if "due" in rows else ():
+            frame["due"] = clock.time_of(frame["due"])
         unit = unit if is_open is None else f"working {unit}"
     elif is_open is not None:
         raise ShopError("working hours need dates, and this log's times are numbers")
-    rows = rows[table.having(*NAMES, *_TIMES, "visit")]
+    codes = {"case": markers["case"].cat.codes, "name": markers["station"].cat.codes}
     return Events(
-        rows=rows,
+        rows=rows[kept],
+        unended=unended[[role for role in kept if role in unended]],
+        markers=pd.DataFrame({name: own.to_numpy() for name, own in codes.items()} | {"time": marked}),
         time_unit=unit,
         clock=clock if period else None,
         labels=cases,
@@ -105,6 +121,12 @@ def read_events(
         columns={role: table.title(role) for role in table.columns},
         notes=notes,
     )
+
+
+def _on_the_clock(rows: pd.DataFrame, role: str, clock: DatedClock) -> Any:
+    if clock.is_open is None:
+        return (rows[role].to_numpy() - clock.zero) / clock.unit
+    return clock.time_of(rows[role] + rows[f"{role}_offset"].fillna(0))
 
 
 def _require_rows(table: Table) -> None:

@@ -9,6 +9,7 @@ from qnet._errors import ShopError, listing, quote
 from qnet._tables.table import Table
 
 BOUNDS = ("opened", "closed")
+_NEARLY_ALWAYS = 0.9
 
 
 def with_bounds(rows: pd.DataFrame, case: pd.Series, times: Any, offsets: Any) -> pd.DataFrame:
@@ -30,8 +31,8 @@ def with_bounds(rows: pd.DataFrame, case: pd.Series, times: Any, offsets: Any) -
     return rows.assign(**bounds)
 
 
-def drop_markers(table: Table, is_trace: bool) -> list[str]:
-    """An activity that never takes time is no station. The rows must be in order."""
+def drop_markers(table: Table, is_trace: bool) -> tuple[pd.DataFrame, list[str]]:
+    """An activity that never takes time is no station. The rows must be in order. Returns its rows too."""
     rows, notes = table.rows, []
     station, case = (rows[role].cat.codes.to_numpy() for role in ("station", "case"))
     is_marker = (np.bincount(station, (rows["end"] > rows["start"]).to_numpy()) == 0)[station]
@@ -46,8 +47,8 @@ def drop_markers(table: Table, is_trace: bool) -> list[str]:
         # Such a step is real work, and stays in the routes if some job has no other.
         is_needed = is_moment & (np.bincount(case, ~is_marker) == 0)[case]
         is_marker &= ~np.isin(station, station[is_needed])
-    if is_marker.any() and not is_trace:
-        markers = rows[is_marker]
+    markers = rows[is_marker & (not is_trace)]
+    if len(markers):
         table.rows = with_bounds(rows, markers["case"], markers["start"], markers["start_offset"])
         table.drop(is_marker, f"{listing(markers['station'].unique(), 4)}: never takes any time")
     rows = table.rows.assign(station=table.rows["station"].cat.remove_unused_categories())
@@ -58,4 +59,16 @@ def drop_markers(table: Table, is_trace: bool) -> list[str]:
             rows["arrival"] = np.where(is_earlier, rows["opened"], first["start"])
             rows["arrival_offset"] = np.where(is_earlier, rows["opened_offset"], first["start_offset"])
     table.rows = rows
-    return notes
+    return markers, notes
+
+
+def marked_cases(markers: pd.DataFrame, codes: Any, first_start: Any, last_start: Any) -> tuple[Any, Any]:
+    """For each of the cases: whether it has an event that opens cases, and one that closes them."""
+    case = pd.Index(codes).get_indexer(markers["case"])
+    case, name, time = (np.asarray(column)[case >= 0] for column in (case, markers["name"], markers["time"]))
+    marked = np.zeros((2, len(codes)), dtype=bool)
+    ends = [time <= first_start[case], time >= last_start[case]]
+    usual = [np.bincount(name, is_at_end) / np.maximum(np.bincount(name), 1) for is_at_end in ends]
+    for own, share, other in zip(marked, usual, usual[::-1], strict=True):
+        own[case[((share >= _NEARLY_ALWAYS) & (share >= other))[name]]] = True
+    return marked[0], marked[1]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnet._errors import ShopError, quote
+from qnet._errors import ShopError, listing, quote
 from qnet._fitting.logs import clocks, lengths, lifecycle
 from qnet._fitting.logs.columns import missing
 from qnet._tables.cells import is_missing, spreadsheet_fault
@@ -18,6 +18,7 @@ SKIP = "correct the row, or leave such rows out with --skip-bad-rows"
 _NO_STARTS = "the log has no start times, so service cannot be told from waiting"
 _BY_EVENTS = "If one column says whether a row is a start or an end, name it with --lifecycle"
 _HOUR = 3_600_000
+_SOME = 2000
 
 
 class Stamps:
@@ -45,6 +46,8 @@ class Stamps:
             self._add_duration()
         else:
             self._fill_lone_times()
+        self.unended = self._take_unended()
+        """The rows of work that is under way, or waits, when the log ends."""
         for role in ("start", "end"):
             if table.rows[role].isna().all():
                 problem = _NO_STARTS if role == "start" else "the log has no end times"
@@ -115,8 +118,32 @@ class Stamps:
             **{f"{role}_offset": offsets[i] if offsets else 0.0 for i, role in enumerate(roles)},
             **{f"{role}_typed": cells.array for role, cells in typed.items()},
         )
+        if "due" in table:
+            self._read_due(typed[roles[0]])
         if repeats:
             self.notes += clocks.settle_repeated_hour(table.rows, dict(zip(roles, repeats, strict=True)))
+
+    def _read_due(self, starts: pd.Series) -> None:
+        """Beside some starts, which settle how dates are spelt. The fit itself can do without it."""
+        table, title = self._table, self._table.title("due")
+        codes, cells = pd.factorize(table.rows["due"])
+        columns = [pd.Series(cells, name=title), starts.iloc[:: len(starts) // _SOME + 1]]
+        try:
+            (due, _), offsets, _ = read_times(columns, self._spelling)
+            if offsets is None:
+                due = due * lengths.scale(table, "due", self._default_unit, self.unit)
+            else:
+                due = due + np.nan_to_num(offsets[0])
+            unread = [cell for cell in cells[np.isnan(due)] if not is_missing(cell)]
+        except ShopError:
+            offsets, unread = None, list(cells)
+        if len(unread) == len(cells) or (offsets is not None) != self.has_dates:
+            self.notes.append(f"The column {quote(title)} holds no times like the others, and was not used.")
+            table.forget("due")
+            return
+        table.rows["due"] = np.append(due, np.nan)[codes]
+        if unread:
+            self.notes.append(f"In {quote(title)}, {listing(unread, 3)} cannot be read, and count as blank.")
 
     def _in_one_unit(self, columns: dict[str, Floats], is_in_seconds: bool) -> list[Floats]:
         """Numbers with no date: each column in the unit that it names, or else in that of the others."""
@@ -146,6 +173,23 @@ class Stamps:
     def _drop(self, unwanted: Any, reason: str) -> None:
         self.incomplete_cases.update(self._table.rows["case"].cat.codes[unwanted].tolist())
         self._table.drop(unwanted, reason)
+
+    def _take_unended(self) -> pd.DataFrame:
+        """A row with no end is a gap in the records if its job has gone on, and long since."""
+        rows = self._table.rows
+        is_open = rows["end"].isna().to_numpy()
+        if not is_open.any() or is_open.all():
+            return rows[:0]
+        since = rows[self._table.having("arrival", "start")].max(axis=1).to_numpy()
+        case = rows["case"].cat.codes.to_numpy()
+        is_latest = ~(rows["start"].where(~is_open).groupby(case).transform("max").to_numpy() > since)
+        is_recent = rows["end"].max() - since <= (rows["end"] - rows["start"]).max()
+        is_open = is_open & ~np.isnan(since) & (is_latest | is_recent)
+        has_start = rows["start"].notna().to_numpy()
+        self._table.leave_out("no start time", rows.index[is_open & ~has_start])
+        self._table.leave_out("no end time", rows.index[is_open & has_start])
+        self._table.rows = rows[~is_open]
+        return rows[is_open]
 
     def _check_readable(self, role: str) -> None:
         table = self._table

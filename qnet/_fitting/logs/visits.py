@@ -9,6 +9,8 @@ import pandas as pd
 from qnet._checks import word
 from qnet._fitting.logs.cases import natural
 from qnet._fitting.logs.events import Events
+from qnet._fitting.logs.forks import NONE, find_forks
+from qnet._fitting.logs.markers import marked_cases
 
 _SPLITTING = 0.02  # if this share of the repeats overlap, the log splits operations
 
@@ -28,20 +30,31 @@ class History:
     visits: pd.DataFrame
     """By case and start: `case`, `station`, `operation`, `start`, `end`, `service`, `wait` and `travel`.
 
-    Also the `ready` time and the `resource` of its first piece.
+    Also the `ready` time and the `resource` of its first piece; its `fork`, `branch` and `passage`, or -1;
+    and `overlap`, the part of its service during which an earlier step of its branch still ran.
     """
     cases: pd.DataFrame
-    """`label`, `entry`, `exit`, `wait`, `tail`, `is_incomplete`, and `job` if the log names types.
+    """`label`, `entry`, `exit`, `wait`, `tail`, `is_incomplete`, and any `job`, `due` and `priority`.
 
-    The tail is the time from the end of the last step to the exit.
+    The tail is the time from the end of the last step to the exit. `is_opened` and `is_closed` say whether
+    an event such as "Ordered" or "Shipped" bounds the case.
     """
+    unended: pd.DataFrame
+    """Work in hand at the end: `case` (-1 if it has no visit yet), `operation` (or -1), `ready` and `start`.
+
+    Also its case's `label`, and its `job`, `due` and `priority` as in `cases`.
+    """
+    until: float
+    """When the log ends."""
+    is_cut: bool
+    """Whether jobs are known to be under way then."""
     sees_first_wait: bool
     parallel_share: float
-    """Of visits, those that began before the job's previous one had ended."""
+    """Of visits, those that began before the job's previous one had ended, and are in no fork."""
     notes: list[str]
 
 
-def history_of(events: Events, repeats: str | None) -> History:
+def history_of(events: Events, repeats: str | None, parallel: bool = True) -> History:
     rows = events.rows
     case, labels = pd.factorize(rows["case"].cat.codes.to_numpy())
     station = rows["station"].cat.codes.to_numpy(np.int64)
@@ -61,9 +74,18 @@ def history_of(events: Events, repeats: str | None) -> History:
     heads = np.flatnonzero(is_head)
     resource, resources = _resources(rows)
     start, end = np.fmax(start, covered), np.fmax(end, covered)
-    free = _latest_before(end, is_first)
+    firsts, visit = np.flatnonzero(is_first), np.cumsum(is_head) - 1
+    known, notes = _attributes(rows, case)
+    job = pd.factorize(known["job"], sort=True)[0] if "job" in known else np.zeros(len(firsts), dtype=int)
+    ends = np.maximum.reduceat(end, heads)
+    # With no length, no visit overlaps another.
+    forks = find_forks(
+        case[heads], job[case[heads]], operation[heads], start[heads], ends if parallel else start[heads]
+    )
+    free = _free(start, end, is_first, *(forks[name].to_numpy()[visit] for name in ("passage", "branch")))
+    overlap = np.add.reduceat(np.nan_to_num(np.clip(free - start, 0, end - start)), heads)
     ready = np.fmax(free, rows["arrival"].to_numpy()) if "arrival" in rows else free
-    is_parallel, ready = ready > start, np.minimum(ready, start)
+    is_parallel, ready = (ready > start) & (forks["fork"].to_numpy()[visit] == NONE), np.minimum(ready, start)
     wait = np.add.reduceat(np.nan_to_num(start - ready), heads)
     visits = pd.DataFrame(
         {
@@ -73,37 +95,38 @@ def history_of(events: Events, repeats: str | None) -> History:
             "resource": resource[heads],
             "ready": ready[heads],
             "start": start[heads],
-            "end": np.maximum.reduceat(end, heads),
+            "end": ends,
             "service": np.add.reduceat(end - start, heads),
             "wait": np.where(np.isnan(ready[heads]), np.nan, wait),
             "travel": np.nan_to_num(np.maximum(ready - free, 0))[heads],
+            "overlap": overlap,
         }
+        | dict(forks.items())
     )
-    firsts = np.flatnonzero(is_first)
     cases = pd.DataFrame(
         {
             "label": events.labels.loc[labels].array,
-            "entry": np.fmin(ready, start)[firsts],
+            "entry": np.minimum.reduceat(np.fmin(ready, start), firsts),
             "exit": np.maximum.reduceat(end, firsts),
             "wait": np.bincount(case[heads], wait),
             "is_incomplete": np.isin(labels, list(events.incomplete_cases)),
         }
+        | known
     )
     done = cases["exit"]
     if "opened" in rows:
         cases["entry"] = np.fmin(cases["entry"], rows["opened"].to_numpy()[firsts])
         cases["exit"] = np.fmax(done, rows["closed"].to_numpy()[firsts])
     cases["tail"] = cases["exit"] - done
-    notes = []
+    cases["is_opened"], cases["is_closed"] = marked_cases(
+        events.markers, labels, start[firsts], np.maximum.reduceat(visits["start"].to_numpy(), visit[firsts])
+    )
+    unended = _unended(events, labels, operations)
+    latest = np.nanmax([cases["exit"].max(), *unended[["ready", "start"]].max()])
     if resumed := int(is_resumed.sum()):
         notes.append(
             f"Suspended work is one visit, and its pauses count as waiting; such pauses: {resumed:,}."
         )
-    if "job" in rows and rows["job"].notna().any():
-        by_case = rows["job"].reset_index(drop=True).groupby(case)
-        cases["job"] = by_case.first().astype(object).fillna("unknown")
-        if mixed := int((by_case.first() != by_case.last()).sum() - by_case.first().isna().sum()):
-            notes.append(f"{mixed:,} jobs change their type on the way; each is given its first.")
     if joined := len(rows) - len(heads) - resumed:
         fix = " --repeats keep takes those that do not overlap as rework." * bool(merges)
         notes.append(f"{joined:,} rows carry on the operation of the row before, and were joined to it.{fix}")
@@ -118,12 +141,61 @@ def history_of(events: Events, repeats: str | None) -> History:
         resources=resources,
         pieces=pd.DataFrame(
             {"station": station, "resource": resource, "ready": ready, "start": start, "end": end}
-        ).assign(visit=np.cumsum(is_head) - 1),
+        ).assign(visit=visit),
         visits=visits,
         cases=cases,
+        unended=unended,
+        until=float(latest) if events.until is None else events.until,
+        is_cut=events.until is not None or len(unended) > 0,
         sees_first_wait="arrival" in rows and bool(rows["arrival"].notna().any()),
         parallel_share=float(is_parallel[heads].mean()),
         notes=notes,
+    )
+
+
+def _attributes(rows: pd.DataFrame, case: Any) -> tuple[dict[str, pd.Series], list[str]]:
+    """By case: its first type and priority, and its last due date."""
+    known, notes = {}, []
+    for role in ("job", "priority", "due"):
+        if role in rows and rows[role].notna().any():
+            by_case = rows[role].reset_index(drop=True).groupby(case)
+            first, last = by_case.first(), by_case.last()
+            known[role] = last if role == "due" else first.astype(object).fillna("unknown")
+            if role == "job" and (mixed := int((first != last).sum() - first.isna().sum())):
+                notes.append(f"{mixed:,} jobs change their type on the way; each is given its first.")
+    return known, notes
+
+
+def _free(start: Any, end: Any, is_first: Any, passage: Any, branch: Any) -> Any:
+    """By row: when the steps before it had ended. In a fork, the other branches do not count."""
+    free, inside = _latest_before(end, is_first), np.flatnonzero(passage != NONE)
+    if len(inside):
+        is_head = np.diff(passage[inside], prepend=NONE) != 0
+        forked = np.where(is_first, start, free)[inside][is_head][np.cumsum(is_head) - 1]
+        inside = inside[
+            order := np.argsort(key := passage[inside] * (branch.max() + 1) + branch[inside], kind="stable")
+        ]
+        before = _latest_before(end[inside], np.diff(key[order], prepend=NONE) != 0)
+        free[inside] = np.where(is_first[inside], np.nan, np.fmax(before, forked[order]))
+    return free
+
+
+def _unended(events: Events, labels: Any, operations: list[tuple[int, str]]) -> pd.DataFrame:
+    rows, stations = events.unended.reset_index(drop=True), events.rows["station"].cat.categories
+    number = {(stations[station], name): index for index, (station, name) in enumerate(operations)}
+    station, codes = rows["station"].astype(object), rows["case"].cat.codes.to_numpy()
+    activity = rows["activity"].astype(object).fillna(station) if "activity" in rows else station
+    return pd.DataFrame(
+        {
+            "case": pd.Index(labels).get_indexer(codes),
+            "label": events.labels.loc[codes].to_numpy(object),
+            "operation": np.array(
+                [number.get(pair, NONE) for pair in zip(station, activity, strict=True)], int
+            ),
+            "ready": rows.get("arrival", np.nan),
+            "start": rows["start"],
+        }
+        | {role: rows[role].to_numpy() for role in ("job", "priority", "due") if role in rows}
     )
 
 
