@@ -27,6 +27,7 @@ from qnet._shop.routing import EXIT, SCRAP
 from qnet._types import Floats, Ints
 
 _MOST_LAPS = 3  # through one fork that are told apart, as a route may have only so many joins
+_OUTLYING = 2.5
 _UNLIKELY = 1e-6
 _GOLDEN = 0.618034
 _MOST_FOUND_TYPES = 20
@@ -49,6 +50,8 @@ class Routes:
     moves: Moves
     entries: pd.DataFrame
     """By case that arrived within the log: its `job`, and the `step` or fork at which it entered."""
+    first_seen: pd.DataFrame
+    """The same for every case that has a route, wherever on it the log first shows the case."""
     tails: dict[int, Floats]
     """By type: the times from the last step to the closing event, where that came later."""
     types: Ints
@@ -107,7 +110,7 @@ def infer_routes(history: History, cut_off: bool = True) -> Routes:
     path = visits[["case", "step", "branch", "passage"]].assign(fork=fork)
     moves = count_moves(path, len(steps), open_chance, has_tail)
     seen = visits["case"].to_numpy()[heads_of(visits["case"].to_numpy())]
-    entries = pd.DataFrame({"job": types[seen], "step": moves.entries}, seen)[~early[seen]]
+    first_seen = pd.DataFrame({"job": types[seen], "step": moves.entries}, seen)
     tails = cases["tail"][seen[has_tail[seen]]]
     if moves.forks:
         notes.append(_note_on_forks(history, visits))
@@ -121,7 +124,8 @@ def infer_routes(history: History, cut_off: bool = True) -> Routes:
         steps=steps,
         names=_step_names(history, steps),
         moves=moves,
-        entries=entries,
+        entries=first_seen[~early[seen]],
+        first_seen=_with_uncounted(first_seen, history, types, visits),
         tails={int(job): own.to_numpy() for job, own in tails.groupby(types[tails.index])},
         types=types,
         began_earlier=early,
@@ -129,6 +133,21 @@ def infer_routes(history: History, cut_off: bool = True) -> Routes:
         open_chance=open_chance,
         notes=notes,
     )
+
+
+def _with_uncounted(seen: pd.DataFrame, history: History, types: Ints, visits: pd.DataFrame) -> pd.DataFrame:
+    """Another case is first seen at the step of its operation that has most nearly as many visits left."""
+    if len(seen) == len(types):
+        return seen
+    others = history.visits[~np.isin(history.visits["case"], seen.index)].groupby("case")["operation"]
+    others = others.agg(operation="first", left="size").reset_index()
+    left = visits.groupby("case").cumcount(ascending=False) + 1
+    steps = left.groupby([visits[key] for key in ("job", "operation", "step")]).mean().rename("usual")
+    pairs = others.assign(job=types[others["case"]]).merge(steps.reset_index())
+    pairs = pairs.iloc[np.argsort((pairs["left"] - pairs["usual"]).abs(), kind="stable")].drop_duplicates(
+        "case"
+    )
+    return pd.concat([seen, pairs.set_index("case")[["job", "step"]]]).sort_index()
 
 
 def unused_name(stem: str, taken: Container[str]) -> str:
@@ -203,6 +222,8 @@ def _types(
     z_score = ratio(
         (by_operation.obj - by_operation.transform("mean")).to_numpy(), np.where(spread > 1e-6, spread, 0)
     )
+
+    z_score = np.clip(z_score, -_OUTLYING, _OUTLYING)  # work that was left overnight tells no step apart
 
     def costs(job: Ints) -> Floats:
         return np.array([_costs(case, job, state, z_score, len(history.operations)) for state in states])
