@@ -57,13 +57,16 @@ class LoggedShop:
         return [name for name, station in stations.items() if station.get("needs") == self.busiest_pool]
 
 
-def logged_shop(seed: int) -> LoggedShop:
-    """The first shop drawn from this seed in which both what-ifs are stable and have a clear effect."""
+def logged_shop(seed: int, weeks: float | None = None) -> LoggedShop:
+    """The first shop drawn from this seed in which both what-ifs are stable and have a clear effect.
+
+    Its log covers so many `weeks`, by default from four to eight months.
+    """
     rng = np.random.default_rng([seed, 2025])
     while True:
         settings, pool, second_crews = _draw_shop(rng)
         if _responds_clearly(settings, pool):
-            return LoggedShop(seed, settings, pool, *_log_of(settings, second_crews, rng))
+            return LoggedShop(seed, settings, pool, *_log_of(settings, second_crews, weeks, rng))
 
 
 def flow_time(shop: qnet.Shop, jobs: int = 200_000) -> float:
@@ -199,11 +202,14 @@ def _draw_shop(rng: np.random.Generator) -> tuple[dict[str, Any], str, dict[str,
 
 
 def _log_of(
-    settings: dict[str, Any], second_crews: dict[str, int | None], rng: np.random.Generator
+    settings: dict[str, Any],
+    second_crews: dict[str, int | None],
+    weeks: float | None,
+    rng: np.random.Generator,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The log of four to eight months, and the truth about every order."""
-    opens = rng.uniform(8, 10) * WEEK
-    closes = opens + rng.uniform(17, 35) * WEEK
+    """The log, and the truth about every order."""
+    opens, usual_weeks = rng.uniform(8, 10) * WEEK, rng.uniform(17, 35)
+    closes = opens + (weeks or usual_weeks) * WEEK
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", qnet.ShopWarning)
         shop, seed = _built(settings), int(rng.integers(2**31))
