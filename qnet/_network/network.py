@@ -221,6 +221,15 @@ class Network:
     def operations_of(self, job: int) -> range:
         return range(*np.searchsorted(self.job, [job, job + 1]).tolist())
 
+    def operation_at(self, job: Hashable, number: Any) -> int:
+        """The first of those that can do a job type's step."""
+        return self._first_operations[job, number]
+
+    @cached_property
+    def _first_operations(self) -> dict[tuple[Hashable, int], int]:
+        steps = zip(self.job.tolist(), self.number.tolist(), self.first_alternative.tolist(), strict=True)
+        return {(self.jobs[job], number): first for job, number, first in steps}
+
     @cached_property
     def first_alternative(self) -> Ints:
         """By operation: the first of those that can do its step, to which moves and entries lead."""

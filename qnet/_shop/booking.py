@@ -3,7 +3,6 @@
 import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -15,7 +14,7 @@ from qnet._shop.attributes import Attribute, AttributeTime, Shares, Use, categor
 from qnet._shop.book_reading import read_book
 from qnet._shop.dates import unit_seconds
 from qnet._shop.moves import Cases, StepFinder
-from qnet._shop.order_books import BookedOrder, OrderBook
+from qnet._shop.order_books import BookedOrder, OrderBook, column_of
 from qnet._shop.settings import declared
 
 
@@ -61,22 +60,28 @@ class _Fitting:
             problem = f"order {quote(order.order)} names no job type"
             raise ShopError(unknown(problem, order.job, self._jobs), ("job",))
         job = self._jobs[name]
-        for key in (key for key in ("arrival", "due") if isinstance(getattr(order, key), datetime)):
+        positions = order.positions
+        moments = {"arrival": order.arrival, "due": order.due}
+        moments |= {column_of("travel_start", n): own.travel_start for n, own in enumerate(positions)}
+        for key in (key for key, moment in moments.items() if isinstance(moment, datetime)):
             with inside(key):
                 if not self._has_start:
                     raise ShopError(
                         f"{key} is a date, but the shop has no start; give it one, or give a time"
                     )
                 unit_seconds(str(self._shop.graph.get("time_unit") or ""), "a date")
-        at = None if order.at is None else self._step(job, order.at)
-        return order if (job, at) == (order.job, order.at) else replace(order, job=job, at=at)
+        spelt = tuple(
+            own if own.at is None else own._replace(at=self._step(job, own.at, column_of("at", branch)))
+            for branch, own in enumerate(positions)
+        )
+        return order if (job, spelt) == (order.job, positions) else order.placed(spelt, job=job)
 
-    def _step(self, job: Hashable, given: Hashable) -> str:
+    def _step(self, job: Hashable, given: Hashable, key: str) -> str:
         if job not in self._steps:
             names = storage.step_names(self._shop, job)
             self._steps[job] = names, StepFinder(names)
         names, finder = self._steps[job]
-        with inside("at"):
+        with inside(key):
             return names[finder.entry(_spelt(given, names)) - 1]
 
 

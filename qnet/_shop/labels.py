@@ -1,7 +1,7 @@
 """Settings that name a station, or a step by its station, and must follow it when nodes are relabelled."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
@@ -46,7 +46,12 @@ def with_current_steps(
     }
     if not renamed:
         return book
-    return OrderBook(tuple(replace(o, at=renamed.get((o.job, str(o.at)), o.at)) for o in book.orders))
+    return OrderBook(
+        tuple(
+            order.placed([p._replace(at=renamed.get((order.job, str(p.at)), p.at)) for p in order.positions])
+            for order in book.orders
+        )
+    )
 
 
 def move_book(stream: dict[str, Any], job: Hashable, old: Sequence[str], new: Sequence[str]) -> None:

@@ -1,10 +1,10 @@
 """An order book: a row for each order."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, replace
 from datetime import date, datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from qnet import _checks
 from qnet._errors import ShopError, inside, quote
@@ -24,6 +24,16 @@ from qnet._units import as_time
 MOST_ORDERS = 1_000_000
 # Three numbers with marks between them, or a year beside the name of a month.
 _DATE = re.compile(r"\d[-/.]\d+[-/.]\d|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\d{4}")
+_OF_A_BRANCH = re.compile(r"(at|done|travel[ _]start|travel[ _]done)[ _]([2-9]|[1-9]\d)", re.IGNORECASE)
+
+
+class Position(NamedTuple):
+    """Where an order, or one of its parallel branches, stands. Each field is a column."""
+
+    at: Hashable | None = None
+    done: float | None = None
+    travel_start: float | datetime | None = None
+    travel_done: float | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,21 @@ class BookedOrder:
     at: Hashable | None = None
     done: float | None = None
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    travel_start: float | datetime | None = None
+    travel_done: float | None = None
+    branches: tuple[Position, ...] = ()  # besides the one that the fields above are of
+
+    @property
+    def positions(self) -> tuple[Position, ...]:
+        return Position(self.at, self.done, self.travel_start, self.travel_done), *self.branches
+
+    @property
+    def is_part_way(self) -> bool:
+        """Whether more is said of where it stands than `at`."""
+        return (self.done, self.travel_start, self.travel_done, self.branches) != (None, None, None, ())
+
+    def placed(self, positions: Sequence[Position], **changes: Any) -> "BookedOrder":
+        return replace(self, **positions[0]._asdict(), branches=tuple(positions[1:]), **changes)
 
 
 @dataclass(frozen=True)
@@ -46,7 +71,7 @@ class OrderBook:
     orders: tuple[BookedOrder, ...]
 
 
-def _moment(given: Any, key: str) -> float | datetime:
+def time_or_date(given: Any, key: str) -> float | datetime:
     if type(given) is datetime and given.tzinfo is None:
         return given
     text = given.strip() if isinstance(given, str) else ""
@@ -59,7 +84,9 @@ def _moment(given: Any, key: str) -> float | datetime:
 
 _NAME = replace(NAME, read=lambda given, key: _checks.label(given, f"an order's {key}"), write=str)
 _MOMENT = Kind(
-    {"type": ["number", "string"]}, _moment, lambda at: MOMENT.write(at) if isinstance(at, datetime) else at
+    {"type": ["number", "string"]},
+    time_or_date,
+    lambda at: MOMENT.write(at) if isinstance(at, datetime) else at,
 )
 COLUMNS = {
     "order": Setting(_NAME, "The order's name or number.", MISSING, feature=None),
@@ -70,7 +97,20 @@ COLUMNS = {
     "priority": Setting(NUMBER, "Lower goes first.", feature=None),
     "at": Setting(_NAME, "The step that it has reached.", feature=None),
     "done": Setting(ELAPSED, "The service time that it has had there.", feature=None),
+    "travel_start": Setting(_MOMENT, "When it set off for that step.", feature=None),
+    "travel_done": Setting(ELAPSED, "How long it is known to have been on its way.", feature=None),
 }
+
+
+def column_of(key: str, branch: int) -> str:
+    """Branches count from 0, and their columns from 2: `at`, `at_2`, `at_3`."""
+    return f"{key}_{branch + 1}" if branch else key
+
+
+def branch_column(title: str) -> tuple[str, int] | None:
+    """The key and the branch that a title such as `done_2` stands for."""
+    match = _OF_A_BRANCH.fullmatch(title)
+    return match and (match[1].lower().replace(" ", "_"), int(match[2]) - 1)
 
 
 def filled_cells(row: Any) -> dict[str, Any]:
@@ -91,7 +131,8 @@ def filled_cells(row: Any) -> dict[str, Any]:
             continue
         if isinstance(value, timedelta):
             value = f"{value.total_seconds():f} s"
-        cells[key] = str(value) if isinstance(value, date) and key not in COLUMNS else value
+        is_ours = key in COLUMNS or branch_column(key)
+        cells[key] = str(value) if isinstance(value, date) and not is_ours else value
     return cells
 
 
@@ -99,14 +140,30 @@ def read_order(cells: Mapping[str, Any]) -> BookedOrder:
     for key in ("order", "job"):
         if key not in cells:
             raise ShopError(f'the key "{key}" is missing; add it')
-    ours, attributes = {}, {}
+    ours, attributes, branches = {}, {}, dict[int, dict[str, Any]]()
     for key, value in cells.items():
         if key in COLUMNS:
             ours[key] = COLUMNS[key].read(value, key)
+        elif column := branch_column(key):
+            branches.setdefault(column[1], {})[column[0]] = COLUMNS[column[0]].read(value, key)
         else:
             with inside(key):
                 attributes[key] = checked_value(value)
-    return BookedOrder(**ours, attributes=attributes)
+    for branch, own in [(0, ours), *branches.items()]:
+        _check_position(own, branch, ours)
+    others = tuple(Position(**branches[branch]) for branch in sorted(branches))
+    return BookedOrder(**ours, attributes=attributes, branches=others)
+
+
+def _check_position(own: Mapping[str, Any], branch: int, first: Mapping[str, Any]) -> None:
+    if branch and not ("at" in own and "at" in first):
+        given, lacking = column_of(next(iter(own)), branch), column_of("at", branch * ("at" not in own))
+        raise ShopError(f"{given} is of a further branch, but {lacking} is blank; fill it in", (given,))
+    for key in ("travel_start", "travel_done") if "done" in own else ():
+        if key in own:
+            done, given = column_of("done", branch), column_of(key, branch)
+            cause = f"{done} says that service has begun, and {given} that the order is on its way; keep one"
+            raise ShopError(cause, (given,))
 
 
 def book_rows(book: OrderBook) -> list[dict[str, Any]]:
@@ -115,6 +172,12 @@ def book_rows(book: OrderBook) -> list[dict[str, Any]]:
             key: item.kind.write(value)
             for key, item in COLUMNS.items()
             if (value := getattr(one, key)) is not None
+        }
+        | {
+            column_of(key, branch): COLUMNS[key].kind.write(value)
+            for branch, position in enumerate(one.branches, 1)
+            for key, value in position._asdict().items()
+            if value is not None
         }
         | dict(one.attributes)
         for one in book.orders

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from qnet._errors import ShopError, quote, warn
+from qnet._shop.order_books import COLUMNS
+from qnet._shop.order_columns import key_of
 from qnet._tables.cells import as_name, is_missing, spreadsheet_fault
 from qnet._tables.dates import DAY, Spelling, read_times
 from qnet._tables.numbers import read_numbers
@@ -105,7 +107,7 @@ class OrderCells:
         if math.isnan(number) or (own and not own.time) or unit.period:
             return math.nan
         if not unit.time:
-            if unit.unknown and role in ("arrival", "due", "done"):
+            if unit.unknown and key_of(role) in COLUMNS:
                 cause = f"{quote(' '.join(unit.unknown))} is no known unit of time; write one such as (hours)"
                 raise self._table.fault(role, line, cause)
             return number

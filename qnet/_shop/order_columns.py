@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from qnet._shop.order_books import branch_column, column_of
 from qnet._tables.headers import Vocabulary, folded
 from qnet._units import split_title
 
@@ -21,6 +22,8 @@ NAMES = {
     "priority": "priority, prio",
     "at": "at, at step, current step, step, current operation, current op, operation, current station",
     "done": "done, time done, done time, time spent, elapsed, elapsed time",
+    "travel_start": "travel start",
+    "travel_done": "travel done",
     # The time of day, where it stands beside a date.
     "arrival clock": "arrival time, release time",
     "due clock": "due time",
@@ -48,4 +51,13 @@ def roles_of(header: list[str], line: int | None, used: Collection[str]) -> dict
             return False
         return folded(name) == role or attribute_for(title, used) is None
 
-    return Vocabulary(NAMES, suits=suits).match(header, line)
+    roles = Vocabulary(NAMES, suits=suits).match(header, line)
+    for index, title in enumerate(header):
+        if column := branch_column(title) or branch_column(split_title(title)[0]):
+            roles.setdefault(column_of(*column), index)
+    return roles
+
+
+def key_of(role: str) -> str:
+    """`done` for `done_2`, which is read as `done` is."""
+    return (branch_column(role) or [role])[0]

@@ -11,7 +11,7 @@ from qnet._errors import ShopError, listing, quote
 from qnet._shop import order_columns
 from qnet._shop.attributes import Use
 from qnet._shop.order_cells import Cells, OrderCells
-from qnet._shop.order_columns import attribute_for
+from qnet._shop.order_columns import attribute_for, key_of
 from qnet._tables.cells import as_name, is_missing, spreadsheet_fault
 from qnet._tables.dates import Spelling
 from qnet._tables.read import read_table
@@ -35,12 +35,16 @@ def read_rows(
     if len(table.rows) > most:
         raise ShopError(f"the table has more than the limit of {most:,} orders")
     spelling = Spelling(options.get("dayfirst"), options.get("date_format"), None, options.get("decimal"))
-    cells = OrderCells(table, [role for role in table.columns if role not in _NAMES], spelling)
+    cells = OrderCells(table, [role for role in table.columns if key_of(role) not in _NAMES], spelling)
     keeps_labels = isinstance(source, pd.DataFrame)
-    columns = {role: _names(table, role, keeps_labels) for role in table.having(*_NAMES)}
-    columns |= cells.moments(table.having(*_MOMENTS))
+
+    def having(*keys: str) -> list[str]:
+        return [role for key in keys for role in table.columns if key_of(role) == key]
+
+    columns = {role: _names(table, role, keeps_labels) for role in having(*_NAMES)}
+    columns |= cells.moments(having(*_MOMENTS, "travel_start"))
     columns |= {role: cells.numbers(role) for role in table.having("quantity", "priority")}
-    columns |= {role: cells.times(role) for role in table.having("done")}
+    columns |= {role: cells.times(role) for role in having("done", "travel_done")}
     for role in (role for role in table.columns if role.startswith(_OWN)):
         name = role.removeprefix(_OWN)
         for line, cell in table.rows[role].items() if name in used else ():
@@ -102,7 +106,7 @@ def _names(table: Table, role: str, keeps_labels: bool) -> Cells:
             raise table.fault(role, line, cause)
         if keeps_labels and role == "order" and pd.api.types.is_integer(cell):
             names[line] = int(cell)
-        elif (name := as_name(cell)) and not (role == "at" and is_missing(cell)):
+        elif (name := as_name(cell)) and not (key_of(role) == "at" and is_missing(cell)):
             names[line] = name
         elif role in _NEEDED:
             raise table.fault(role, line, "it is blank; fill it in, or remove the row")
