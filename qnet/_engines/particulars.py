@@ -6,27 +6,31 @@ Both engines take these rows from streams, so neither knows of attributes, books
 import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from qnet._engines.block_streams import BlockStreams
+from qnet._engines.excess import excess
 from qnet._engines.streams import Streams
 from qnet._network.attributes import as_number, choices_of
 from qnet._network.features import features, named
 from qnet._network.network import Network
 from qnet._network.outlook import Figure, Outlook
-from qnet._shop.arrivals import Booked
 from qnet._shop.attributes import Attribute, AttributeTime, category
 from qnet._shop.lots import WorkFactor
 from qnet._shop.order_books import BookedOrder
-from qnet._types import Floats
+from qnet._types import Floats, Ints
 from qnet.dist import Distribution
 from qnet.dist._discrete import Chooser
 
 # The head of a row; qnet/_fast/general/order.pxd has a twin. After it come a code and a number for each
 # attribute, and then, if they differ from job to job, the figures of each operation. NaN is none.
-QUANTITY, PRIORITY, DUE_AT, ALLOWED, BOOK_ROW, SERVICE_LEFT, SERVICE_DONE, IS_INSIDE, HEAD = range(9)
+QUANTITY, PRIORITY, DUE_AT, ALLOWED, BOOK_ROW, POSITION = range(6)
+IS_INSIDE, BRANCHES, HEAD = range(8, 11)
+# The row of each of the further BRANCHES of a booked order. The head has its first three, from POSITION on.
+SERVICE_LEFT, SERVICE_DONE, TRAVEL_LEFT, OPERATION, BRANCH_COLUMNS = range(5)
 # The columns of `outcomes`.
 ID, ENTERED, END, ENDING = range(4)
 
@@ -36,6 +40,14 @@ _OF_ORDERS = named("""
 """)
 _BY_WORK = {"cr", "slack", "odd", "mod", "atc"}
 _MOST_IN_A_BLOCK = 1 << 16  # numbers
+
+
+class BookedRows(NamedTuple):
+    """Of some orders of a book. The first two have one order after another, for each copy."""
+
+    rows: Floats
+    branches: Floats
+    starts: Ints  # where each order's row begins
 
 
 class Particulars:
@@ -49,6 +61,9 @@ class Particulars:
         self.are_kept = self.has_figures or bool(features(network) & _OF_ORDERS)
         self.orders = [order for book in network.books.values() for order in book.orders]
         self.outcomes = np.full((max(len(self.orders), 1), 4), math.nan)  # of those orders
+        self.branch_rows: dict[
+            int, int
+        ] = {}  # by source, if its book has orders on several branches: a stream
         self._kinds: dict[int, _Kind] = {}
 
     def of(self, job: int) -> "_Kind":
@@ -58,11 +73,20 @@ class Particulars:
 
     def entering_at(self, operation: int, *purpose: str) -> int:
         """A stream of rows, for the jobs that enter there."""
-        kind = self.of(int(self._network.job[operation]))
+        kind, streams = self.of(int(self._network.job[operation])), self._streams
         name = str(kind.name) if operation == kind.operations.start else self._network.stream_name[operation]
-        return self._streams.supply(
-            lambda: self._endless_rows(kind, operation, _Draws(self._streams, (name, *purpose)))
-        )
+
+        def rows(streams: Streams, name: Hashable, count: int) -> Floats:
+            return kind.rows(_Draws(streams, name), np.full(count, operation))
+
+        if not isinstance(streams, BlockStreams):
+            return streams.supply(
+                lambda: self._endless_rows(kind, operation, _Draws(streams, (name, *purpose)))
+            )
+        if kind.is_drawn:
+            return streams.supply(lambda: streams.in_parts(("rows", name, *purpose), rows))
+        alike = streams.once(("rows", name), lambda own: rows(own, name, 64).ravel())
+        return streams.supply_table(np.broadcast_to(alike, (len(streams.block.replications), len(alike))))
 
     def _endless_rows(self, kind: "_Kind", operation: int, draws: "_Draws") -> Iterator[Floats]:
         for doubling in itertools.count():
@@ -71,29 +95,61 @@ class Particulars:
 
     def of_book(self, source: int) -> int:
         """A stream of its orders' rows, which may differ in length."""
-        network, book = self._network, self._network.books[source]
-        self._streams.supply(
-            lambda: iter([np.array(book.entries, dtype=float)]), self._streams.mix_index(source)
-        )
-        return self._streams.supply(
-            lambda: self._booked_rows(book, source, network.entry_operation[network.entries(source)])
-        )
+        streams, book = self._streams, self._network.books[source]
+        entries, has_branches = np.array(book.entries, dtype=float), any(o.branches for o in book.orders)
+        if isinstance(streams, BlockStreams):
+            block, copies = self.booked_block(source), len(streams.block.replications)
+            for index, values in [
+                (streams.mix_index(source), entries),
+                (
+                    streams.mix_index(source) - len(self._network.sources),
+                    np.append(book.times, math.inf) + 0.0,
+                ),
+            ]:
+                streams.supply_table(np.broadcast_to(values, (copies, len(values))), index)
+            if has_branches:
+                self.branch_rows[source] = streams.supply_table(block.branches)
+            return streams.supply_table(block.rows)
+        streams.supply(lambda: iter([entries]), streams.mix_index(source))
+        if has_branches:
+            self.branch_rows[source] = streams.supply(
+                lambda: (part.branches[0] for part in self._booked(streams, source) if part.branches.size)
+            )
+        return streams.supply(lambda: (part.rows[0] for part in self._booked(streams, source)))
 
-    def _booked_rows(self, book: Booked, source: int, entries: Any) -> Iterator[Floats]:
-        network, operations = self._network, entries[list(book.entries)]
+    def booked_block(self, source: int) -> BookedRows:
+        """A whole book, for each replication of a block."""
+        streams, size = self._streams, len(self._network.books[source].orders)
+        assert isinstance(streams, BlockStreams)
+        copies = len(streams.block.replications)
+        return streams.once(("book", source), lambda own: next(self._booked(own, source, size, copies)))
+
+    def _booked(
+        self, streams: Streams, source: int, size: int = 256, copies: int = 1
+    ) -> Iterator[BookedRows]:
+        """So many orders at a time."""
+        network, book = self._network, self._network.books[source]
+        operations = network.entry_operation[network.entries(source)][list(book.entries)]
         before = sum(len(other.orders) for earlier, other in network.books.items() if earlier < source)
-        jobs = network.job[operations]
+        kinds = {job: self.of(job) for job in set(network.job[operations].tolist())}
         draws = {
-            j: _Draws(self._streams, (str(network.sources[source]), str(network.jobs[j]))) for j in set(jobs)
+            job: _Draws(streams, (str(network.sources[source]), str(network.jobs[job]))) for job in kinds
         }
-        for start in range(0, len(operations), 256):
-            rows: dict[int, Floats] = {}
-            for job in np.unique(jobs[start : start + 256]).tolist():
-                own = start + np.flatnonzero(jobs[start : start + 256] == job)
-                block = self.of(job).rows(draws[job], operations[own], [book.orders[index] for index in own])
-                block[:, BOOK_ROW] = before + own
-                rows.update(zip(own.tolist(), block, strict=True))
-            yield np.concatenate([rows[index] for index in sorted(rows)])
+        for start in range(0, len(operations), size):
+            orders, entries = book.orders[start : start + size], operations[start : start + size]
+            jobs = network.job[entries]
+            starts = np.cumsum([0, *(kinds[job].width for job in jobs.tolist())])
+            rows, branches = np.empty((copies, starts[-1])), dict[int, Floats]()
+            for job in np.unique(jobs).tolist():
+                own, kind = np.flatnonzero(jobs == job), kinds[job]
+                block = kind.rows(draws[job], entries[own], [orders[index] for index in own], copies)
+                block[:, :, BOOK_ROW] = before + start + own
+                for index, order_rows in zip(own.tolist(), block.swapaxes(0, 1), strict=True):
+                    if orders[index].is_part_way:
+                        branches[index] = kind.take_positions(order_rows, orders[index], draws[job].rng)
+                rows[:, starts[own, None] + np.arange(kind.width)] = block
+            in_order = [np.empty((copies, 0)), *(branches[index] for index in sorted(branches))]
+            yield BookedRows(rows, np.hstack(in_order), starts[:-1])
 
     def attributes(self, job: int, row: Sequence[float]) -> dict[Any, Any]:
         """As Python rules see them."""
@@ -132,6 +188,8 @@ class _Kind:
         self.figures_start = HEAD + 2 * len(self._values)
         self.has_own_figures = has_figures and (bool(network.overall.order_release) or self._varies())
         self.width = self.figures_start + self.has_own_figures * len(Figure) * len(self.operations)
+        terms = self._terms
+        self.is_drawn = bool(terms.attributes or (terms.quantity and terms.quantity.scv))
         self.figures_of = lru_cache(4096)(self._figures_of)
 
     def _varies(self) -> bool:
@@ -180,16 +238,23 @@ class _Kind:
             for name, slot in self.code_slots.items()
         }
 
-    def rows(self, draws: _Draws, entries: Any, orders: Sequence[BookedOrder] = ()) -> Floats:
-        terms, count = self._terms, len(entries)
+    def rows(
+        self, draws: _Draws, entries: Any, orders: Sequence[BookedOrder] = (), copies: int = 1
+    ) -> Floats:
+        """By copy, by job and by slot. Each copy has draws of its own."""
+        terms, entries = self._terms, np.tile(entries, copies)
+        count = len(entries)
         rows = np.zeros((count, self.width))
-        rows[:, [DUE_AT, ALLOWED, SERVICE_LEFT]], rows[:, BOOK_ROW] = math.nan, -1
+        by_copy = rows.reshape(copies, -1, self.width)
+        rows[:, [DUE_AT, ALLOWED, POSITION + SERVICE_LEFT]], rows[:, BOOK_ROW] = math.nan, -1
         rows[:, QUANTITY] = draws.take(terms.quantity, "quantity", count) if terms.quantity else 1
         for name, slot in self.code_slots.items():
             if name in (terms.attributes or {}):
                 rows[:, slot : slot + 2] = self._drawn(name, draws, count)
-        for row, order in zip(rows, orders, strict=False):
-            self._fill_in(row, order)
+            given = [order.attributes.get(name) for order in orders]
+            slots = [None if value is None else self._slots_for(name, value) for value in given]
+            _overrule(by_copy[:, :, slot : slot + 2], slots)
+        _overrule(by_copy[:, :, QUANTITY], [order.quantity for order in orders])
         is_drawn = isinstance(terms.priority, Attribute)
         rows[:, PRIORITY] = (
             self._number(rows, terms.priority) if is_drawn else self._network.priority[self._job]
@@ -205,14 +270,13 @@ class _Kind:
             rows[:, ALLOWED] = self._number(rows, terms.due)
         elif terms.due and orders:
             rows[:, ALLOWED] = draws.take(terms.due, "due", count)
-        for row, order, entry in zip(rows, orders, entries, strict=False):
-            if order.due is None:  # it may have come before the run
-                row[DUE_AT] = row[ALLOWED] + (order.arrival if isinstance(order.arrival, float) else 0)
-            row[PRIORITY] = row[PRIORITY] if order.priority is None else order.priority
-            if order.done is not None:
-                row[SERVICE_DONE] = order.done
-                row[SERVICE_LEFT] = self._service_left(row, int(entry), order.done, draws.rng)
-        return rows
+        if orders:
+            # An order may have come before the run.
+            by_copy[:, :, DUE_AT] = by_copy[:, :, ALLOWED] + [order.arrival or 0.0 for order in orders]
+            by_copy[:, :, IS_INSIDE] = [order.at is not None for order in orders]
+            _overrule(by_copy[:, :, DUE_AT], [order.due for order in orders])
+            _overrule(by_copy[:, :, PRIORITY], [order.priority for order in orders])
+        return by_copy
 
     def _number(self, rows: Floats, attribute: Any) -> Floats:
         return rows[..., self.code_slots[attribute.name] + 1]
@@ -244,31 +308,60 @@ class _Kind:
             else slots
         )
 
-    def _fill_in(self, row: Floats, order: BookedOrder) -> None:
-        row[QUANTITY], row[IS_INSIDE] = order.quantity or row[QUANTITY], order.at is not None
-        row[DUE_AT] = order.due if isinstance(order.due, float) else math.nan
-        for name, slot in self.code_slots.items():
-            if name in order.attributes:
-                row[slot : slot + 2] = self._slots_for(name, order.attributes[name])
+    def take_positions(self, rows: Floats, order: BookedOrder, rng: np.random.Generator) -> Floats:
+        """Fill in where it stands, in its row of each copy. Returns the rows of its further branches."""
+        network, positions = self._network, order.positions
+        found = np.zeros((len(rows), len(positions), BRANCH_COLUMNS))
+        found[:, :, SERVICE_LEFT] = math.nan
+        for own, (at, done, start, known) in zip(found.swapaxes(0, 1), positions, strict=True):
+            own[:, OPERATION] = operation = network.operation_at(self.name, at)
+            if done is not None:
+                laws = network.service[operation], network.per_piece.get(operation)
+                size = min(network.branches.splits.get(operation, [math.inf]))
+                own[:, SERVICE_LEFT] = self._time_left(rows, *laws, size, done, rng)
+                own[:, SERVICE_DONE] = done
+            elif (start, known) != (None, None) and operation in network.travel:
+                # It may have got there since it was last known to be on its way.
+                since = 0.0 if start is None else max(order.arrival or 0.0, 0.0) - start - (known or 0.0)  # type: ignore[operator]
+                left = self._time_left(rows, network.travel[operation], None, 1, known or 0.0, rng)
+                own[:, TRAVEL_LEFT] = np.maximum(left - since, 0)
+        rows[:, BRANCHES], rows[:, POSITION:IS_INSIDE] = len(positions) - 1, found[:, 0, :OPERATION]
+        return found[:, 1:].reshape(len(rows), -1)
 
-    def _service_left(self, row: Floats, operation: int, done: float, rng: np.random.Generator) -> float:
-        """Drawn given that the whole is longer than `done`."""
-        network, size = self._network, min(self._network.branches.splits.get(operation, [math.inf]))
-        service, per_piece = network.service[operation], network.per_piece.get(operation)
-        if service._memoryless and not per_piece:
-            return float(service.sample(rng, 1)[0])
+    def _time_left(
+        self,
+        rows: Floats,
+        whole: Distribution,
+        per_piece: Distribution | None,
+        most_pieces: float,
+        spent: float,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """For each row, of a time that is drawn given that it is longer than `spent`."""
+        if whole._memoryless and not per_piece:
+            return whole.sample(rng, len(rows))
+        laws = [whole, per_piece] if per_piece else [whole]
+        slots = [self.code_slots[law.name] + 1 for law in laws if isinstance(law, AttributeTime)]
+        slots += [QUANTITY] * bool(per_piece)
 
-        def sample(law: Distribution, count: int) -> Floats:
-            is_given = isinstance(law, AttributeTime)
-            return np.full(count, self._number(row, law)) if is_given else law.sample(rng, count)
+        def sample(row: Floats, count: int) -> Floats:
+            first, *by_piece = (
+                np.full(count, self._number(row, law))
+                if isinstance(law, AttributeTime)
+                else law.sample(rng, count)
+                for law in laws
+            )
+            return first + min(row[QUANTITY], most_pieces) * by_piece[0] if by_piece else first
 
-        for count in (64, 4096, 262_144):
-            times = sample(service, count)
-            times = times + min(row[QUANTITY], size) * sample(per_piece, count) if per_piece else times
-            if len(longer := times[times > done]):
-                return float(longer[0] - done)
-            if times.min() == times.max() and count > 64:
-                return 0.0
-        # So far out, the excess is like that of the longest times drawn. It is near 0 where the law ends.
-        longest = np.sort(times)[-33:]
-        return float(rng.choice(longest[1:]) - longest[0])
+        if not slots or (rows[:, slots] == rows[0, slots]).all():
+            return excess(partial(sample, rows[0]), spent, len(rows), rng)
+        left, kinds = np.empty(len(rows)), np.unique(rows[:, slots], axis=0, return_inverse=True)[1].ravel()
+        for alike in (np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1)):
+            left[alike] = excess(partial(sample, rows[alike[0]]), spent, len(alike), rng)
+        return left
+
+
+def _overrule(columns: Floats, given: Sequence[Any]) -> None:
+    """In each copy, by what the orders' cells hold."""
+    if filled := [index for index, value in enumerate(given) if value is not None]:
+        columns[:, filled] = [given[index] for index in filled]

@@ -12,6 +12,7 @@ from qnet._engines.streams import Streams
 from qnet._network.attributes import as_number
 from qnet._network.features import Features, features_at, named
 from qnet._network.network import Network
+from qnet._shop.arrivals import Cards, Present
 from qnet._shop.attributes import Attribute
 from qnet._shop.schedule import Schedule
 from qnet._shop.stations import Rules
@@ -99,23 +100,32 @@ class ShopTraits(NamedTuple):
     priorities: list[float]  # all that a job can have, in order; none if they are too many
     is_watched: bool  # whether a choice at one station may depend on what has started at another
     begun: set[int]  # the stations at which an order book has work on a server
+    passed: set[int]  # of those, the ones at which that work is not simply the first to come
 
     @staticmethod
     def of(network: Network) -> "ShopTraits":
-        booked = [
-            (order, int(network.entry_operation[network.first_entry[source] + entry]))
-            for source, book in network.books.items()
-            for order, entry in zip(book.orders, book.entries, strict=True)
-        ]
-        begun = {first for order, first in booked if order.done is not None}
-        stations = {
-            int(network.station[o]) for first in begun for o in network.alternatives.get(first, [first])
-        }
+        booked = [order for book in network.books.values() for order in book.orders]
         return ShopTraits(
-            _priorities(network, [order.priority for order, _ in booked if order.priority is not None]),
+            _priorities(network, [order.priority for order in booked if order.priority is not None]),
             any(callable(rules.discipline) or "pt_winq" in rules.ranking for rules in network.rules),
-            {station for station in stations if network.rules[station].discipline != "ps"},
+            *_begun_at(network),
         )
+
+
+def _begun_at(network: Network) -> tuple[set[int], set[int]]:
+    """The stations with work in hand, and those of them at which some other job may arrive before it."""
+    begun, passed, reached = set[int](), set[int](), set[int]()
+    is_first = not (network.branches.splits or any(isinstance(p, Present | Cards) for p in network.patterns))
+    for source, book in network.books.items():
+        has_begun = any(order.done is not None or order.branches for order in book.orders)
+        for time, order in zip(book.times, book.orders, strict=True) if has_begun else ():
+            for position in order.positions:
+                first = network.operation_at(order.job, position.at or 1)
+                here = {int(network.station[o]) for o in network.alternatives.get(first, [first])}
+                (reached if position.done is None else begun).update(here)
+                if position.done is not None:
+                    passed |= here & reached if is_first and source == time == 0 else here
+    return {station for station in begun if network.rules[station].discipline != "ps"}, passed
 
 
 def _priorities(network: Network, booked: list[float]) -> list[float]:
@@ -137,8 +147,9 @@ def plan_station(
     steps: list[OperationPlan],
     shop: ShopTraits,
 ) -> StationPlan:
-    has_begun = station in shop.begun
     rules, used = network.rules[station], features_at(network, station, here)
+    # A plain first-come first-served station needs no rule for work in hand that comes first anyway.
+    has_begun = station in shop.begun and (station in shop.passed or not used <= PREDICTABLE)
     discipline, failures, overlap = _discipline(rules), rules.failures, int(network.overlap[station])
     criteria = (
         tuple(Criterion[name.upper()] for name in rules.ranking) if discipline == Discipline.RANKED else ()

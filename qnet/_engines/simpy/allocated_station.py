@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, cast
 from qnet._engines import tally
 from qnet._engines.codes import NO_STREAM, Discipline
 from qnet._engines.need_plans import NeedPlan, Phase
-from qnet._engines.particulars import SERVICE_DONE
 from qnet._engines.simpy.allocation import Offer, Way, rank_of, wants
 from qnet._engines.simpy.clock import TIMEOUT, Signal, Steps
 from qnet._engines.simpy.jobs import WAITING, Job
@@ -47,7 +46,7 @@ class AllocatedStation(Station):
         job._load, job._unload = (job._time(key) if key in times else 0.0 for key in ("load", "unload"))
         job._interval = job._time("interval") if "interval" in times else math.inf
         if job._service_left is not None:
-            job._interval = max(job._interval - job._order.particulars[SERVICE_DONE], 0.0)
+            job._interval = max(job._interval - job._service_done, 0.0)
         job._family = step.families[_code(job)]
         job._begin_phase(Phase.LOAD if "load" in times and job._service_left is None else Phase.SERVICE)
 

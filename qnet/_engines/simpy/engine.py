@@ -8,6 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from qnet._engines.engine import Setup, Visits, share_done
+from qnet._engines.particulars import ENDING
 from qnet._engines.service_level import WaitSums, wait_sums
 from qnet._engines.simpy import (
     allocated_station,
@@ -70,6 +71,17 @@ class SimPyEngine:
         self._setup, self._shop, self._log = setup, shop, shop.log
         self._end = shop.now  # of what is measured
         self.watch = shop.watch(setup.options.until)
+
+    def follow_orders(self, count: int) -> None:
+        """Let the run be done as soon as so many orders of the books, from the first, have ended."""
+        shop = self._shop
+        endings = shop.plan.particulars.outcomes[:count, ENDING]
+
+        def look(*_: object) -> None:
+            if not np.isnan(endings).any():
+                shop.outstanding = 0
+
+        shop.closed = look
 
     def warm_up(self, time: float) -> Slices:
         if self._shop.now < time:  # a model that is stepped by hand may be past it

@@ -112,6 +112,8 @@ class Job:
     _interval: float = field(default=math.inf, repr=False)
     _lot: float = field(default=0.0, repr=False)  # drawn to break ties
     _service_left: float | None = field(default=None, repr=False)  # if a book says that it has begun
+    _service_done: float = field(default=0.0, repr=False)
+    _travel_left: float = field(default=0.0, repr=False)  # if a book says that it is on its way
     _bonds: Mapping[int, int] | None = field(default=None, repr=False)  # the servers that it must use again
     _first_piece: int = field(default=0, repr=False)  # its pieces are numbered within the lot
     _entry_split: int = field(default=0, repr=False)  # if it enters where lots are sublots: their size

@@ -7,7 +7,17 @@ from qnet._engines.codes import State
 from qnet._engines.need_plans import Phase
 from qnet._engines.simpy.allocation import Claim, Way, rank_of
 from qnet._engines.simpy.clock import MOVE, RELEASE, Signal, Steps
-from qnet._engines.simpy.jobs import AT_DOOR, BLOCKED, BRANCHING, GATHERED, GOOD, TRAVELLING, Job, WayIn
+from qnet._engines.simpy.jobs import (
+    AT_DOOR,
+    BLOCKED,
+    BRANCHING,
+    ENTERING,
+    GATHERED,
+    GOOD,
+    TRAVELLING,
+    Job,
+    WayIn,
+)
 from qnet._engines.simpy.resources import give_back
 
 if TYPE_CHECKING:
@@ -27,6 +37,13 @@ def life(shop: "LiveShop", job: Job, way_in: WayIn) -> Steps[None]:
     if waits_at_door:
         yield from wait_at_door(shop, job)
     yield from follow_route(shop, job, way_in.travels)
+
+
+def booked_branch(shop: "LiveShop", branch: Job) -> Steps[None]:
+    """A further branch of an order that a book has inside the shop."""
+    yield from _take_turn(shop, branch, ENTERING)
+    yield from wait_at_door(shop, branch)
+    yield from follow_route(shop, branch, branch._travel_left > 0)
 
 
 def follow_route(shop: "LiveShop", job: Job, travels: bool = True, is_sublot: bool = False) -> Steps[None]:
@@ -140,7 +157,7 @@ def wait_at_door(shop: "LiveShop", job: Job) -> Steps[None]:
 
 def travel(shop: "LiveShop", job: Job) -> Steps[None]:
     env, need = shop.env, job._operation.plan.needs[Phase.TRAVEL]
-    job._state, time = TRAVELLING, job._time("travel")
+    job._state, time, job._travel_left = TRAVELLING, job._travel_left or job._time("travel"), 0.0
     shop.meter(job, tally.MOVING, 1)
     if need:
         job._since, job._awaits, granted = env.now, Phase.TRAVEL, Signal(env)

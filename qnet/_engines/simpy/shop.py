@@ -22,7 +22,6 @@ from qnet._engines.particulars import (
     ID,
     PRIORITY,
     QUANTITY,
-    SERVICE_LEFT,
 )
 from qnet._engines.plan import plan_shop
 from qnet._engines.routers import Routers
@@ -90,6 +89,7 @@ class LiveShop:
         )
         self.env = PullingClock() if pulls else Clock()
         self.listeners: list[Listener] = []
+        self.closed: Callable[[], None] | None = None  # called whenever an order has ended
         self.jobs: dict[int, Job] = {}  # of one that is divided, its oldest part
         self.last_job, self.outstanding = 0, 0  # the run's goal, and the jobs that it still waits for
         self.open_sources = len(network.sources)
@@ -188,7 +188,6 @@ class LiveShop:
             operation.plan.feeds,
         )
         job._entry_split = operation.plan.entry_split
-        job._service_left = None if math.isnan(values[SERVICE_LEFT]) else values[SERVICE_LEFT]
         self._record(order, ID, order.id)
 
     def _record(self, order: Order, column: int, value: float) -> None:
@@ -329,6 +328,8 @@ class LiveShop:
             self._record(order, END, now)
             self._record(order, ENDING, order.ending)
             self.workload.remove(order)
+            if self.closed:
+                self.closed()
         is_part = order.ending is GOOD and kind in self.kits.parts
         if not (is_part and kind in self.network.stocked):  # whose card stays with it until it is taken
             self.replace(kind, last)

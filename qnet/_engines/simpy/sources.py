@@ -1,14 +1,25 @@
 """The processes that bring jobs."""
 
 import math
+from collections.abc import Sequence
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from qnet._engines.codes import NO_STREAM
 from qnet._engines.need_plans import NeedPlan, Phase
-from qnet._engines.particulars import IS_INSIDE
+from qnet._engines.particulars import (
+    BRANCH_COLUMNS,
+    BRANCHES,
+    IS_INSIDE,
+    OPERATION,
+    POSITION,
+    SERVICE_DONE,
+    SERVICE_LEFT,
+    TRAVEL_LEFT,
+)
 from qnet._engines.simpy.clock import ARRIVAL, Steps
-from qnet._engines.simpy.jobs import Operation, WayIn
-from qnet._engines.simpy.life import life
+from qnet._engines.simpy.jobs import Job, Operation, WayIn
+from qnet._engines.simpy.life import booked_branch, life
 
 if TYPE_CHECKING:
     from qnet._engines.simpy.shop import LiveShop
@@ -18,12 +29,10 @@ FEATURES = """
     arrivals.unlimited arrivals.orders
 """
 
-_UNDER_WAY = WayIn(is_present=True, waits_at_door=True, travels=False)
-
 
 class Source:
     def __init__(self, shop: "LiveShop", index: int) -> None:
-        self._shop, self._plan = shop, shop.plan.sources[index]
+        self._shop, self._index, self._plan = shop, index, shop.plan.sources[index]
         plan = self._plan
         self._moments, self._mix = shop.streams.moments(index), shop.streams.mix(index)
         self._turn = ARRIVAL + index + (0 if plan.is_present else len(shop.network.sources))
@@ -50,7 +59,28 @@ class Source:
         rows = self._plan.rows[entry]
         job = shop.new_job(self.entries[entry], None if rows == NO_STREAM else rows)
         self.last_made, values = job.id, job._order.particulars
-        shop.env.start(life(shop, job, _UNDER_WAY if values and values[IS_INSIDE] else self._way_in))
+        if values and values[IS_INSIDE]:
+            self._bring_from_inside(job, values)
+        else:
+            shop.env.start(life(shop, job, self._way_in))
+
+    def _bring_from_inside(self, job: Job, values: Sequence[float]) -> None:
+        """All its branches are there before any of them moves."""
+        shop, branches = self._shop, []
+        _take_position(job, values[POSITION:])
+        if values[BRANCHES]:
+            shop.branches.renumber(job)
+        for _ in range(int(values[BRANCHES])):
+            row = list(islice(shop.stream(shop.plan.particulars.branch_rows[self._index]), BRANCH_COLUMNS))
+            step = shop.operations[int(row[OPERATION])]
+            branches.append(shop.branches.divide(job, step, job.quantity, step.plan.feeds))
+            branches[-1]._entry_split = step.plan.entry_split
+            _take_position(branches[-1], row)
+        shop.env.start(
+            life(shop, job, WayIn(is_present=True, waits_at_door=True, travels=job._travel_left > 0))
+        )
+        for branch in branches:
+            shop.env.start(booked_branch(shop, branch))
 
     # An unlimited source.
 
@@ -79,6 +109,11 @@ class Source:
         first, could_meet = self.next_step, self._shop.allocator.could_meet
         steps = (first, *first.others) if self._could_make() > 0 else ()
         return any(could_meet(_need(step)) and step.station.expects_a_server() for step in steps)
+
+
+def _take_position(job: Job, position: Sequence[float]) -> None:
+    job._service_left = None if math.isnan(position[SERVICE_LEFT]) else position[SERVICE_LEFT]
+    job._service_done, job._travel_left = position[SERVICE_DONE], position[TRAVEL_LEFT]
 
 
 def _need(step: Operation) -> NeedPlan:

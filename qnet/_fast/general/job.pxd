@@ -10,7 +10,7 @@ from qnet._fast.core.store cimport Store, free_slot, take_slot
 from qnet._fast.core.stream cimport Stream, refill
 from qnet._fast.general.clock cimport Clock, Notes
 from qnet._fast.general.operation cimport LOAD_PHASE, SERVICE_PHASE, Figure, Operation
-from qnet._fast.general.order cimport SERVICE_LEFT, SUBLOT_BITS, Progress
+from qnet._fast.general.order cimport SUBLOT_BITS, Progress
 from qnet._fast.general.unit cimport JOB, Claim, Rank, Unit
 
 
@@ -83,7 +83,7 @@ cdef struct Job:
     uint8_t is_overdue   # past its batch's timeout
     uint8_t is_able      # whether its needs could be met, when its station last looked
     uint8_t is_chosen    # for a batch
-    uint8_t travels      # to its first step
+    uint8_t travels      # to its first step: no, yes or PART_WAY
     uint8_t is_expected  # at its first station, since its release
     int32_t sublot
     Stage stage
@@ -95,10 +95,13 @@ cdef struct Job:
     double first_piece  # its pieces are numbered within the lot
     double entry_split  # if it enters where lots are sublots: their size
     uint64_t feeds     # a bit for each join that waits for it
+    double service_left  # if it has begun
+    double service_done
     # Its bonds follow: for each, one more than the number of the server that it must use again.
 
 cdef enum:
     JOB_LINES = 4
+    PART_WAY = 2  # through its travel, of which the rest is `remaining`
 
 # Jobs in order of joining: the backlog, or those that one station blocks.
 cdef struct Line:
@@ -136,7 +139,7 @@ cdef inline double with_pieces(Job* job, double service) except -1 nogil:
 cdef inline int tailor_service(Job* job) except -1 nogil:
     job.service = with_pieces(job, job.service)
     if job.has_begun:
-        job.service = progress_of(job).values[<int>SERVICE_LEFT]
+        job.service = job.service_left
     job.remaining = job.service
     return 0
 

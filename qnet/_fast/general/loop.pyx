@@ -200,6 +200,10 @@ cdef class GeneralLoop(Loop):
     def open_window(self, counts, int32_t window, double ends):
         self.shop.windows, self.shop.window, self.window_ends = <WindowSums*>writable(counts), window, ends
 
+    def follow_orders(self, sums):
+        """Run until the books' first orders have ended, each with its row of `sums` for a cohort."""
+        self.shop.own_sums, (self.shop.followed, self.shop.sums_size) = writable(sums), sums.shape
+
     def keep_waits(self, double target, bins):
         waits = &self.shop.waits
         waits.are_kept, waits.target, waits.station_count = True, target, self.shop.station_count

@@ -37,7 +37,9 @@ cdef inline int admit(Shop* shop, Source* source) except -1 nogil:
     cdef Job* job = orders.open_order(shop, first, stream_at((<Loop>shop.loop).streams, source.rows[entry]))
     cdef bint is_under_way = source.is_booked and progress_of(job).values[<int>IS_INSIDE] != 0
     cdef bint is_present = source.is_present or is_under_way
-    job.travels, source.last_made = source.travels and not is_under_way, job.order.id
+    job.travels, source.last_made = source.travels, job.order.id
+    if rarely(is_under_way):
+        orders.take_positions(shop, job, source.branches)
     source.owed -= source.moments == NULL
     expect(&shop.clock, source)
     if is_present or (shop.inside < shop.wip_limit and not shop.holds_orders):
@@ -85,18 +87,24 @@ cdef inline int _pass_door(Shop* shop, Job* job) except -1 nogil:
     change(&shop.clock, job.operation.meters + <int>MOVING, -1)
     if job.stage != jobs.NO_GATE:
         return _pass_gate(shop, job)
+    if rarely(job.travels == jobs.PART_WAY):
+        return _travel(shop, job)
     return _set_off(shop, job) if job.travels else _reach(shop, job)
 
 
 # To a station.
 
 cdef inline int _set_off(Shop* shop, Job* job) except -1 nogil:
-    cdef Operation* operation = job.operation
-    if operation.travel == NULL:
+    if job.operation.travel == NULL:
         return _reach(shop, job)
+    job.remaining = time_for(job, job.operation.travel)
+    return _travel(shop, job)
+
+
+cdef inline int _travel(Shop* shop, Job* job) except -1 nogil:
+    cdef Operation* operation = job.operation
     job.state = jobs.TRAVELLING
     change(&shop.clock, operation.meters + <int>MOVING, 1)
-    job.remaining = time_for(job, operation.travel)
     if rarely(operation.has_needs) and operation.needs[<int>TRAVEL_PHASE] != NULL:
         return phases.claim_units(&shop.clock, &station_of(operation).pool, job, TRAVEL_PHASE)
     return set_timer(&shop.clock, &job.timer, shop.clock.now + job.remaining, MOVE, job.turn)

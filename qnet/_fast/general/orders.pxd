@@ -1,17 +1,17 @@
 # An order's beginning and its end, which comes with that of its last part.
 
 from libc.math cimport INFINITY, isnan
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from qnet._fast.core.hints cimport rarely
-from qnet._fast.core.loop cimport Loop
+from qnet._fast.core.loop cimport DONE, Loop
 from qnet._fast.core.order cimport Order
 from qnet._fast.core.routers cimport forget
 from qnet._fast.core.store cimport free_slot, take_slot
 from qnet._fast.core.stream cimport Stream, draw, draw_row
 from qnet._fast.general cimport job as jobs, order as columns
-from qnet._fast.general.branches cimport add_part, look_at_joins, remove_part, take_turn
+from qnet._fast.general.branches cimport add_part, divide, look_at_joins, remove_part, renumber, take_turn
 from qnet._fast.general.clock cimport ASSEMBLY, BACKLOG, ORDERS, cancel, change
 from qnet._fast.general.job cimport Job, progress_of
 from qnet._fast.general.kits cimport hand_out_kits, put_in_stock, stop_waiting_for_kit
@@ -61,10 +61,38 @@ cdef inline int _take_particulars(Shop* shop, Job* job, JobType* kind, Stream* r
     job.level, job.first_piece, job.entry_split = 0, 0, job.operation.entry_split
     while job.level + 1 < shop.level_count and shop.priorities[job.level] < job.priority:
         job.level += 1
-    job.has_begun = not isnan(values[<int>columns.SERVICE_LEFT])
+    cdef int64_t row = <int64_t>values[<int>columns.BOOK_ROW]
+    if 0 <= row < shop.followed:
+        job.cohort = job.order.cohort = shop.own_sums + row * shop.sums_size
     add_part(job, job.operation.feeds)
     record(shop, progress, columns.ID_COLUMN, job.order.id)
     return 0
+
+
+cdef inline int take_positions(Shop* shop, Job* job, Stream* branches) except -1 nogil:
+    """For an order that a book has inside the shop. All its branches are there before any of them moves."""
+    cdef const double* values = progress_of(job).values
+    cdef double row[<int>columns.BRANCH_COLUMNS]
+    cdef Operation* step
+    cdef Job* branch
+    _take_position(job, values + <int>columns.POSITION)
+    if values[<int>columns.BRANCHES]:
+        renumber(job, False)
+    for _ in range(<int>values[<int>columns.BRANCHES]):
+        draw_row(branches, row, columns.BRANCH_COLUMNS)
+        step = shop.operations + <int64_t>row[<int>columns.OPERATION]
+        branch = divide(shop, job, step, job.quantity, step.feeds)
+        branch.entry_split = step.entry_split
+        _take_position(branch, row)
+        take_turn(shop, branch, jobs.ENTERING)
+    return 0
+
+
+cdef inline void _take_position(Job* job, const double* position) noexcept nogil:
+    job.service_left = position[<int>columns.SERVICE_LEFT]
+    job.service_done = position[<int>columns.SERVICE_DONE]
+    job.has_begun, job.remaining = not isnan(job.service_left), position[<int>columns.TRAVEL_LEFT]
+    job.travels = jobs.PART_WAY if job.remaining > 0 else 0
 
 
 cdef inline void count_in(Shop* shop, Job* job) noexcept nogil:
@@ -149,6 +177,10 @@ cdef inline int _end_part(Shop* shop, Job* job, Ending ending) except -1 nogil:
     change(&shop.clock, kind.first.meters + <int>ORDERS, -1)
     record(shop, progress, columns.END_COLUMN, shop.clock.now)
     record(shop, progress, columns.ENDING_COLUMN, <int>progress.ending)
+    if 0 <= progress.values[<int>columns.BOOK_ROW] < shop.followed:
+        shop.followed_ended += 1
+        if shop.followed_ended == shop.followed and not shop.stop:
+            shop.stop = DONE
     remove_load(shop, progress, kind.first, kind.operations)
     return _close_order(shop, &progress.order, last, progress.ending == GOOD and kind.is_part)
 

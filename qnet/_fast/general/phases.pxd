@@ -9,7 +9,6 @@ from qnet._fast.general cimport job as jobs, queue as queues
 from qnet._fast.general.clock cimport QUEUED, TIMEOUT, Clock, cancel, change, set_timer
 from qnet._fast.general.job cimport Job, begin_phase, has_seized, progress_of, rank_of, time_for
 from qnet._fast.general.operation cimport LOAD_PHASE, SERVICE_PHASE, UNLOAD_PHASE, Operation
-from qnet._fast.general.order cimport SERVICE_DONE
 from qnet._fast.general.pool cimport has_free, update
 from qnet._fast.general.ranking cimport bond_of, is_sorted, value_by
 from qnet._fast.general.resource cimport give_back, give_back_all
@@ -25,7 +24,7 @@ cdef inline int draw_phases(Job* job) except -1 nogil:
     cdef Operation* operation = job.operation
     job.interval = INFINITY if operation.interval == NULL else time_for(job, operation.interval)
     if rarely(job.has_begun):
-        job.interval = max(job.interval - progress_of(job).values[<int>SERVICE_DONE], 0.0)
+        job.interval = max(job.interval - job.service_done, 0.0)
     job.family = operation.family
     if rarely(operation.family_slot):
         job.family = <int32_t>operation.families[<int64_t>progress_of(job).values[operation.family_slot]]
@@ -82,6 +81,8 @@ cdef inline int join_queues(Shop* shop, Job* job) except -1 nogil:
         last.stands_for, last.arrival, last.seized = job, job.arrival, job.seized
         last.turn, last.priority = job.turn, job.priority
         last.quantity, last.has_begun = job.quantity, job.has_begun
+        if rarely(job.has_begun):
+            last.service_left, last.service_done = job.service_left, job.service_done
         last.service = time_for(last, last.operation.service)
         jobs.tailor_service(last)
         draw_phases(last)

@@ -87,6 +87,10 @@ cdef struct Shop:
     int32_t joins            # the most in a route
     int32_t width            # the most particulars of a job
     double* outcomes         # of the books' orders
+    int64_t followed         # so many of those, from the first: the run is done when they have ended
+    int64_t followed_ended
+    double* own_sums         # a cohort for each of them
+    int64_t sums_size
     Job* routed              # the job of which a router is asked
     Job nobody               # holds the units of an order that is divided
     Span* spans              # for a join to work in

@@ -6,13 +6,14 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 from qnet._fast.core.heap cimport Handle
 from qnet._fast.core.loop cimport Loop
 from qnet._fast.core.memory cimport integers
-from qnet._fast.core.stream cimport Stream, draw
+from qnet._fast.core.stream cimport Stream, draw, stream_at
 from qnet._fast.general.clock cimport ARRIVAL, Clock, set_timer
 
 
 cdef struct Source:
     Stream* moments         # of arrival; NULL if it makes jobs as they are used up
     Stream* mix             # which entry a job takes; NULL if there is only one
+    Stream* branches        # of a book's orders, beyond the first of each
     const int64_t* entries  # the operations at which its jobs start
     const int64_t* rows
     int64_t cards
@@ -38,6 +39,7 @@ cdef inline int open_source(Source* source, int index, network, plan, Loop loop)
     source.cards, source.moments = plan.cards, NULL if plan.cards or plan.batches else moments
     source.turn = index + (0 if source.is_present else count)
     source.timer.owner = source
+    source.branches = stream_at(loop.streams, loop.routers.particulars.branch_rows.get(index, -1))
     if plan.batches:
         source.batches = integers(plan.batches, loop.kept)
         source.most_waiting = integers(plan.most_waiting, loop.kept)

@@ -20,7 +20,7 @@ cdef inline void _clear_jobs(Shop* shop) noexcept nogil:
             memset(slot_at(&shop.jobs, index), 0, shop.jobs.slot_size)
     empty_store(&shop.jobs)
     empty_store(&shop.orders)
-    shop.arrived = shop.present = shop.inside = shop.extra_parts = 0
+    shop.arrived = shop.present = shop.inside = shop.extra_parts = shop.followed_ended = 0
     shop.backlog.first, shop.pool = NULL, Link(&shop.pool, &shop.pool)
     for index in range(shop.kit_count):
         shop.kit_lines[shop.kit_steps[index]].first = NULL
