@@ -23,6 +23,7 @@ from qnet._report.report import report as report
 from qnet._results.capacity import Capacity as Capacity
 from qnet._results.comparison import Comparison as Comparison
 from qnet._results.contrast import Contrast as Contrast
+from qnet._results.forecast import Forecast as Forecast
 from qnet._results.optimum import Optimum as Optimum
 from qnet._results.result import Result as Result
 from qnet._results.result import SimulationResult as SimulationResult
@@ -36,6 +37,7 @@ from qnet._simulation.simulate import simulate as simulate
 from qnet._studies.capacity import capacity as capacity
 from qnet._studies.compare import compare as compare
 from qnet._studies.contrast import contrast as contrast
+from qnet._studies.forecast import forecast as forecast
 from qnet._studies.log_fit.fit import fit as fit
 from qnet._studies.log_fit.result import LogFit as LogFit
 from qnet._studies.optimize import optimize as optimize

@@ -3,6 +3,7 @@
 from qnet._plots.curves import dispersion, sweep
 from qnet._plots.decisions import capacity, contrast
 from qnet._plots.designs import optimize
+from qnet._plots.forecasts import forecast
 from qnet._plots.gantt import gantt
 from qnet._plots.graph import shop
 from qnet._plots.traces import flow_times, warmup
@@ -14,6 +15,7 @@ __all__ = [
     "contrast",
     "dispersion",
     "flow_times",
+    "forecast",
     "gantt",
     "optimize",
     "shop",

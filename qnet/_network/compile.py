@@ -33,7 +33,16 @@ from qnet.dist import Distribution
 
 def compile_shop(graph: Any) -> Network:
     """Check a Shop or a plain graph and freeze it. The graph is not changed, nor looked at again."""
-    shop = with_calendars(with_books(_with_population(read_blueprint(as_shop(graph)))))
+    return freeze(on_the_clock(read_blueprint(as_shop(graph))))
+
+
+def on_the_clock(shop: Blueprint) -> Blueprint:
+    """With its dates as times, and its calendars as shifts."""
+    return with_calendars(with_books(_with_population(shop)))
+
+
+def freeze(shop: Blueprint) -> Network:
+    """Of a shop that is `on_the_clock`."""
     if not shop.routes:
         raise ShopError("the shop has no job types; add one with its route", ("jobs", None))
     if not shop.sources:

@@ -14,8 +14,8 @@ from qnet._plots import graph, waits
 from qnet._report.findings import waiting_shares
 from qnet._report.pictures import picture
 from qnet._report.study import Study
-from qnet._report.style import STYLE
 from qnet._report.words import number, percent
+from qnet._results.html_page import whole_page
 from qnet._results.parts import STATION
 from qnet._results.result import SimulationResult
 from qnet._simulation.options import RUN_FLAGS
@@ -24,7 +24,6 @@ from qnet._studies.compare import Methods, chosen_methods
 _FLAGS = [flag for flag in RUN_FLAGS if flag != "workers"]  # which changes no result
 _LIBRARIES = ("numpy", "scipy", "pandas", "networkx", "simpy", "matplotlib")
 _CAUTIONS = ("Read this first", "Take care")
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _MOST_SHARES = 10
 _LONGEST_SHOP = 200_000  # characters
 
@@ -40,13 +39,7 @@ def page(
             *_rerun(study, methods, plugins),
         ]
     )
-    return (
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-        f"<title>{escape(title)}</title>\n<style>{STYLE}</style>\n</head>\n"
-        f"<body>\n<main>\n{body}\n</main>\n</body>\n</html>\n"
-    )
+    return whole_page(title, body)
 
 
 def _opening(study: Study, findings: Mapping[str, str]) -> Iterator[str]:

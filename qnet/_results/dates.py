@@ -34,17 +34,20 @@ def dated_trace(trace: pd.DataFrame, start: datetime | None, time_unit: str) -> 
 
 def with_order_dates(orders: pd.DataFrame, start: datetime | None, time_unit: str) -> pd.DataFrame:
     """Adds each moment as a date, to the second, if the shop has dates."""
+    names = ("arrival", "due", "end")
+    dates = {f"{name}_date": dates_to_the_second(orders[name].to_numpy(), start, time_unit) for name in names}
+    return orders if dates["end_date"] is None else orders.assign(**dates)
+
+
+def dates_to_the_second(times: Floats, start: datetime | None, time_unit: str) -> np.ndarray | None:
+    """None if the shop has no dates."""
     seconds = SECONDS.get(time_named(time_unit) or "")
     if start is None or seconds is None:
-        return orders
+        return None
     earliest, latest = ((end - start).total_seconds() for end in (datetime.min, datetime.max))
-    dates = {}
-    for name in ("arrival", "due", "end"):
-        elapsed = np.round(orders[name].to_numpy() * seconds)
-        has_one = (earliest <= elapsed) & (elapsed < latest)
-        found = _dates(np.where(has_one, elapsed, 0), start, 1)
-        dates[f"{name}_date"] = np.where(has_one, found, np.datetime64("NaT"))
-    return orders.assign(**dates)
+    elapsed = np.round(times * seconds)
+    has_one = (earliest <= elapsed) & (elapsed < latest)
+    return np.where(has_one, _dates(np.where(has_one, elapsed, 0), start, 1), np.datetime64("NaT"))
 
 
 def with_weekdays(

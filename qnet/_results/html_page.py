@@ -1,6 +1,9 @@
-"""The report's style sheet."""
+"""The frame and the style sheet of a page. Its policy lets it load and run nothing."""
 
-STYLE = """
+from html import escape
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_STYLE = """
 :root { --ink: #1f2933; --grey: #616e7c; --line: #e4e7eb; --blue: #0072b2; --red: #d55e00; }
 * { box-sizing: border-box; }
 html { color-scheme: light; }
@@ -48,3 +51,13 @@ summary { cursor: pointer; }
   svg.narrow { display: block; }
 }
 """
+
+
+def whole_page(title: str, body: str, own_style: str = "") -> str:
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}{own_style}</style>\n</head>\n"
+        f"<body>\n<main>\n{body}\n</main>\n</body>\n</html>\n"
+    )

@@ -52,6 +52,20 @@ class Schedule:
             level * min(max(until - start, 0), length) for start, length, level in spells if level
         )
 
+    def after(self, time: float) -> "Schedule":
+        """The same levels, on a clock that shows 0 at this time."""
+        if not time:
+            return self
+        if self.period and time >= self.times[self.once]:  # past all that comes once
+            time, own = (time - self.times[self.once]) % self.period, self.repeating
+            present = bisect.bisect_right(own.times, time) - 1
+            turned = [*range(present + 1, len(own.times)), *range(present + 1)]
+            times = (own.times[index] - time + self.period * (index <= present) for index in turned)
+            return Schedule((0.0, *times), tuple(own.levels[n] for n in (present, *turned)), self.period, 1)
+        present = bisect.bisect_right(self.times, time) - 1
+        later = (start - time for start in self.times[present + 1 :])
+        return Schedule((0.0, *later), self.levels[present:], self.period, max(self.once - present, 0))
+
     def highest_from(self, time: float) -> float:
         present = max(bisect.bisect_right(self.times, time) - 1, 0)
         return max(self.levels[min(present, self.once) if self.period else present :])

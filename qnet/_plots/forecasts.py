@@ -1,0 +1,52 @@
+"""The ends of open orders."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qnet import _checks
+from qnet._plots.canvas import (
+    BLUE,
+    FAINT,
+    INK,
+    RED,
+    axes_for,
+    expect,
+    label_axes,
+    legend,
+    name_rows,
+    with_unit,
+)
+from qnet._results.forecast import AT_RISK, Forecast
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def forecast(result: Forecast, *, orders: int = 30, ax: "Axes | None" = None) -> "Axes":
+    """The band from p10 to p90 of so many `orders`, those most at risk first, with their due dates."""
+    expect(result, Forecast, "what forecast returns")
+    shown = result.orders.iloc[: _checks.whole(orders, "orders", 1, 10_000)]
+    ax, rows = axes_for(ax, 7, 1.4 + 0.24 * min(len(shown), 60)), np.arange(len(shown))
+    is_at_risk, entries = (shown["on_time"] < AT_RISK).to_numpy(), list[tuple[object, str]]()
+    for chosen, colour, name in ((is_at_risk, RED, "at risk"), (~is_at_risk, BLUE, "p10, p50 and p90")):
+        if chosen.any():
+            low, middle, high = (shown[key].to_numpy()[chosen] for key in ("p10", "p50", "p90"))
+            band = ax.hlines(rows[chosen], low, high, color=colour, linewidth=6, alpha=0.35)
+            entries.append(((band, *ax.plot(middle, rows[chosen], "o", color=colour, markersize=5)), name))
+    if shown["due"].notna().any():
+        (marks,) = ax.plot(shown["due"].to_numpy(), rows, "|", color=INK, markersize=11, mew=1.5)
+        entries.append((marks, "due"))
+    ax.axvline(result.now, color=INK, linewidth=1)
+    name_rows(ax, list(shown.index))
+    if isinstance(result.now, float):
+        label_axes(ax, with_unit("end", result.time_unit), "")
+    else:
+        from matplotlib.dates import ConciseDateFormatter
+
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+        label_axes(ax, "end", "")
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    ax.grid(axis="x", color=FAINT)
+    legend(ax, entries, above=True)
+    return ax
