@@ -109,11 +109,13 @@ def _is_batching(visits: pd.DataFrame, batch: Ints) -> bool:
     # With a fixed time, jobs that start together end together anyway. But separate machines do not take more
     # jobs than have just left them, nor keep jobs waiting for another, for a clock or for a full load.
     seen = _Starts(visits, batch)
-    return bool(
+    if ((seen.freed == 0) & (sizes == sizes.max()) & (seen.waited != 0)).mean() > 0.5:
+        return True
+    is_coarse = lengths.median() < 2 * np.diff(np.unique([start, end])).min()  # no overlap could show
+    return not is_coarse and bool(
         ((seen.freed > 0) & (sizes > seen.freed)).mean() > _LEAST_SHARE
         or (seen.at_arrival & (seen.waited > 0)).mean() > _LEAST_SHARE
         or seen.is_by_clock
-        or ((seen.freed == 0) & (sizes == sizes.max()) & (seen.waited != 0)).mean() > 0.5
     )
 
 

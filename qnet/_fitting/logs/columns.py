@@ -120,7 +120,10 @@ def _with_lifecycle_found(table: Table, log: Any, vocabulary: Vocabulary, readin
     whole = read_table(log, replace(vocabulary, takes_all=True), reading)
     taken = {index for role, index in table.columns.items() if role != "lifecycle"}
     found = [i for role, i in whole.columns.items() if i not in taken and holds_transitions(whole.rows[role])]
-    if len(found) != 1:
+    if len(found) > 1:
+        titles = listing([table.header[index] for index in found])
+        raise missing(table, f"any of {titles} may say whether a row is a start or an end", "lifecycle")
+    if not found:
         return table
     given = {"lifecycle": found[0] + 1}
     if "lifecycle" in table and folded(table.title("lifecycle")) == "event" and "activity" not in table:
@@ -147,7 +150,7 @@ def is_own_trace(table: Table) -> bool:
     return {"id", "job", "step", "station", "arrival", "start", "end"} <= set(map(folded, table.header))
 
 
-def missing(table: Table, problem: str, flag: str, other_way: str = "") -> ShopError:
+def missing(table: Table, problem: str, flag: str) -> ShopError:
     columns = listing(filter(None, table.header), 24)
-    fix = ". ".join(filter(None, [f"name that column with --{flag}", other_way]))
+    fix = f"name that column with --{flag}"
     return ShopError(f"{problem}; {fix}. The columns are {columns}", line=table.header_line)

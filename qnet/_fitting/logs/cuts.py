@@ -128,7 +128,9 @@ def _chance_of_more(case: Ints, job: Ints, place: Ints, gap: Floats, silence: Fl
 
     # A log of finished cases alone lacks the jobs that would be waiting where none ever leaves.
     expected = silent(np.flatnonzero(~has_exit[state] & (silence < longest[state]))).sum()
-    if not is_cut and expected >= 1 and (~has_exit[state[stops]]).sum() < expected / 4:
+    usual = gap[goes_on & ~has_exit[state]].sum() / (silence.max() or 1)  # by Little's law
+    seen = (~has_exit[state[stops]]).sum()
+    if not is_cut and ((expected >= 1 and seen < expected / 4) or (usual >= 3 and seen < usual / _ENOUGH)):
         return np.zeros(len(lasts))
     leaving = np.where(has_exit, np.exp(logs[ends] - base), 0)[state[lasts]]
     return np.where(goes_on[lasts], 0, np.clip(1 - leaving / silent(lasts), 0, 1))

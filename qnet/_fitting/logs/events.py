@@ -13,6 +13,7 @@ from qnet._fitting.logs import working_hours
 from qnet._fitting.logs.cases import NAMES, notes_on_lost, read_names
 from qnet._fitting.logs.columns import is_own_trace, notes_on_unused, read_columns
 from qnet._fitting.logs.dated_clock import DatedClock, dated_clock
+from qnet._fitting.logs.lone_times import estimate_missing
 from qnet._fitting.logs.markers import BOUNDS, drop_markers
 from qnet._fitting.logs.stamps import Stamps
 from qnet._tables.dates import DAY, Spelling
@@ -48,6 +49,8 @@ class Events:
     left_out: dict[str, list[int]]
     columns: dict[str, str]
     notes: list[str]
+    estimated: str
+    """Which of `start` and `end` the log lacks, and is estimated; or nothing."""
     until: float | None = None
     """The time at which the log was cut, if it was."""
 
@@ -71,6 +74,9 @@ def read_events(
     stamps = Stamps(table, spelling, time_unit, skip_bad_rows)
     _require_rows(table)
     _order(table)
+    if stamps.missing:
+        notes += estimate_missing(table, stamps.missing, stamps.has_dates)
+        table.rows = table.rows.iloc[np.lexsort([table.rows["start"], table.rows["case"].cat.codes])]
     markers, on_markers = drop_markers(table, is_own_trace(table))
     notes += on_names + stamps.notes + on_markers
     notes += notes_on_lost(cases, table.rows)
@@ -120,6 +126,7 @@ def read_events(
         left_out=table.left_out,
         columns={role: table.title(role) for role in table.columns},
         notes=notes,
+        estimated=stamps.missing,
     )
 
 

@@ -45,7 +45,7 @@ def pair_events(table: Table) -> tuple[list[int], list[str]]:
     """Make a row of each stretch of work. Returns the codes of the cases that lack an event, and notes."""
     rows = table.rows.assign(line=table.rows.index, kind=kinds_of(table.rows["lifecycle"]))
     rows = rows.reset_index(drop=True).astype({"kind": np.int8})
-    notes = _on_unknown_words(table, rows)
+    notes = on_unknown_words(table, rows)
     rows["work"] = _numbered(rows, table.having("case", "station", "activity", "instance"))
     rows["is_end"] = rows["kind"] >= SUSPEND
     rows = rows.sort_values(["time", "is_end"], kind="stable")
@@ -99,7 +99,7 @@ def _numbered(rows: pd.DataFrame, keys: list[str]) -> pd.Series:
     return rows.groupby(keys, observed=True, dropna=False).ngroup()
 
 
-def _on_unknown_words(table: Table, rows: pd.DataFrame) -> list[str]:
+def on_unknown_words(table: Table, rows: pd.DataFrame) -> list[str]:
     words = names(rows["lifecycle"][rows["kind"] == UNKNOWN])[0].categories
     return [
         f"In {listing([table.title('lifecycle')])}, {listing(words, 6)} are not understood. If they start or "

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnet._errors import ShopError, listing, quote
+from qnet._errors import ShopError, listing
 from qnet._tables.table import Table
 
 BOUNDS = ("opened", "closed")
@@ -37,8 +37,7 @@ def drop_markers(table: Table, is_trace: bool) -> tuple[pd.DataFrame, list[str]]
     station, case = (rows[role].cat.codes.to_numpy() for role in ("station", "case"))
     is_marker = (np.bincount(station, (rows["end"] > rows["start"]).to_numpy()) == 0)[station]
     if is_marker.all():
-        titles = " and ".join(dict.fromkeys(quote(table.title(role)) for role in ("start", "end")))
-        raise ShopError(f"the log has no start times of its own: in {titles}, every row ends when it starts")
+        raise ShopError("every row that can be used ends when it starts, so the log shows no work")
     if "is_moment" in rows and (is_moment := rows["is_moment"].to_numpy()).any():
         steps = rows["activity" if "activity" in rows else "station"][is_moment].dropna().unique()
         notes.append(

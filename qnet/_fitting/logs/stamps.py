@@ -15,8 +15,6 @@ from qnet._types import Floats
 from qnet._units import ratio, unit_of
 
 SKIP = "correct the row, or leave such rows out with --skip-bad-rows"
-_NO_STARTS = "the log has no start times, so service cannot be told from waiting"
-_BY_EVENTS = "If one column says whether a row is a start or an end, name it with --lifecycle"
 _HOUR = 3_600_000
 _SOME = 2000
 
@@ -34,6 +32,8 @@ class Stamps:
         self._default_unit = ""  # of a column that names none
         self.used = set(table.columns.values())
         """The positions of the columns that were heeded, though some are left without a role."""
+        self.missing = ""
+        """Which of `start` and `end` the log lacks, if any. Each row then has its one time as both."""
         dates = clocks.join_dates(table)
         self._choose_columns()
         roles = table.having("arrival", "start", "end", "time")
@@ -42,17 +42,15 @@ class Stamps:
             self._check_readable(role)
         if "time" in table:
             self._pair_events()
-        elif not ("start" in table and "end" in table):
-            self._add_duration()
-        else:
+        elif "start" in table and "end" in table:
             self._fill_lone_times()
+        elif "duration" in table:
+            self._add_duration()
+        self._repeat_lone_time()
         self.unended = self._take_unended()
         """The rows of work that is under way, or waits, when the log ends."""
         for role in ("start", "end"):
-            if table.rows[role].isna().all():
-                problem = _NO_STARTS if role == "start" else "the log has no end times"
-                raise missing(table, f"{problem}: the column {quote(table.title(role))} is empty", role)
-            self._drop(table.rows[role].isna().to_numpy(), f"no {role} time")
+            self._drop(table.rows[role].isna().to_numpy(), "no time" if self.missing else f"no {role} time")
         self._check_order("start", "end")
         if "start" in dates:
             self.notes += clocks.notes_on_shift_dates(table.rows)
@@ -82,16 +80,46 @@ class Stamps:
                 )
             table.forget("lifecycle", "instance")
             self._ignore("time")
-        elif "lifecycle" in table and (stamp := table.having("time", *ends)):
-            if stamp[0] == "start" and not lifecycle.holds_transitions(table.rows["lifecycle"]):
-                raise missing(table, "the log has no end times", "end")
-            if stamp[0] != "time":
-                table.reassign(stamp[0], "time")
-            self._ignore("start", "end", "arrival", "duration")
-        elif "start" in table:
-            raise missing(table, "the log has no end times", "end")
+        elif stamp := table.having("time", *ends):
+            kinds = lifecycle.kinds_of(table.rows["lifecycle"]) if "lifecycle" in table else np.zeros(0)
+            has_starts = lifecycle.START in kinds
+            if has_starts and lifecycle.END in kinds:
+                role = "time"
+                self._ignore(*{"start", "end", "arrival", "duration"} - {stamp[0]})
+            else:
+                role = "start" if has_starts else ends[0] if ends else "end"
+                self._keep_one_kind(kinds, lifecycle.START if has_starts else lifecycle.END)
+                stamp = ends or stamp
+                self._ignore(*{"time"} - {stamp[0]})
+            if stamp[0] != role:
+                table.reassign(stamp[0], role)
         else:
-            raise missing(table, _NO_STARTS, "start", _BY_EVENTS)
+            raise missing(table, "the log has no start or end times", "start or --end")
+
+    def _keep_one_kind(self, kinds: Any, kind: int) -> None:
+        """Of a life cycle that has no starts, or no ends."""
+        table = self._table
+        if kind in kinds:
+            self.notes += lifecycle.on_unknown_words(table, table.rows.assign(kind=kinds))
+            is_other = (kinds != kind) & ((kinds != lifecycle.ABORT) | (kind != lifecycle.END))
+            table.drop(is_other, "neither a start nor an end")
+        table.forget("lifecycle", "instance")
+
+    def _repeat_lone_time(self) -> None:
+        table, rows = self._table, self._table.rows
+        has = [role for role in table.having("start", "end") if rows[role].notna().any()]
+        if not has:
+            role = table.having("start", "end")[0]
+            raise missing(
+                table, f"the log has no times: the column {quote(table.title(role))} is empty", role
+            )
+        if len(has) == 2 and ((rows["start"] < rows["end"]) | (rows["start"] > rows["end"])).any():
+            return
+        self.missing = "start" if "end" in has else "end"
+        for ending in ("", "_offset"):
+            rows[self.missing + ending] = rows[has[-1] + ending]
+        rows["is_moment"] = False
+        table.columns.pop(self.missing, None)
 
     def _read(self, roles: list[str], dates: dict[str, str]) -> None:
         table = self._table
@@ -260,11 +288,6 @@ class Stamps:
     def _pair_events(self) -> None:
         table = self._table
         kinds = lifecycle.kinds_of(table.rows["lifecycle"])
-        title = quote(table.title("lifecycle"))
-        if lifecycle.START not in kinds:
-            raise missing(table, f'{_NO_STARTS}: no row of {title} says "start"', "start", _BY_EVENTS)
-        if lifecycle.END not in kinds:
-            raise missing(table, f'the log has no end times: no row of {title} says "complete"', "end")
         is_timeless = table.rows["time"].isna().to_numpy()
         # A case loses nothing with an event that neither starts nor ends work.
         self.incomplete_cases.update(table.rows["case"].cat.codes[is_timeless & (kinds >= lifecycle.START)])
