@@ -55,9 +55,9 @@ def closures(starts: Floats, ends: Floats) -> tuple[str, str] | None:
         closed_days.any()
     )
     if closed_hours.any():
-        words.append(" and ".join(f"from {a:02}:00 to {(b + 1) % 24:02}:00" for a, b in _runs(closed_hours)))
-    days = ["-".join(dict.fromkeys(DAY_NAMES[day][:3] for day in run)) for run in _runs(~closed_days)]
-    times = [f"{a}-{b + 1}" for a, b in _runs(~closed_hours)]
+        words.append(" and ".join(f"from {a:02}:00 to {(b + 1) % 24:02}:00" for a, b in runs(closed_hours)))
+    days = ["-".join(dict.fromkeys(DAY_NAMES[day][:3] for day in run)) for run in runs(~closed_days)]
+    times = [f"{a}-{b + 1}" for a, b in runs(~closed_hours)]
     return ", or ".join(words), ", ".join(f"{d} {t}".strip() for d in days or [""] for t in times or [""])
 
 
@@ -66,7 +66,7 @@ def _quiet(events: Any, hours: Any) -> Any:
     return (events < _QUIET * expected) & (expected >= _FEWEST_EXPECTED)
 
 
-def _runs(flags: Any) -> list[tuple[int, int]]:
+def runs(flags: Any) -> list[tuple[int, int]]:
     """The first and last of each run of True, round the clock. All True has none."""
     firsts, lasts = (np.flatnonzero(flags & ~np.roll(flags, step)).tolist() for step in (1, -1))
     return [(first, min(lasts, key=lambda last: (last - first) % len(flags))) for first in firsts]

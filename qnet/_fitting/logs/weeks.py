@@ -1,0 +1,169 @@
+"""The hours of the week in which things happen, read from the moments at which they did.
+
+Moments are wall-clock minutes since a Monday at 00:00. They are taken to come at one rate in open hours,
+and at a hundredth of it in closed ones. Days share their hours unless they differ beyond chance.
+"""
+
+import itertools
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from qnet._fitting.logs.working_hours import Minutes, runs
+from qnet._types import Floats, Ints
+from qnet._units.week import DAY, DAY_NAMES, WEEK
+
+ALWAYS: Minutes = np.ones(WEEK, dtype=bool)
+SLOT = 15  # minutes
+_SLOTS, _DAY_SLOTS = WEEK // SLOT, DAY // SLOT
+_STRAY_RATE = 0.01
+_MOST_STRAYS = 0.04  # of all moments, in closed hours
+# In units of log-likelihood: the price of an opening or closing time, and of a calendar of one's own.
+_EDGE, _NEW_WEEK = 5.0, 10.0
+_LONG_GAP = 6 * 60
+_MOST_SET_TIMES = 48
+
+
+class Sightings:
+    """Moments by slot of the week, with those that come in bursts counted for less."""
+
+    def __init__(self, moments: Floats, span: tuple[float, float]) -> None:
+        minutes = np.unique(np.floor(moments + 1e-6).astype(np.int64))
+        slot = minutes % WEEK // SLOT
+        self._weight = 1 / _burstiness(minutes)
+        self.counts = np.bincount(slot, minlength=_SLOTS) * self._weight
+        # What happens on the stroke of closing time says nothing of the slot that follows.
+        self._inner = np.bincount(slot[minutes % SLOT > 0], minlength=_SLOTS)
+        first, last = int(span[0] // SLOT), int(span[1] // SLOT)
+        self.exposure = (last - np.arange(_SLOTS)) // _SLOTS - (first - 1 - np.arange(_SLOTS)) // _SLOTS
+        weeks, days = len(np.unique(minutes // WEEK)), len(np.unique(minutes // DAY))
+        self._recurs = days >= 3 and weeks >= min(3, (span[1] - span[0]) // WEEK)
+
+    def support(self, week: Minutes) -> float:
+        """The log-likelihood of these hours, less that of being always open."""
+        is_open, total = week.reshape(_SLOTS, SLOT).any(axis=1), self.counts.sum()
+        strays = self.counts[~is_open].sum()
+        if strays > _MOST_STRAYS * total + np.sqrt(_MOST_STRAYS * total):
+            return -np.inf
+        exposed = self.exposure @ np.where(is_open, 1, _STRAY_RATE) / self.exposure.sum()
+        return float(strays * np.log(_STRAY_RATE) - total * np.log(exposed))
+
+    def best_week(self, known: Sequence[Minutes], usual: Minutes = ALWAYS) -> Minutes:
+        """The `usual` hours, or else some that are `known`, unless the moments tell against them."""
+        scores = [(self.support(usual) + _EDGE, usual), (0.0, ALWAYS)]
+        scores += [(self.support(week), week) for week in known if self.support(week) > _EDGE]
+        if self._recurs and (own := self._own_week()).any():
+            daily_edges = len({edge % DAY for run in runs(own) for edge in run})
+            scores.append((self.support(own) - _NEW_WEEK - daily_edges, own))
+        return max(scores, key=lambda pair: pair[0])[1]
+
+    def _own_week(self) -> Minutes:
+        total = self.counts.sum()
+        rate, is_open = total / self.exposure.sum(), np.ones(_SLOTS, dtype=bool)
+        for _ in range(2):  # the rate in open hours depends on which those are
+            if (found := self._open_slots(rate)).any():
+                is_open, rate = found, self.counts[found].sum() / max(self.exposure[found].sum(), 1)
+        while self.counts[~is_open].sum() > _MOST_STRAYS * total:  # hours that are only quiet
+            rate /= 1.5
+            if not (is_open := self._open_slots(rate)).any():
+                return ALWAYS
+        return np.repeat(is_open, SLOT)
+
+    def _open_slots(self, rate: float) -> Any:
+        turn = self._start_of_day()
+        gain = self.counts * np.log(_STRAY_RATE) + rate * (1 - _STRAY_RATE) * self.exposure
+        gain, inner = (np.roll(values, -turn).reshape(7, _DAY_SLOTS) for values in (gain, self._inner))
+
+        @cache
+        def best(days: tuple[int, ...]) -> tuple[float, Any]:
+            return _best_day(gain[list(days)].sum(axis=0).tolist())
+
+        def merit(pair: tuple[tuple[int, ...], ...]) -> float:
+            return best(pair[0] + pair[1])[0] - best(pair[0])[0] - best(pair[1])[0] + _EDGE
+
+        groups: list[tuple[int, ...]] = [(day,) for day in range(7)]
+        while len(groups) > 1 and merit(pair := max(itertools.combinations(groups, 2), key=merit)) > 0:
+            groups = [days for days in groups if days not in pair] + [pair[0] + pair[1]]
+        is_open = np.zeros((7, _DAY_SLOTS), dtype=bool)
+        for days in groups:
+            is_open[list(days)] = _with_quiet_ends(best(days)[1], inner[list(days)].sum(axis=0))
+        return np.roll(is_open.ravel(), turn)
+
+    def _start_of_day(self) -> int:
+        """Midnight, unless work runs through it and rests at another hour."""
+        by_hour = self.counts.reshape(7, 24, -1).sum(axis=(0, 2))
+        around = by_hour + np.roll(by_hour, 1)
+        rests_elsewhere = around.min() < 0.5 * around.mean() and around[0] > 2 * around.min()
+        return int(around.argmin()) * 60 // SLOT * bool(rests_elsewhere)
+
+
+def _burstiness(minutes: Ints) -> float:
+    """The variance of counts over their mean, from week to week in the same four hours."""
+    weeks = np.unique(minutes // WEEK, return_inverse=True)[1]
+    table = np.bincount(weeks * 42 + minutes % WEEK // 240, minlength=42 * (weeks.max() + 1)).reshape(-1, 42)
+    table = table[:, table.any(axis=0)]
+    if min(table.shape) < 2:
+        return max(1.0, float(table.var() / table.mean()))
+    expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
+    return max(1.0, float(((table - expected) ** 2 / expected).sum() / np.prod(np.array(table.shape) - 1)))
+
+
+def _best_day(gains: list[float]) -> tuple[float, Any]:
+    """From the gain of closing each slot: the greatest sum, less the price of its edges, and what is open."""
+    if_open = if_closed = 0.0
+    switches = []
+    for gain in gains:
+        switches.append((if_open - _EDGE > if_closed, if_closed - _EDGE > if_open))
+        if_open, if_closed = max(if_open, if_closed - _EDGE), max(if_closed, if_open - _EDGE) + gain
+    state, states = if_open >= if_closed, []
+    for switch in reversed(switches):
+        states.append(state)
+        state ^= switch[state]
+    return max(if_open, if_closed), np.array(states[::-1])
+
+
+def _with_quiet_ends(is_open: Any, counts: Ints) -> Any:
+    """Slots beside the open hours are open too, while they are far busier than the closed ones."""
+    if is_open.all() or not is_open.any():
+        return is_open
+    is_busy = counts > 1 + 8 * np.quantile(counts[~is_open], 0.6) + 0.02 * counts[is_open].mean()
+    while (more := is_busy & ~is_open & (np.roll(is_open, 1) | np.roll(is_open, -1))).any():
+        is_open = is_open | more
+    return is_open
+
+
+def is_timetabled(moments: Floats) -> bool:
+    """Whether they fall on a few set times of day, so that the gaps between those mean nothing."""
+    times = np.count_nonzero(np.bincount(np.round(moments).astype(np.int64) % DAY))
+    return bool(times <= _MOST_SET_TIMES and len(moments) >= 4 * times)
+
+
+def timetabled_week(starts: Floats, ends: Floats) -> Minutes:
+    """The hours that these stretches cover, with the short gaps between them."""
+    first, lengths = np.round(starts).astype(np.int64) % WEEK, np.clip(np.round(ends - starts), 1, WEEK)
+    steps = np.bincount(first, minlength=2 * WEEK) - np.bincount((first + lengths).astype(int), None, 2 * WEEK)
+    cover = np.cumsum(steps).reshape(2, WEEK).sum(axis=0)
+    is_open = cover >= 0.1 * cover[cover > 0].mean()
+    gaps = [(begins + np.arange((last - begins) % WEEK + 1)) % WEEK for begins, last in runs(~is_open)]
+    for gap in gaps:
+        is_open[gap] = len(gap) < _LONG_GAP
+    recurs = np.ptp(starts) > WEEK and len(starts) * (~is_open).mean() >= _NEW_WEEK
+    return is_open if recurs else ALWAYS
+
+
+def week_entries(week: Minutes) -> list[str]:
+    """As a calendar's `week` spells them."""
+    days_of: dict[tuple[int, int], list[int]] = {}
+    for begins, last in runs(week) or [(0, WEEK - 1)]:
+        ends = begins + (last - begins) % WEEK + 1
+        midnights = range(begins // DAY * DAY + DAY, ends, DAY) if ends - begins >= DAY else ()
+        for opens, closes in itertools.pairwise([begins, *midnights, ends]):
+            days_of.setdefault((opens % DAY, closes % DAY or DAY), []).append(opens // DAY % 7)
+    entries = []
+    for (opens, closes), days in sorted(days_of.items(), key=lambda item: (min(item[1]), item[0])):
+        spans = runs(np.isin(np.arange(7), days)) or [(0, 6)]
+        names = ",".join("-".join(dict.fromkeys(DAY_NAMES[day][:3] for day in span)) for span in spans)
+        entries.append(f"{names} {opens // 60:02}:{opens % 60:02}-{closes // 60:02}:{closes % 60:02}")
+    return entries
