@@ -1,5 +1,6 @@
 """A distribution for observed times, in few enough digits to read. Its mean is always theirs."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ _CANDIDATES = ("exponential", "gamma", "lognormal", "weibull", "uniform", "norma
 _ENOUGH_TO_CHOOSE = 2000
 _KS_LIMIT, _KS_MATTERS = 1.63, 0.05  # the 1% point of √n times the distance; and a distance worth a word
 _MOST_VALUES = 5
+_TABLE_EDGES = (0.2, 0.4, 0.6, 0.75, 0.87, 0.95)  # closer together in the tail, which carries the mean
 
 
 class Law(NamedTuple):
@@ -81,3 +83,36 @@ def law_of(times: Floats, mean: float | None = None) -> Law:
     except ShopError:  # the family cannot have the moments of all the times
         spec = gamma
     return Law(spec, is_poor=not fits and distance > _KS_MATTERS)
+
+
+def delay_law(times: Floats) -> Any:
+    """Delays are often none at all, or very long. If no family has their shape, they are a short table."""
+    times = np.sort(times)
+    if (times > 0).mean() > 0.95:
+        law = law_of(times)
+        if not law.is_poor and _has_middle_of(law.spec, times):
+            return law.spec
+    positive = times[times > 0]
+    parts = np.split(positive, np.unique(np.round(np.array(_TABLE_EDGES) * len(positive)).astype(int)))
+    counts: Counter[float] = Counter()
+    for part in filter(len, [times[times <= 0], *parts]):
+        counts[rounded(part.mean(), 3)] += len(part)
+    if len(counts) == 1:
+        return next(iter(counts))
+    return {"dist": "discrete", "values": list(counts), "probabilities": shares(list(counts.values()))}
+
+
+def _has_middle_of(spec: Any, times: Floats) -> bool:
+    drawn = parse(spec).sample(np.random.default_rng(0), _ENOUGH_TO_CHOOSE)
+    return bool(abs(np.median(drawn) - np.median(times)) <= 0.15 * times.mean())
+
+
+def scaled(spec: Any, factor: float) -> Any:
+    """One of this file's laws, with its times multiplied."""
+    if factor == 1:
+        return spec
+    if not isinstance(spec, dict):
+        return rounded(spec * factor)
+    if "values" in spec:
+        return spec | {"values": [rounded(value * factor, 3) for value in spec["values"]]}
+    return spec | {"mean": rounded(spec["mean"] * factor)}
