@@ -1,6 +1,7 @@
 """When stations and people work, and when jobs come: calendars, and times net of their closed hours."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,14 @@ class Hours:
         left -= early * (is_early | (end < reopens)) + late * (late < 0.5 * (next_opens - closes))
         return np.maximum(end - start - left, 0)
 
-    def as_data(self) -> dict[str, Any]:
+    def open_time(self, times: Floats) -> Floats:
+        """On a clock that stands still while it is closed."""
+        last_open = self.closed.around(times)[0]
+        return last_open - self.closed.time_within(last_open.min(), last_open)
+
+    @cached_property
+    def data(self) -> dict[str, Any]:
+        """As a shop file has it."""
         data: dict[str, Any] = {"week": weeks.week_entries(self.week)}
         if self.holidays:
             days = np.datetime64("1970-01-05") + np.array(self.holidays)

@@ -1,121 +1,135 @@
 """The shop that a history suggests, as the data of a shop file, and the samples behind its times."""
 
-from collections import Counter
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import stats
 
 from qnet._errors import ShopError
-from qnet._fitting.logs.laws import law_of, shares
-from qnet._fitting.logs.routes import OUTSIDE, Routes
+from qnet._fitting.logs.calendars import ROUND_THE_CLOCK, Hours
+from qnet._fitting.logs.laws import delay_law, law_of, scaled
+from qnet._fitting.logs.route_rows import WrittenRoutes, write_routes
+from qnet._fitting.logs.routes import Routes, unused_name
+from qnet._fitting.logs.staffing import Staffing
+from qnet._fitting.logs.streams import STREAM, arrival_hours, find_streams
 from qnet._fitting.logs.visits import History
 from qnet._fitting.observations import FEWEST
-from qnet._shop.routing import EXIT
 from qnet._types import Floats
 
-STREAM = "orders"
 MOST_STEPS = 20_000
-_DEPENDENCE = 0.1  # Cramér's V between the types of successive arrivals
+_LEAST_TAIL = 0.005  # of the flow time
 
 
-@dataclass
 class Model:
-    jobs: dict[str, Any] = field(default_factory=dict)
-    arrivals: dict[str, Any] = field(default_factory=dict)
-    samples: dict[str, Floats] = field(default_factory=dict)
-    """By the name that `qnet.robust` knows each time by."""
-    poor_fits: list[str] = field(default_factory=list)
-    thin_steps: list[str] = field(default_factory=list)
+    """Its delays are as the log shows them. They can be written at another size, station by station."""
 
+    def __init__(self, history: History, routes: Routes, staffing: Staffing) -> None:
+        if len(routes.steps) > MOST_STEPS:
+            raise ShopError(
+                f'the routes have more than the limit of {MOST_STEPS:,} steps; try --job "" or --activity ""'
+            )
+        self._history, self._routes, self._staffing = history, routes, staffing
+        self.samples: dict[str, Floats] = {}
+        """By the name that `qnet.robust` knows each time by."""
+        self.poor_fits: list[str] = []
+        self.thin_steps: list[str] = []
+        self.delays: dict[int, Any] = {}
+        """The laws of those that were inferred, by step."""
+        self.tails: dict[int, Any] = {}
+        """By job type."""
+        self.given_delays: dict[str, Any] = {}
+        self.station_settings: dict[str, dict[str, Any]] = {name: {} for name in history.stations}
+        self.job_settings: dict[str, dict[str, Any]] = {name: {} for name in routes.jobs}
+        self.units = {pool.name: pool.units for pool in staffing.pools}
+        self.servers = {name: post.servers for name, post in zip(history.stations, staffing.posts, strict=True)}
+        self.outside = unused_name("outside", {*history.stations, *self.units})
+        """The station at which jobs spend the time after their last step."""
+        self.step_station = np.array([history.operations[own][0] for own in routes.steps["operation"]])
+        self._rows = self._work_rows()
+        self.arrival_hours = arrival_hours(history, routes, staffing)
+        self._streams = list(find_streams(history, routes, self.routes(), self.arrival_hours))
+        for stream in self._streams:
+            self._keep(stream.name, stream.gaps)
+            self.poor_fits += [f"the arrivals of {stream.name}"] * bool(stream.law.is_poor)
 
-def build_model(history: History, routes: Routes) -> Model:
-    if len(routes.steps) > MOST_STEPS:
-        raise ShopError(
-            f'the routes have more than the limit of {MOST_STEPS:,} steps; try --job "" or --activity ""'
-        )
-    model, names = Model(), _step_names(history, routes)
-    job_of = routes.steps["job"].tolist()
-    visits = routes.visits[["start", "step", "station", "service", "next"]].sort_values(
-        "start", kind="stable"
-    )
-    for step, own in visits.groupby("step"):
-        job, station = routes.jobs[job_of[step]], history.stations[own["station"].iloc[0]]
-        times, label = own["service"].to_numpy(), names[step] + f" of {job}" * (len(routes.jobs) > 1)
-        law = law_of(times)
-        row = {"station": station, "service": law.spec} | (
-            {} if names[step] == station else {"step": names[step]}
-        )
-        following = step + 1 if job_of[step + 1 : step + 2] == [job_of[step]] else OUTSIDE
-        moves = own["next"].value_counts().sort_index().sort_values(ascending=False, kind="stable")
-        targets = [EXIT if target == OUTSIDE else names[target] for target in moves.index]
-        if list(moves.index) != [following]:
-            row["next"] = dict(zip(targets, shares(moves.tolist()), strict=True))
-        model.jobs.setdefault(job, {"route": []})["route"].append(row)
-        _keep(model, f"jobs.{job}.{names[step]}.service", times)
-        model.poor_fits += [label] * bool(law.is_poor)
-        model.thin_steps += [label] * (len(times) < FEWEST)
-    _add_arrivals(model, history, routes, names)
-    return model
+    def _work_rows(self) -> list[dict[str, Any]]:
+        history, routes, rows = self._history, self._routes, []
+        work = np.bincount(history.pieces["visit"], self._staffing.work, len(history.visits))
+        visits = routes.visits[["start", "step", "visit"]].sort_values("start", kind="stable")
+        for step, own in visits.groupby("step")["visit"]:
+            job, name = routes.jobs[routes.steps["job"].iloc[step]], routes.names[step]
+            times, label = work[own], name + f" of {job}" * (len(routes.jobs) > 1)
+            law = law_of(times)
+            rows.append({"station": history.stations[self.step_station[step]], "service": law.spec, "step": name})
+            self._keep(f"jobs.{job}.{name}.service", times)
+            self.poor_fits += [label] * bool(law.is_poor)
+            self.thin_steps += [label] * (len(times) < FEWEST)
+        return rows
 
+    def _keep(self, name: str, times: Floats) -> None:
+        """Robust design needs positive times, so one that the log rounds to 0 counts as half its shortest."""
+        positive = times[times > 1e-9 * times.max(initial=0)]
+        if len(positive) >= max(FEWEST, len(times) / 2) and np.ptp(positive) > 1e-5 * positive.mean():
+            self.samples[name] = np.maximum(times, positive.min() / 2)
 
-def _step_names(history: History, routes: Routes) -> list[str]:
-    names, taken = [], set()
-    steps = list(routes.steps.itertuples(index=False))
-    places = Counter((job, history.operations[operation][1]) for job, operation in set(steps))
-    for job, operation in steps:
-        station, name = history.operations[operation]
-        stem = name if places[job, name] == 1 else f"{name} at {history.stations[station]}"
-        name, turn = stem, 1
-        while (job, name) in taken or name.lower() == EXIT:
-            turn += 1
-            name = f"{stem}_{turn}"
-        taken.add((job, name))
-        names.append(name)
-    return names
+    def add_delays(self, by_visit: Floats) -> None:
+        """A job that enters at a step travels too, so its unseen wait counts there as a delay of 0."""
+        routes, cases = self._routes, self._history.cases
+        visits = routes.visits[routes.visits["wait"].notna() | ~routes.began_earlier[routes.visits["case"]]]
+        for step, own in visits.groupby("step")["visit"]:
+            is_given = self._history.stations[self.step_station[step]] in self.given_delays
+            if by_visit[own].sum() > 1e-9 * visits["service"].iloc[0] and not is_given:
+                self.delays[step] = delay_law(by_visit[own])
+        if cases["tail"].sum() > _LEAST_TAIL * (cases["exit"] - cases["entry"]).sum():
+            self.tails = {job: delay_law(times) for job, times in routes.tails.items()}
 
-
-def _keep(model: Model, name: str, times: Floats) -> None:
-    """Robust design needs positive times, so one that the log rounds to 0 counts as half its shortest."""
-    positive = times[times > 1e-9 * times.max(initial=0)]
-    if len(positive) >= max(FEWEST, len(times) / 2) and np.ptp(positive) > 1e-5 * positive.mean():
-        model.samples[name] = np.maximum(times, positive.min() / 2)
-
-
-def _add_arrivals(model: Model, history: History, routes: Routes, names: list[str]) -> None:
-    entries = history.cases["entry"][~routes.began_earlier]
-    if entries.min() == entries.max():
-        raise ShopError("all jobs arrive at one moment, so the log shows no arrival rate; is --case right?")
-    first_steps = routes.steps.reset_index().groupby("job")["index"].first().to_numpy()
-    whole = routes.visits.drop_duplicates("case").set_index("case")[["job", "step"]]
-    whole = whole.assign(entry=history.cases["entry"]).sort_values(["entry", "step"], kind="stable")
-    is_main = whole["step"].to_numpy() == first_steps[whole["job"]]
-    # Jobs that enter midway need a stream of their own, as do types whose arrivals are not a random mix.
-    shares_a_stream = is_main & _is_random_mix(whole["job"][is_main].to_numpy())
-    mean_gap = np.ptp(entries.to_numpy()) / (len(entries) - 1)
-    for step, own in whole.groupby(np.where(shares_a_stream, OUTSIDE, whole["step"])):
-        mix = own["job"].value_counts().sort_index()
-        stream: dict[str, Any] = {
-            "job": dict(zip([routes.jobs[j] for j in mix.index], shares(mix.tolist()), strict=True))
+    def routes(self, sizes: Floats | None = None) -> WrittenRoutes:
+        """`sizes` multiplies the delays before each station, and its last entry those after the last step."""
+        sizes = np.ones(len(self.servers) + 1) if sizes is None else sizes
+        rows = [[dict(row)] for row in self._rows]
+        for step, (row,) in enumerate(rows):
+            if step in self.delays and (size := sizes[self.step_station[step]]):
+                row["travel"] = scaled(self.delays[step], size)
+            elif self.given_delays.get(row["station"]):
+                row["travel"] = self.given_delays[row["station"]]
+        name = unused_name("closing", set(self._routes.names))
+        closing = {
+            job: [{"station": self.outside, "service": scaled(law, sizes[-1]), "step": name}]
+            for job, law in self.tails.items()
+            if sizes[-1]
         }
-        name = STREAM + (f"_{routes.jobs[mix.index[0]]}" if step != OUTSIDE and len(routes.jobs) > 1 else "")
-        if step != OUTSIDE and step not in first_steps:
-            name, stream["at"] = f"{name}_at_{names[step]}", names[step]
-        times = np.sort((entries if len(own) == len(whole) else own["entry"]).to_numpy())
-        gaps = np.diff(times)
-        law = law_of(gaps, mean_gap * len(whole) / len(own))
-        model.arrivals[name] = {"interarrival": law.spec} | stream
-        _keep(model, name, gaps)
-        model.poor_fits += [f"the arrivals of {name}"] * bool(law.is_poor)
+        return write_routes(self._routes, rows, closing)
+
+    def data(self, written: WrittenRoutes) -> dict[str, Any]:
+        """All of a shop file but its format, unit and start."""
+        calendars = _Calendars()
+        pools = {p.name: {"units": self.units[p.name]} | calendars.key(p.hours) for p in self._staffing.pools}
+        stations: dict[str, Any] = {}
+        for (name, servers), post in zip(self.servers.items(), self._staffing.posts, strict=True):
+            stations[name] = {"servers": servers} | calendars.key(post.hours) | self.station_settings[name]
+            if needs := [pool.name for pool in post.pools]:
+                stations[name]["needs"] = needs[0] if len(needs) == 1 else {"any_of": needs}
+        if any(row["station"] == self.outside for job in written.jobs.values() for row in job["route"]):
+            stations[self.outside] = {"servers": float("inf")}
+        arrivals = {
+            stream.name: {"interarrival": stream.law.spec} | stream.settings | calendars.key(self.arrival_hours, STREAM)
+            for stream in self._streams
+        }
+        jobs = {name: self.job_settings[name] | job for name, job in written.jobs.items()}
+        data = {"calendars": calendars.named, "resources": pools, "stations": stations | written.stations}
+        return {key: part for key, part in data.items() if part} | {"jobs": jobs, "arrivals": arrivals}
 
 
-def _is_random_mix(job: Any) -> bool:
-    job = pd.factorize(job, sort=True)[0]
-    count = int(job.max()) + 1
-    if count == 1 or len(job) < 5 * count**2:
-        return True
-    pairs = np.bincount(job * count + np.roll(job, 1), minlength=count**2).reshape(count, count)
-    test = stats.chi2_contingency(pairs)
-    return bool(test.pvalue > 1e-4 or np.sqrt(test.statistic / len(job) / (count - 1)) < _DEPENDENCE)
+class _Calendars:
+    """Parts with the same hours share one calendar."""
+
+    def __init__(self) -> None:
+        self.named: dict[str, Mapping[str, Any]] = {}
+
+    def key(self, hours: Hours, stem: str = "hours") -> dict[str, str]:
+        if hours is ROUND_THE_CLOCK:
+            return {}
+        name = next((name for name, data in self.named.items() if data == hours.data), None)
+        name = name or unused_name(stem, self.named)
+        self.named[name] = hours.data
+        return {"calendar": name}

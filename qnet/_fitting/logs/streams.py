@@ -1,0 +1,90 @@
+"""The streams of arrivals that bring a log's jobs."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+import pandas as pd
+
+from qnet._errors import ShopError
+from qnet._fitting.logs.calendars import ROUND_THE_CLOCK, Hours
+from qnet._fitting.logs.laws import Law, law_of, rounded, shares
+from qnet._fitting.logs.route_rows import WrittenRoutes
+from qnet._fitting.logs.routes import Routes
+from qnet._fitting.logs.staffing import Staffing
+from qnet._fitting.logs.visits import History
+from qnet._types import Floats
+
+STREAM = "orders"
+_DEPENDENCE = 0.1  # Cramér's V between the types of successive arrivals
+_STRETCHES = 40  # into which the arrivals are divided, to see how their number varies
+
+
+class Stream(NamedTuple):
+    name: str
+    law: Law
+    settings: dict[str, Any]
+    """Its `job`, and perhaps `at`."""
+    gaps: Floats
+
+
+def arrival_hours(history: History, routes: Routes, staffing: Staffing) -> Hours:
+    entries = history.cases["entry"][~routes.began_earlier].to_numpy()
+    if not len(entries) or entries.min() == entries.max():
+        raise ShopError("all jobs arrive at one moment, so the log shows no arrival rate; is --case right?")
+    hours = staffing.finder.of_arrivals(entries, staffing.arrival_week) if staffing.finder else ROUND_THE_CLOCK
+    if np.ptp(hours.open_time(entries)) > 0:
+        return hours
+    if staffing.arrival_week is not None:
+        raise ShopError("calendars: no job of the log arrives within the hours given for arrivals")
+    return ROUND_THE_CLOCK
+
+
+def find_streams(history: History, routes: Routes, written: WrittenRoutes, hours: Hours) -> Iterator[Stream]:
+    """Their times count open hours only."""
+    entry = pd.Series(hours.open_time(history.cases["entry"].to_numpy()))
+    entries = entry[~routes.began_earlier]
+    known = routes.entries.assign(entry=entry).sort_values(["entry", "step"], kind="stable")
+    is_main = known["step"].to_numpy() == np.array(written.first)[known["job"]]
+    # Jobs that enter midway need a stream of their own, as do types whose arrivals are not a random mix.
+    shares_a_stream = is_main & (is_main.any() and _is_random_mix(known["job"][is_main].to_numpy()))
+    mean_gap = np.ptp(entries.to_numpy()) / (len(entries) - 1)
+    for key, own in known.groupby(np.where(shares_a_stream, -np.inf, known["step"])):
+        mix, is_shared = own["job"].value_counts().sort_index(), np.isinf(key)
+        settings: dict[str, Any] = {
+            "job": dict(zip([routes.jobs[j] for j in mix.index], shares(mix.tolist()), strict=True))
+        }
+        name = STREAM + (f"_{routes.jobs[mix.index[0]]}" if not is_shared and len(routes.jobs) > 1 else "")
+        if not is_shared and key not in written.first:
+            settings["at"] = written.at[int(key)]
+            name = f"{name}_at_{settings['at']}"
+        gaps = np.diff(np.sort((entries if len(own) == len(known) else own["entry"]).to_numpy()))
+        mean = mean_gap * len(known) / len(own)
+        law = None if history.sees_first_wait or hours is ROUND_THE_CLOCK else _unbunched(gaps, mean)
+        yield Stream(name, law or law_of(gaps, mean), settings, gaps)
+
+
+def _unbunched(gaps: Floats, mean: float) -> Law | None:
+    """First starts bunch at each opening. Longer stretches then show how much the arrivals really vary."""
+    length = len(gaps) // _STRETCHES
+    if length < 3 or np.ptp(gaps) <= 1e-6 * mean:
+        return None
+    times = np.cumsum(gaps)
+    scv = float(np.var(times[length:] - times[:-length]) / length / gaps.mean() ** 2)
+    if scv >= gaps.var() / gaps.mean() ** 2:
+        return None
+    # The estimate has a standard error of about a sixth.
+    if abs(scv - 1) < 0.25:
+        return Law({"dist": "exponential", "mean": rounded(mean)})
+    return Law({"dist": "gamma", "mean": rounded(mean), "scv": rounded(max(scv, 0.01), 2)})
+
+
+def _is_random_mix(job: Any) -> bool:
+    job = pd.factorize(job, sort=True)[0]
+    count = int(job.max()) + 1
+    if count == 1 or len(job) < 5 * count**2:
+        return True
+    pairs = np.bincount(job * count + np.roll(job, 1), minlength=count**2).reshape(count, count)
+    test = stats.chi2_contingency(pairs)
+    return bool(test.pvalue > 1e-4 or np.sqrt(test.statistic / len(job) / (count - 1)) < _DEPENDENCE)

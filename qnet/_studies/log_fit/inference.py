@@ -1,0 +1,133 @@
+"""From a log's events to its shop, with no more simulation than it takes to size the delays."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qnet._errors import ShopError, listing, quietly
+from qnet._fitting.logs.calendars import ROUND_THE_CLOCK
+from qnet._fitting.logs.choices import Choices
+from qnet._fitting.logs.events import Events
+from qnet._fitting.logs.model import Model
+from qnet._fitting.logs.route_rows import WrittenRoutes
+from qnet._fitting.logs.routes import infer_routes
+from qnet._fitting.logs.staffing import find_staffing
+from qnet._fitting.logs.visits import history_of
+from qnet._fitting.logs.waiting import split_waiting
+from qnet._formats.document import to_shop
+from qnet._formats.schema import FORMAT
+from qnet._network.capacity import expected_split, utilizations
+from qnet._network.compile import compile_shop
+from qnet._network.stability import instability
+from qnet._shop.shop import Shop
+from qnet._studies.log_fit.delay_sizes import delay_sizes
+from qnet._studies.log_fit.replay import Replay, Seen, entrants_of, runs_for, seen_in_log
+from qnet._types import Floats
+
+_SIZING_SEED = 0  # so that the shop depends on the log alone
+_SIZING_VISITS, _MOST_SIZING_VISITS = 60_000, 150_000
+_MOST_ADDED = 20  # rounds of adding capacity
+
+
+class Inferred:
+    """A fitted shop, with all that was read from the log on the way."""
+
+    def __init__(self, events: Events, choices: Choices) -> None:
+        self.events, self.choices = events, choices
+        self.history = history = history_of(events, choices.repeats, choices.parallel)
+        self.routes = routes = infer_routes(history, choices.cut_off)
+        self.notes: list[str] = []
+        occupies, gathered = np.ones(len(history.pieces), dtype=bool), np.full(len(history.pieces), np.nan)
+        self.staffing = find_staffing(history, events.clock, choices, occupies)
+        self.model = model = Model(history, routes, self.staffing)
+        model.given_delays = choices.delays.among(history.stations, "station", choices.strict)
+        step = np.full(len(history.visits), -1)
+        step[routes.visits["visit"]] = routes.visits["step"]
+        may_delay = [choices.delays.infers and model.given_delays.get(name, 1) != 0 for name in history.stations]
+        self.waiting = split_waiting(history, self.staffing, step, gathered, may_delay)
+        if choices.delays.infers:
+            model.add_delays(self.waiting.delay)
+        self.entrants = entrants_of(history, routes)
+        self.sizes = np.ones(len(history.stations) + 1)
+        self._make_room()
+        if model.delays or model.tails:
+            self.sizes = self._delay_sizes()
+        self.written = model.routes(self.sizes)
+        self.shop: Shop = to_shop(self.data(self.written))
+
+    @cached_property
+    def _start(self) -> pd.Timestamp | None:
+        clock = self.events.clock
+        if clock is None or clock.is_open is not None or not self.events.period:
+            return None
+        return clock.date(self.history.cases["entry"].min()).normalize()
+
+    def shop_time(self, times: Any) -> Any:
+        """The log's times on the shop's clock."""
+        clock = self.events.clock
+        if clock is None or self._start is None:
+            return np.asarray(times, dtype=float) - min(self.history.cases["entry"].min(), 0)
+        return (clock.local(times) - self._start.as_unit("ms").asm8.astype(np.int64)) / clock.unit
+
+    def data(self, written: WrittenRoutes) -> dict[str, Any]:
+        top = {"format": FORMAT, "time_unit": self.events.time_unit}
+        return top | ({} if self._start is None else {"start": self._start.date().isoformat()}) | self.model.data(written)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether jobs wait for nothing but a free server, round the clock."""
+        model, posts = self.model, self.staffing.posts
+        has_calendars = any(hours is not ROUND_THE_CLOCK for hours in (model.arrival_hours, *(p.hours for p in posts)))
+        has_delays = model.delays or model.tails or any(model.given_delays.values())
+        return not (has_calendars or has_delays or self.staffing.pools or self.routes.moves.forks)
+
+    def replay(self, entrants: pd.DataFrame, until: float, seed: int, runs: int, sizes: Floats) -> Seen:
+        history, written = self.history, self.model.routes(sizes)
+        timed = entrants.assign(shop_time=np.maximum(self.shop_time(entrants["time"]), 0))
+        ends = float(self.shop_time(until))
+        replay = Replay(timed, ends, history.stations, self.model.outside, history.sees_first_wait, seed, runs)
+        return replay(self.data(written), written)
+
+    def _delay_sizes(self) -> Floats:
+        history, until = self.history, self.history.until
+        if len(history.visits) > _MOST_SIZING_VISITS:  # its first part will do
+            until = float(np.partition(history.visits["end"], _MOST_SIZING_VISITS)[_MOST_SIZING_VISITS])
+        entrants = self.entrants[self.entrants["time"] <= until]
+        observed = seen_in_log(history, entrants, until)
+        runs = runs_for(_SIZING_VISITS, len(observed.visits))
+        return delay_sizes(
+            observed, lambda sizes: self.replay(entrants, until, _SIZING_SEED, runs, sizes), len(history.stations)
+        )
+
+    def _make_room(self) -> None:
+        """The shop did its work, so where inferred hours and pools leave no room for it, they are too small."""
+        if self.is_plain:
+            return
+        model, written, added = self.model, self.model.routes(), {}
+        inferred = {*self.staffing.counts.index[self.staffing.counts["is_inferred"]]}
+        inferred |= {pool.name for pool in self.staffing.pools if pool.is_inferred}
+        for _ in range(_MOST_ADDED):
+            with quietly():
+                network = compile_shop(to_shop(self.data(written)))
+                if instability(network) is None:
+                    break
+                used = utilizations(network, expected_split(network, np.ones(network.operations)))
+            names = [*network.stations, *network.resources]
+            full = {name: load for name, load in zip(names, used, strict=True) if load >= 1 and name in inferred}
+            if not full:
+                break
+            for name, load in full.items():
+                counts = model.units if name in model.units else model.servers
+                counts[name] = added[name] = int(counts[name] * load) + 1
+        if added:
+            self.notes.append(
+                f"As the log shows them, {listing(added, 4)} could not keep up in the long run, so they were given "
+                "more servers or people. To say how many there are, give --servers NAME=N."
+            )
+
+
+def infer(events: Events, choices: Choices | None = None) -> Inferred:
+    return Inferred(events, choices or Choices())
