@@ -7,7 +7,7 @@ from qnet._plots.forecasts import forecast
 from qnet._plots.gantt import gantt
 from qnet._plots.graph import shop
 from qnet._plots.traces import flow_times, warmup
-from qnet._plots.waits import comparison
+from qnet._plots.waits import comparison, waiting
 
 __all__ = [
     "capacity",
@@ -20,5 +20,6 @@ __all__ = [
     "optimize",
     "shop",
     "sweep",
+    "waiting",
     "warmup",
 ]

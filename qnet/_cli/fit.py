@@ -1,20 +1,43 @@
 """The `fit` command."""
 
 from functools import partial
+from inspect import Parameter
 from pathlib import Path
 from typing import Any
 
 import qnet
-from qnet._cli import flags, output
+from qnet._cli import flags, output, picture
 from qnet._cli.flags import Given, flag, reading_flag
 
 _column = partial(flag, rich_help_panel="Columns, where their names are not recognised")
 _model = partial(flag, rich_help_panel="The model")
 
-FLAGS = (
-    flags.argument("log", "An event log: CSV, XLSX or XES."),
-    flags.output_flag("Write the fitted shop here: shop.yaml."),
-    flag("samples", "FILE", "Write the observed times here, for qnet size --data.", Path),
+# By keyword: the flag that gives one, its form, and an example.
+_GIVEN = {
+    "servers": ("servers", "STATION=N", "lathe=2"),
+    "calendars": ("calendar", "NAME=HOURS", '"lathe=Mon-Fri 6-22"'),
+    "pools": ("pool", "POOL=WORKERS", "fitters=Ada,Ben"),
+    "batches": ("batch", "STATION=N", "oven=4"),
+    "priorities": ("rank", "JOB=LEVEL", "rush=1"),
+    "delays": ("delay", "STATION=TIME", "paint=2d"),
+}
+_SWITCHES = {
+    "calendars": "Let everything work round the clock.",
+    "pools": "Infer no pools of people.",
+    "batches": "Infer no batches.",
+    "priorities": "Infer no priorities.",
+    "delays": "Fit no outside delays.",
+    "parallel": "Take all steps to be done one after the other.",
+    "cut_off": "Take every job to lie wholly within the log.",
+}
+
+
+def _known(keyword: str, help: str) -> Parameter:
+    name, form, example = _GIVEN[keyword]
+    return _model(name, form, f"{help}: {example}; may be repeated.", list[str])
+
+
+LOG_FLAGS = (
     _column("case", "COLUMN", "Which job a row is about."),
     _column("station", "COLUMN", "Where it was served; by default the activity."),
     _column("activity", "COLUMN", "What was done."),
@@ -23,7 +46,19 @@ FLAGS = (
     _column("arrival", "COLUMN", "When the job joined the queue."),
     _column("job", "COLUMN", 'The job type; "" to infer types from the routes.'),
     _column("lifecycle", "COLUMN", "Whether a row is a start or an end."),
-    _model("servers", "STATION=N", "A count that you know; may be repeated.", list[str]),
+    _column("resource", "COLUMN", "Who did the work."),
+    _column("due", "COLUMN", "When the job is due."),
+    _column("priority", "COLUMN", "The job's priority."),
+    _known("servers", "A count that you know, for a station or a pool"),
+    _known("calendars", "The hours of a station, a pool or arrivals"),
+    _known("pools", "The people of a pool"),
+    _known("batches", "The most jobs in a batch"),
+    _known("priorities", "A job type's priority, with the lowest first"),
+    _known("delays", "The outside delay on the way to a station, or 0"),
+    *(
+        _model(f"no_{name}", "", help, bool, f"--no-{name.replace('_', '-')}", default=False)
+        for name, help in _SWITCHES.items()
+    ),
     _model("repeats", "RULE", "Successive rows of one operation: merge them, or keep them as rework."),
     _model("working_hours", "HOURS", 'Count only this time: "Mon-Fri 6-22".'),
     _model("time_unit", "UNIT", "The shop's unit; by default hours."),
@@ -34,6 +69,14 @@ FLAGS = (
     reading_flag(
         "skip_bad_rows", "", "Leave out rows with unreadable or reversed times.", bool, "--skip-bad-rows"
     ),
+)
+FLAGS = (
+    flags.argument("log", "An event log: CSV, XLSX or XES."),
+    flags.output_flag("Write the fitted shop here: shop.yaml."),
+    flag("samples", "FILE", "Write the observed times here, for qnet size --data.", Path),
+    flag("plot", "FILE", "Draw the log's waiting by cause, in this .png, .svg or .pdf file.", Path),
+    *LOG_FLAGS,
+    flag("holdout", "SHARE", "The last jobs, on which a second fit is checked; 0.25 by default, or 0."),
     flags.JOBS_BY_VISITS,
     flags.SEED,
     flags.FORMAT,
@@ -46,20 +89,40 @@ def fit(given: Given) -> None:
     from qnet._fitting.logs.samples import checked_suffix
     from qnet._formats.io import shop_suffix
 
-    own = ("log", "out", "samples", "servers", "format", "table", "plugin")
-    keywords = {name: value for name, value in given.items() if name not in own and value is not None}
     out, samples = given["out"], given["samples"]
     output.reserve(out, shop_suffix)
     output.reserve(samples, checked_suffix)
-    result = qnet.fit(given["log"], servers=_counts(given["servers"] or []), **keywords)
+    picture.reserve(given)
+    own = {name: given[name] for name in ("holdout", "jobs", "seed") if given[name] is not None}
+    result = qnet.fit(given["log"], **log_keywords(given), **own)
     printed = output.rendered(result, given["format"], given["table"])
-    with output.written((out, result.save), (samples, result.save_data)):
+
+    def draw(path: Path) -> None:
+        from qnet._plots.waits import height_for, waiting
+
+        picture.save(lambda ax: waiting(result, ax=ax), height_for(len(result.waiting)), path)
+
+    with output.written((out, result.save), (samples, result.save_data), (given["plot"], draw)):
         output.show(result, given["format"], printed)
     output.say(f"\nThe shop is in {out}" if out else "\nTo keep the shop, give -o shop.yaml")
 
 
-def _counts(pairs: list[str]) -> dict[str, Any]:
-    for pair in pairs:
-        if "=" not in pair:
-            raise qnet.ShopError(f"--servers takes STATION=N, as in lathe=2, not {pair}")
-    return {station: count for station, _, count in (pair.rpartition("=") for pair in pairs)}
+def log_keywords(given: Given) -> dict[str, Any]:
+    """The keywords of `qnet.fit` that `LOG_FLAGS` stand for."""
+    keywords = {own.name: given[own.name] for own in LOG_FLAGS if given[own.name] is not None}
+    for keyword, (name, form, example) in _GIVEN.items():
+        pairs = keywords.pop(name, None) or []
+        for pair in (pair for pair in pairs if "=" not in pair):
+            raise qnet.ShopError(f"--{name} takes {form}, as in {example}, not {pair}")
+        if pairs and keywords.get(f"no_{keyword}"):
+            raise qnet.ShopError(f"--{name} and --no-{keyword} contradict each other; give one")
+        if pairs:
+            split = (pair.partition("=") if keyword == "pools" else pair.rpartition("=") for pair in pairs)
+            keywords[keyword] = {key: _value(keyword, text) for key, _, text in split}
+    return keywords | {name: False for name in _SWITCHES if keywords.pop(f"no_{name}")}
+
+
+def _value(keyword: str, text: str) -> Any:
+    if keyword == "pools":
+        return [name.strip() for name in text.split(",")]
+    return {"min": 1, "max": text} if keyword == "batches" and text.strip() != "1" else text

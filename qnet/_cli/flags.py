@@ -30,6 +30,8 @@ class Rows(StrEnum):
     orders = "orders"
     windows = "windows"
     interruptions = "interruptions"
+    waiting = "waiting"
+    pools = "pools"
 
 
 def flag(name: str, metavar: str, help: str, kind: Any = str, *names: str, **more: Any) -> Parameter:

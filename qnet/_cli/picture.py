@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +22,15 @@ def reserve(given: Given) -> None:
 
 def deliver(result: Any, given: Given, draw: Callable[[Any], object], height: float = 4.2) -> None:
     """As `output.deliver`; `draw` takes the Axes."""
-
-    def save(path: Path) -> None:
-        figure = optional("matplotlib.figure", "plot", "--plot").Figure((7, height), layout="constrained")
-        draw(figure.subplots())
-        figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=150)
-        write_atomically(path, picture.getvalue())
-
-    with output.written((given["plot"], save)):
+    with output.written((given["plot"], partial(save, draw, height))):
         output.deliver(result, given)
+
+
+def save(draw: Callable[[Any], object], height: float, path: Path) -> None:
+    figure = optional("matplotlib.figure", "plot", "--plot").Figure((7, height), layout="constrained")
+    draw(figure.subplots())
+    figure.savefig(picture := io.BytesIO(), format=path.suffix[1:].lower(), dpi=150)
+    write_atomically(path, picture.getvalue())
 
 
 def _check(path: Path) -> None:

@@ -74,3 +74,33 @@ def comparison(result: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax.grid(axis="x", color=FAINT)
     legend(ax, entries, above=True)
     return ax
+
+
+def waiting(fit: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """The waiting in a log, at each station and by cause. `fit` is what `qnet.fit` returns.
+
+    A bar is the station's part of an average job's wait, so the bars add up to that wait. Of a large shop,
+    the 30 stations with the most waiting are drawn.
+    """
+    from qnet._studies.log_fit.result import LogFit
+
+    expect(fit, LogFit, "what fit returns")
+    table = fit._waiting_per_job()
+    shown = table.loc[table.sum(axis=1).sort_values(ascending=False, kind="stable").index[:MOST_STATIONS]]
+    ax, rows = axes_for(ax, 7, height_for(len(shown))), np.arange(len(shown))
+    entries, lefts = [], shown.cumsum(axis=1) - shown
+    for index, cause in enumerate(shown):
+        if shown[cause].any():
+            shade = {"outside_delay": "#c5ced6", "other": INK}.get(cause, colour(index))
+            entries.append(
+                (ax.barh(rows, shown[cause], 0.72, lefts[cause], color=shade), cause.replace("_", " "))
+            )
+    name_rows(ax, list(shown.index))
+    cut = f"\nthe {len(shown)} longest of {len(table):,} stations" * (len(shown) < len(table))
+    label_axes(ax, with_unit("wait in the log, per job", fit.shop.time_unit) + cut, "")
+    ax.set_xlim(0, 1.05 * shown.sum(axis=1).max() or 1)
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    ax.grid(axis="x", color=FAINT)
+    if entries:
+        legend(ax, entries, above=True)
+    return ax

@@ -69,7 +69,9 @@ class CalendarFinder:
 
     def __init__(self, clock: DatedClock, pieces: pd.DataFrame) -> None:
         self._clock = clock
-        self._span = tuple(self._minutes([np.fmin(pieces["ready"], pieces["start"]).min(), pieces["end"].max()]))
+        self._span = tuple(
+            self._minutes([np.fmin(pieces["ready"], pieces["start"]).min(), pieces["end"].max()])
+        )
         self._known: list[Minutes] = []
         self._usual, self._holidays = ALWAYS, np.zeros(0, dtype=np.int64)
         self.is_possible = 2 * DAY < self._span[1] - self._span[0] < _MOST_WEEKS * WEEK
@@ -109,7 +111,8 @@ class CalendarFinder:
         else:
             hours = self._with_closing_rule(self._best(starts), pieces)
             if hours.pauses:
-                both = np.concatenate([starts, np.maximum(ends - 1, starts)])
+                # An end on the stroke of an opening or a closing could belong to either side.
+                both = np.concatenate([starts, ends[(ends + 1e-6) % SLOT >= 1]])
                 hours = self._with_closing_rule(self._best(both), pieces)
         if hours.pauses:
             hours = replace(self._widened(hours, pieces), pauses=True)
@@ -135,7 +138,9 @@ class CalendarFinder:
     def is_narrower(self, hours: Hours, than: Minutes, starts: Floats) -> bool:
         """Whether these hours explain the starts clearly better."""
         seen = Sightings(self._minutes(starts), self._span)
-        return (hours.week & than).sum() < 0.6 * than.sum() and seen.support(hours.week) > seen.support(than) + 30
+        return (hours.week & than).sum() < 0.6 * than.sum() and seen.support(hours.week) > seen.support(
+            than
+        ) + 30
 
     def _best(self, moments: Floats) -> Minutes:
         return Sightings(moments, self._span).best_week(self._known, self._usual)

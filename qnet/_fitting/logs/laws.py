@@ -15,6 +15,7 @@ _CANDIDATES = ("exponential", "gamma", "lognormal", "weibull", "uniform", "norma
 _ENOUGH_TO_CHOOSE = 2000
 _KS_LIMIT, _KS_MATTERS = 1.63, 0.05  # the 1% point of √n times the distance; and a distance worth a word
 _MOST_VALUES = 5
+_WIDEST = 15.0  # scv
 _TABLE_EDGES = (0.2, 0.4, 0.6, 0.75, 0.87, 0.95)  # closer together in the tail, which carries the mean
 
 
@@ -107,12 +108,19 @@ def _has_middle_of(spec: Any, times: Floats) -> bool:
     return bool(abs(np.median(drawn) - np.median(times)) <= 0.15 * times.mean())
 
 
-def scaled(spec: Any, factor: float) -> Any:
-    """One of this file's laws, with its times multiplied."""
-    if factor == 1:
+def scaled(spec: Any, factor: float, spread: float = 1.0) -> Any:
+    """One of this file's laws with its mean multiplied, and its times first raised to the power `spread`."""
+    if factor == spread == 1:
         return spec
     if not isinstance(spec, dict):
         return rounded(spec * factor)
     if "values" in spec:
-        return spec | {"values": [rounded(value * factor, 3) for value in spec["values"]]}
+        values, chances = np.array(spec["values"]), np.array(spec["probabilities"])
+        values = values**spread * (factor * (values @ chances) / (values**spread @ chances))
+        return spec | {"values": [rounded(value, 3) for value in values]}
+    if spread != 1:  # exact for the lognormal
+        scv = min((1 + spec.get("scv", 1)) ** spread**2 - 1, _WIDEST)
+        spec = spec | {"scv": rounded(scv, 3)}
+        if spec["dist"] != "lognormal":
+            spec = {"dist": "gamma", "mean": spec["mean"], "scv": spec["scv"]}
     return spec | {"mean": rounded(spec["mean"] * factor)}

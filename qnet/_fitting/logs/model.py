@@ -1,7 +1,7 @@
 """The shop that a history suggests, as the data of a shop file, and the samples behind its times."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,14 @@ from qnet._types import Floats
 
 MOST_STEPS = 20_000
 _LEAST_TAIL = 0.005  # of the flow time
+
+
+class Sizes(NamedTuple):
+    """How the delays in the file differ from those that the log shows."""
+
+    factors: Floats
+    """For the delays before each station, and last for those after a job's last step."""
+    spread: float = 1.0
 
 
 class Model:
@@ -41,7 +49,9 @@ class Model:
         self.station_settings: dict[str, dict[str, Any]] = {name: {} for name in history.stations}
         self.job_settings: dict[str, dict[str, Any]] = {name: {} for name in routes.jobs}
         self.units = {pool.name: pool.units for pool in staffing.pools}
-        self.servers = {name: post.servers for name, post in zip(history.stations, staffing.posts, strict=True)}
+        self.servers = {
+            name: post.servers for name, post in zip(history.stations, staffing.posts, strict=True)
+        }
         self.outside = unused_name("outside", {*history.stations, *self.units})
         """The station at which jobs spend the time after their last step."""
         self.step_station = np.array([history.operations[own][0] for own in routes.steps["operation"]])
@@ -60,7 +70,9 @@ class Model:
             job, name = routes.jobs[routes.steps["job"].iloc[step]], routes.names[step]
             times, label = work[own], name + f" of {job}" * (len(routes.jobs) > 1)
             law = law_of(times)
-            rows.append({"station": history.stations[self.step_station[step]], "service": law.spec, "step": name})
+            rows.append(
+                {"station": history.stations[self.step_station[step]], "service": law.spec, "step": name}
+            )
             self._keep(f"jobs.{job}.{name}.service", times)
             self.poor_fits += [label] * bool(law.is_poor)
             self.thin_steps += [label] * (len(times) < FEWEST)
@@ -83,20 +95,25 @@ class Model:
         if cases["tail"].sum() > _LEAST_TAIL * (cases["exit"] - cases["entry"]).sum():
             self.tails = {job: delay_law(times) for job, times in routes.tails.items()}
 
-    def routes(self, sizes: Floats | None = None) -> WrittenRoutes:
-        """`sizes` multiplies the delays before each station, and its last entry those after the last step."""
-        sizes = np.ones(len(self.servers) + 1) if sizes is None else sizes
+    @property
+    def has_delays(self) -> bool:
+        return bool(self.delays or self.tails or any(self.given_delays.values()))
+
+    def routes(self, sizes: Sizes | None = None) -> WrittenRoutes:
+        """Without `sizes`, they have no delays at all."""
         rows = [[dict(row)] for row in self._rows]
+        if sizes is None:
+            return write_routes(self._routes, rows)
+        factors, spread = sizes
         for step, (row,) in enumerate(rows):
-            if step in self.delays and (size := sizes[self.step_station[step]]):
-                row["travel"] = scaled(self.delays[step], size)
+            if step in self.delays:
+                row["travel"] = scaled(self.delays[step], factors[self.step_station[step]], spread)
             elif self.given_delays.get(row["station"]):
                 row["travel"] = self.given_delays[row["station"]]
         name = unused_name("closing", set(self._routes.names))
         closing = {
-            job: [{"station": self.outside, "service": scaled(law, sizes[-1]), "step": name}]
+            job: [{"station": self.outside, "service": scaled(law, factors[-1], spread), "step": name}]
             for job, law in self.tails.items()
-            if sizes[-1]
         }
         return write_routes(self._routes, rows, closing)
 
@@ -112,7 +129,9 @@ class Model:
         if any(row["station"] == self.outside for job in written.jobs.values() for row in job["route"]):
             stations[self.outside] = {"servers": float("inf")}
         arrivals = {
-            stream.name: {"interarrival": stream.law.spec} | stream.settings | calendars.key(self.arrival_hours, STREAM)
+            stream.name: {"interarrival": stream.law.spec}
+            | stream.settings
+            | calendars.key(self.arrival_hours, STREAM)
             for stream in self._streams
         }
         jobs = {name: self.job_settings[name] | job for name, job in written.jobs.items()}

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +15,12 @@ from qnet._types import Floats, Ints
 NOBODY = -1
 _LIKE_WORK, _LIKE_HOURS = 0.83, 0.75  # Bhattacharyya's coefficient between two people's shares
 _REGULAR, _MOST_REGULARS = 15, 1000  # the rows that show what a person does
-_RARE_LEVEL = 0.02
+_RARE_LEVEL, _OFTEN_FULL = 0.02, 0.1  # of the time at the level below; of the time at work
 _CASUAL = 6  # people for each one at work
 
 
-def pools_of(pieces: pd.DataFrame, people: int, hour_of_day: Any, given: Sequence[Sequence[int]]) -> Ints:
-    """Each person's pool. The `given` ones come first, and the others by the work that they did."""
+def pools_of(pieces: pd.DataFrame, people: int, by_shift: bool, given: Sequence[Sequence[int]]) -> Ints:
+    """Each person's pool: the `given` ones, and then by the work that they did. Pieces have their `hour`."""
     person, pool = pieces["resource"].to_numpy(), np.full(people + 1, NOBODY)  # the last is for no name
     for number, members in enumerate(given):
         pool[list(members)] = number
@@ -32,9 +31,7 @@ def pools_of(pieces: pd.DataFrame, people: int, hour_of_day: Any, given: Sequenc
     trade = _alike(person, own["station"].to_numpy(), _LIKE_WORK)
     count = len(given)
     for rows in sorted(pd.Series(trade).groupby(trade).indices.values(), key=len, reverse=True):
-        crew = np.zeros(len(rows), dtype=np.int64)
-        if hour_of_day is not None:
-            crew = _crews(own.iloc[rows], hour_of_day[is_free][rows])
+        crew = _crews(own.iloc[rows]) if by_shift else np.zeros(len(rows), dtype=np.int64)
         pool[person[rows]] = count + crew
         count += crew.max() + 1
     return pool
@@ -66,30 +63,44 @@ def _alike(person: Ints, kind: Ints, likeness: float) -> Ints:
     return found[person]
 
 
-def _crews(pieces: pd.DataFrame, hour: Ints) -> Ints:
+def _crews(pieces: pd.DataFrame) -> Ints:
     """Shifts of one strength are one pool. Where their strengths differ, each is a pool."""
     person, one = pieces["resource"].to_numpy(), np.zeros(len(pieces), dtype=np.int64)
     if np.median(np.unique(person, return_counts=True)[1]) < 3 * _REGULAR:
         return one
-    crew = _alike(person, hour // 2, _LIKE_HOURS)
+    crew = _alike(person, pieces["hour"].to_numpy() // 2, _LIKE_HOURS)
     strengths = {units_of(own) for _, own in pieces.groupby(crew)} if crew.any() else set()
     return crew if strengths and strengths != {units_of(pieces)} else one
 
 
 def units_of(pieces: pd.DataFrame) -> int:
-    """The most jobs in hand at once, less levels that only a handover or a faulty record reaches."""
+    """The most jobs in hand at once, less levels that only a handover or a faulty record reaches.
+
+    If even that level is rare, the people were seldom all needed, and it is their number that counts.
+    """
     times, level = levels(pieces["start"].to_numpy(), pieces["end"].to_numpy())
     time_at: Floats = np.bincount(level[:-1], np.diff(times), 2).astype(float)
     above = np.cumsum(time_at[::-1])[::-1] - time_at
     usual = 1 + int(np.argmax(above[1:] <= _RARE_LEVEL * time_at[1:]))
     people = pieces["resource"].nunique()
-    return max(usual, people) if people <= len(time_at) - 1 else usual
+    if people <= len(time_at) - 1:
+        return max(usual, people)
+    return usual if time_at[usual] > _OFTEN_FULL * time_at[1:].sum() else max(usual, _headcount(pieces))
 
 
-def is_casual(pieces: pd.DataFrame, units: int) -> bool:
+def _headcount(pieces: pd.DataFrame) -> int:
+    """The people seen at the same hour of the day, in a typical quarter of the log."""
+    quarter = pd.qcut(pieces["start"].rank(method="first"), min(4, len(pieces)), labels=False)
+    seen = pieces.groupby([quarter, "hour"])["resource"].nunique()
+    return int(seen.groupby(level=0).quantile(0.75).median())
+
+
+def is_casual(pieces: pd.DataFrame) -> bool:
     """Whether so many people take turns, as customers do, that their number holds nothing up."""
     shares = pieces["resource"].value_counts(normalize=True).to_numpy()
-    return bool(np.exp(-shares @ np.log(shares)) > _CASUAL * units)
+    at_once = levels(pieces["start"].to_numpy(), pieces["end"].to_numpy())[1].max()
+    people = np.exp(-shares @ np.log(shares))
+    return bool(people > _CASUAL * max(at_once, 1) and len(pieces) < 3 * _REGULAR * people)
 
 
 def pool_names(members: Mapping[int, list[str]], taken: set[str]) -> dict[int, str]:

@@ -82,8 +82,11 @@ def find_staffing(history: History, clock: DatedClock | None, choices: Choices, 
         raise ShopError("calendars need a log with dates, and cannot be given beside working hours")
     finder = CalendarFinder(clock, pieces) if clock and has_dates and choices.calendars.infers else None
     counts = server_counts(pieces).set_axis(stations)
-    hour = clock.hours_of_week(pieces["start"]).astype(np.int64) % 24 if clock and finder else None
-    pool_of, crews, staffed_by = _crews(history, pieces, hour, counts, choices)
+    if history.resources:
+        pieces = pieces.assign(
+            hour=clock.hours_of_week(pieces["start"]).astype(np.int64) % 24 if clock else 0
+        )
+    pool_of, crews, staffed_by = _crews(history, pieces, finder is not None, counts, choices)
     names = [*stations, *(crew.name for crew in crews.values())]
     known = choices.servers.among(names, "station or pool" if crews else "station", choices.strict)
     weeks = choices.calendars.among([*names, ARRIVALS], "station or pool", choices.strict)
@@ -97,12 +100,17 @@ def find_staffing(history: History, clock: DatedClock | None, choices: Choices, 
         own = pieces[by_piece == number]
         units = _checks.whole(known.get(crew.name, crew.units), f"the units of {quote(crew.name)}", 1, 10**5)
         hours, is_inferred = hours_of(crew.name, own), crew.name not in known
-        pools[number] = replace(crew, units=units, hours=hours, full=_full(own, units), is_inferred=is_inferred)
+        pools[number] = replace(
+            crew, units=units, hours=hours, full=_full(own, units), is_inferred=is_inferred
+        )
     posts, work = [], np.zeros(len(history.pieces))
     start, end = history.pieces["start"].to_numpy(), history.pieces["end"].to_numpy()
     rows_at = history.pieces.groupby("station").indices
     for (station, own), name in zip(pieces.groupby("station"), stations, strict=True):
-        staff, servers = [pools[n] for n in staffed_by[station]], known.get(name, int(counts["servers"][name]))
+        staff, servers = (
+            [pools[n] for n in staffed_by[station]],
+            known.get(name, int(counts["servers"][name])),
+        )
         limit = _limit(servers)
         hours = hours_of(name, own) if np.isfinite(limit) or name in weeks else ROUND_THE_CLOCK
         if staff and finder and name not in weeks:
@@ -129,21 +137,21 @@ def _full(pieces: pd.DataFrame, count: float) -> Spells:
 
 
 def _crews(
-    history: History, pieces: pd.DataFrame, hour: Any, counts: pd.DataFrame, choices: Choices
+    history: History, pieces: pd.DataFrame, by_shift: bool, counts: pd.DataFrame, choices: Choices
 ) -> tuple[Any, dict[int, Pool], list[list[int]]]:
     """Each person's pool; the pools that can hold work up, as yet without hours; and those of each station."""
     given = _given_pools(history, choices)
     staffed_by: list[list[int]] = [[] for _ in history.stations]
     if not (choices.pools.infers and history.resources):
         return np.full(len(history.resources) + 1, pooling.NOBODY), {}, staffed_by
-    pool_of = pooling.pools_of(pieces, len(history.resources), hour, list(given.values()))
+    pool_of = pooling.pools_of(pieces, len(history.resources), by_shift, list(given.values()))
     by_piece = pool_of[pieces["resource"]]
     units = {}
     for number, own in pieces[by_piece != pooling.NOBODY].groupby(by_piece[by_piece != pooling.NOBODY]):
         count = pooling.units_of(own)
         if number < len(given):
             units[number] = count if own["resource"].nunique() > count else len([*given.values()][number])
-        elif not pooling.is_casual(own, count):
+        elif not pooling.is_casual(own):
             units[number] = count
     shares = pd.Series(by_piece).groupby(pieces["station"].to_numpy()).value_counts(normalize=True)
     for station, own in shares.groupby(level=0):
@@ -162,7 +170,9 @@ def _crews(
         raise ShopError(f"pools: the people of {quote(name)} did next to none of any station's work")
     people = pooling.members_of(pool_of, history.resources)
     taken = {*history.stations, *given, ARRIVALS}
-    names = dict(enumerate(given)) | pooling.pool_names({n: people[n] for n in used if n >= len(given)}, taken)
+    names = dict(enumerate(given)) | pooling.pool_names(
+        {n: people[n] for n in used if n >= len(given)}, taken
+    )
     crews = {n: Pool(names[n], people[n], units[n], ROUND_THE_CLOCK, NEVER) for n in used}
     return pool_of, crews, staffed_by
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 import pandas as pd
+from scipy import stats
 
 from qnet._errors import ShopError
 from qnet._fitting.logs.calendars import ROUND_THE_CLOCK, Hours
@@ -33,7 +33,9 @@ def arrival_hours(history: History, routes: Routes, staffing: Staffing) -> Hours
     entries = history.cases["entry"][~routes.began_earlier].to_numpy()
     if not len(entries) or entries.min() == entries.max():
         raise ShopError("all jobs arrive at one moment, so the log shows no arrival rate; is --case right?")
-    hours = staffing.finder.of_arrivals(entries, staffing.arrival_week) if staffing.finder else ROUND_THE_CLOCK
+    hours = (
+        staffing.finder.of_arrivals(entries, staffing.arrival_week) if staffing.finder else ROUND_THE_CLOCK
+    )
     if np.ptp(hours.open_time(entries)) > 0:
         return hours
     if staffing.arrival_week is not None:

@@ -81,7 +81,9 @@ def _obstacles(post: Post) -> tuple[Spells, Spells, Spells]:
     return closed, (with_first := closed | first), with_first | second
 
 
-def _delays(ready: Floats, start: Floats, length: Floats, step: Any, closed: Spells, blocked: Spells) -> Floats:
+def _delays(
+    ready: Floats, start: Floats, length: Floats, step: Any, closed: Spells, blocked: Spells
+) -> Floats:
     """For one station's pieces, in order of their starts."""
     wait = start - ready
     idle = np.maximum(wait - blocked.time_within(ready, start), 0)

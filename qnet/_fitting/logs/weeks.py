@@ -5,7 +5,7 @@ and at a hundredth of it in closed ones. Days share their hours unless they diff
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -22,7 +22,8 @@ _STRAY_RATE = 0.01
 _MOST_STRAYS = 0.04  # of all moments, in closed hours
 # In units of log-likelihood: the price of an opening or closing time, and of a calendar of one's own.
 _EDGE, _NEW_WEEK = 5.0, 10.0
-_LONG_GAP = 6 * 60
+_SHARP = 0.003  # with more strays than this, hours are too loosely kept to tell minutes or breaks
+_LONG_GAP, _LOOSE_GAP = 6 * 60, 3 * 60
 _MOST_SET_TIMES = 48
 
 
@@ -60,35 +61,57 @@ class Sightings:
         return max(scores, key=lambda pair: pair[0])[1]
 
     def _own_week(self) -> Minutes:
+        week = self._week_at(self._sharp_day, _EDGE)
+        strays = self._inner[~week[::SLOT]].sum()
+        if strays <= _SHARP * self._inner.sum() + 1 and all(map(_is_shift, runs(week))):
+            return week
+        return self._week_at(self._loose_day, 2 * _EDGE)
+
+    def _week_at(self, day: Callable[[Floats, Ints], tuple[float, Any]], price: float) -> Minutes:
         total = self.counts.sum()
         rate, is_open = total / self.exposure.sum(), np.ones(_SLOTS, dtype=bool)
         for _ in range(2):  # the rate in open hours depends on which those are
-            if (found := self._open_slots(rate)).any():
+            if (found := self._open_slots(rate, day, price)).any():
                 is_open, rate = found, self.counts[found].sum() / max(self.exposure[found].sum(), 1)
         while self.counts[~is_open].sum() > _MOST_STRAYS * total:  # hours that are only quiet
             rate /= 1.5
-            if not (is_open := self._open_slots(rate)).any():
+            if not (is_open := self._open_slots(rate, day, price)).any():
                 return ALWAYS
         return np.repeat(is_open, SLOT)
 
-    def _open_slots(self, rate: float) -> Any:
+    @staticmethod
+    def _sharp_day(gain: Floats, inner: Ints) -> tuple[float, Any]:
+        merit, is_open = _best_day(gain.tolist())
+        return merit, _with_true_ends(is_open, inner)
+
+    @staticmethod
+    def _loose_day(gain: Floats, inner: Ints) -> tuple[float, Any]:
+        """In whole hours, and with no short breaks."""
+        merit, is_open = _best_day(gain.reshape(24, -1).sum(axis=1).tolist())
+        for first, last in runs(~is_open):
+            if 0 < first <= last < 23 and 60 * (last + 1 - first) < _LOOSE_GAP:
+                is_open[first : last + 1] = True
+        return merit, np.repeat(is_open, 60 // SLOT)
+
+    def _open_slots(self, rate: float, day: Callable[[Floats, Ints], tuple[float, Any]], price: float) -> Any:
+        """`price` is that of a day with hours of its own."""
         turn = self._start_of_day()
         gain = self.counts * np.log(_STRAY_RATE) + rate * (1 - _STRAY_RATE) * self.exposure
         gain, inner = (np.roll(values, -turn).reshape(7, _DAY_SLOTS) for values in (gain, self._inner))
 
         @cache
         def best(days: tuple[int, ...]) -> tuple[float, Any]:
-            return _best_day(gain[list(days)].sum(axis=0).tolist())
+            return day(gain[list(days)].sum(axis=0), inner[list(days)].sum(axis=0))
 
         def merit(pair: tuple[tuple[int, ...], ...]) -> float:
-            return best(pair[0] + pair[1])[0] - best(pair[0])[0] - best(pair[1])[0] + _EDGE
+            return best(pair[0] + pair[1])[0] - best(pair[0])[0] - best(pair[1])[0] + price
 
-        groups: list[tuple[int, ...]] = [(day,) for day in range(7)]
+        groups: list[tuple[int, ...]] = [(number,) for number in range(7)]
         while len(groups) > 1 and merit(pair := max(itertools.combinations(groups, 2), key=merit)) > 0:
             groups = [days for days in groups if days not in pair] + [pair[0] + pair[1]]
         is_open = np.zeros((7, _DAY_SLOTS), dtype=bool)
         for days in groups:
-            is_open[list(days)] = _with_quiet_ends(best(days)[1], inner[list(days)].sum(axis=0))
+            is_open[list(days)] = best(days)[1]
         return np.roll(is_open.ravel(), turn)
 
     def _start_of_day(self) -> int:
@@ -124,14 +147,22 @@ def _best_day(gains: list[float]) -> tuple[float, Any]:
     return max(if_open, if_closed), np.array(states[::-1])
 
 
-def _with_quiet_ends(is_open: Any, counts: Ints) -> Any:
+def _with_true_ends(is_open: Any, counts: Ints) -> Any:
     """Slots beside the open hours are open too, while they are far busier than the closed ones."""
     if is_open.all() or not is_open.any():
         return is_open
-    is_busy = counts > 1 + 8 * np.quantile(counts[~is_open], 0.6) + 0.02 * counts[is_open].mean()
-    while (more := is_busy & ~is_open & (np.roll(is_open, 1) | np.roll(is_open, -1))).any():
+    usual, closed = counts[is_open].mean(), np.sort(counts[~is_open])
+    is_busy = counts > 1 + 8 * closed[int(0.6 * len(closed))] + 0.02 * usual
+    while True:
+        beside = np.append(False, is_open[:-1]) | np.append(is_open[1:], False)
+        if not (more := is_busy & beside & ~is_open).any():
+            is_last = is_open & ~np.append(is_open[1:], True)
+            return is_open & ~(is_last & (counts == 0) & (usual >= _EDGE))
         is_open = is_open | more
-    return is_open
+
+
+def _is_shift(run: tuple[int, int]) -> bool:
+    return (run[1] - run[0]) % WEEK >= 59
 
 
 def is_timetabled(moments: Floats) -> bool:
@@ -143,7 +174,9 @@ def is_timetabled(moments: Floats) -> bool:
 def timetabled_week(starts: Floats, ends: Floats) -> Minutes:
     """The hours that these stretches cover, with the short gaps between them."""
     first, lengths = np.round(starts).astype(np.int64) % WEEK, np.clip(np.round(ends - starts), 1, WEEK)
-    steps = np.bincount(first, minlength=2 * WEEK) - np.bincount((first + lengths).astype(int), None, 2 * WEEK)
+    steps = np.bincount(first, minlength=2 * WEEK) - np.bincount(
+        (first + lengths).astype(int), None, 2 * WEEK
+    )
     cover = np.cumsum(steps).reshape(2, WEEK).sum(axis=0)
     is_open = cover >= 0.1 * cover[cover > 0].mean()
     gaps = [(begins + np.arange((last - begins) % WEEK + 1)) % WEEK for begins, last in runs(~is_open)]

@@ -1,34 +1,40 @@
 """The log's waits and flow times, beside those of the fitted shop."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qnet._arrays import ratio
-from qnet._fitting.logs.routes import Routes
 from qnet._fitting.logs.visits import History
+from qnet._network.capacity import expected_split, utilizations
 from qnet._network.network import Network
 from qnet._results.result import SimulationResult
 from qnet._results.tables import names
 from qnet._simulation import intervals
+from qnet._studies.log_fit.inference import Inferred
+from qnet._studies.log_fit.replay import Seen
+from qnet._types import Floats
 
 ALL_JOBS = "all jobs"
 _BATCHES = 10
 _MATTERS = 0.15  # the least relative difference that is worth a word
 
 
-def station_table(history: History, network: Network, run: SimulationResult | None) -> pd.DataFrame:
-    visits = history.visits
+def station_table(fitted: Inferred, network: Network, run: SimulationResult | None) -> pd.DataFrame:
+    """The simulated waits are those of this long run, if there is one."""
+    history = fitted.history
+    visits, own = history.visits, slice(len(history.stations))
     table = pd.DataFrame(
         {
-            "servers": network.servers,
+            "servers": network.servers[own],
             "visits": np.bincount(visits["station"]),
-            "utilization": network.utilization,
+            "utilization": (network.utilization if fitted.is_plain else _use_of_duty(network))[own],
         },
         index=names(history.stations, "station"),
     )
-    if np.isfinite(network.servers).all():
+    if np.isfinite(table["servers"]).all():
         table["servers"] = table["servers"].astype(np.int64)
     table["observed_wait"], table["observed_wait_ci"] = _mean(
         visits["wait"], visits["start"], visits["station"], len(table)
@@ -46,29 +52,79 @@ def station_table(history: History, network: Network, run: SimulationResult | No
     return table
 
 
-def job_table(
-    history: History, routes: Routes, network: Network, run: SimulationResult | None
-) -> pd.DataFrame:
+def _use_of_duty(network: Network) -> Floats:
+    """By station and then by pool: the share of its time on duty that the work takes."""
+    return utilizations(network, expected_split(network, np.ones(network.operations)))
+
+
+def pool_table(fitted: Inferred, network: Network) -> pd.DataFrame:
+    pools, staffing = fitted.staffing.pools, fitted.staffing
+    posts = list(zip(fitted.history.stations, staffing.posts, strict=True))
+    columns = {
+        "units": [fitted.model.units[pool.name] for pool in pools],
+        "utilization": _use_of_duty(network)[len(network.stations) :] if pools else [],
+        "people": [pool.people for pool in pools],
+        "stations": [
+            [name for name, post in posts if any(own is pool for own in post.pools)] for pool in pools
+        ],
+    }
+    return pd.DataFrame(columns, names([pool.name for pool in pools], "pool"))
+
+
+def waiting_table(fitted: Inferred) -> pd.DataFrame:
+    """By station: a visit's mean wait in the log, by cause."""
+    history = fitted.history
+    seen = np.bincount(history.visits["station"], history.visits["wait"].notna())
+    table = fitted.waiting.by_cause.div(np.where(seen > 0, seen, np.nan), axis=0)
+    return table.set_axis(names(history.stations, "station"))
+
+
+def with_replayed_waits(table: pd.DataFrame, history: History, replayed: Seen) -> pd.DataFrame:
+    """Travel that the log records is no part of its waits."""
+    visits = replayed.visits[replayed.visits["station"] < len(table)]
+    wait, half_width = _mean(visits["wait"], _batch_order(visits), visits["station"], len(table))
+    travel = history.visits.groupby("station")["travel"].mean().to_numpy()
+    wait = np.where(table["observed_wait"].isna(), np.nan, np.maximum(wait - travel, 0))
+    return table.assign(simulated_wait=wait, simulated_wait_ci=np.where(np.isnan(wait), np.nan, half_width))
+
+
+def job_table(fitted: Inferred, observed: Seen, replayed: Seen) -> pd.DataFrame:
     """Its last row is all types together."""
-    cases, count = history.cases.loc[routes.job.index], len(routes.jobs)
-    table = pd.DataFrame(
-        {"jobs": [*np.bincount(routes.job), len(cases)]}, names([*routes.jobs, ALL_JOBS], "job")
-    )
-    unseen: Any = np.zeros(count + 1)
-    if run is not None and not history.sees_first_wait:
+    jobs, history = fitted.routes.jobs, fitted.history
+    counts = np.bincount(observed.jobs["job"], minlength=len(jobs))
+    table = pd.DataFrame({"jobs": [*counts, counts.sum()]}, names([*jobs, ALL_JOBS], "job"))
+    travel = history.visits.groupby("case")["travel"].sum()[observed.jobs.index]
+    travel = np.append(ratio(np.bincount(observed.jobs["job"], travel, len(jobs)), counts), travel.mean())
+    sources = {"observed": observed.jobs, "simulated": replayed.jobs}
+    for figure, (source, own) in itertools.product(("wait", "flow_time"), sources.items()):
+        by_type = _mean(own[figure], _batch_order(own), own["job"], len(jobs))
+        in_all = _mean(own[figure], _batch_order(own), 0, 1)
+        table[f"{source}_{figure}"], table[f"{source}_{figure}_ci"] = np.hstack([by_type, in_all])
+    table["simulated_wait"] = (table["simulated_wait"] - travel).clip(lower=0)
+    for source, own in sources.items():
+        by_type = own.groupby("job")["flow_time"].median().reindex(range(len(jobs)))
+        table[f"{source}_flow_time_p50"] = [*by_type, own["flow_time"].median()]
+    return table
+
+
+def with_long_run(
+    table: pd.DataFrame, history: History, network: Network, run: SimulationResult
+) -> pd.DataFrame:
+    table = table.copy()
+    unseen: Any = 0
+    if not history.sees_first_wait:
         first = network.by_job(network.entry_rate * np.nan_to_num(run.steps["wait"].to_numpy()))
         entering = network.by_job(network.entry_rate)
         unseen = ratio(np.append(first, first.sum()), np.append(entering, entering.sum()))
-    for figure, values in [("wait", cases["wait"]), ("flow_time", cases["exit"] - cases["entry"])]:
-        by_type = _mean(values, cases["entry"], routes.job, count)
-        in_all = _mean(values, cases["entry"], 0, 1)
-        table[f"observed_{figure}"], table[f"observed_{figure}_ci"] = np.hstack([by_type, in_all])
-        for column, less in [(figure, unseen), (f"{figure}_ci", 0)]:
-            table[f"simulated_{column}"] = (
-                np.nan if run is None else np.append(run.jobs[column], run.total[column]) - less
-            )
-        table[f"simulated_{figure}"] = table[f"simulated_{figure}"].clip(lower=0)
+    for figure in ("wait", "flow_time"):
+        table[f"simulated_{figure}"] = np.maximum(np.append(run.jobs[figure], run.total[figure]) - unseen, 0)
+        table[f"simulated_{figure}_ci"] = np.append(run.jobs[f"{figure}_ci"], run.total[f"{figure}_ci"])
     return table
+
+
+def _batch_order(table: pd.DataFrame) -> pd.Series:
+    """Run after run, so that batches are runs where there are many, and stretches of time otherwise."""
+    return table["time"] + table["run"] * (table["time"].max() - table["time"].min() + 1)
 
 
 def differs(table: pd.DataFrame, figure: str, least: float) -> pd.Series:
@@ -82,6 +138,8 @@ def differs(table: pd.DataFrame, figure: str, least: float) -> pd.Series:
 
 def _mean(values: pd.Series, when: pd.Series, group: Any, groups: int) -> Any:
     """By group, with the half-width from batches in time."""
+    if not len(values):
+        return np.full((2, groups), np.nan)
     edges = np.quantile(when, np.linspace(0, 1, _BATCHES + 1)[1:-1])
     known = values.notna().to_numpy()
     cell = (np.searchsorted(edges, when.to_numpy()) * groups + np.asarray(group))[known]

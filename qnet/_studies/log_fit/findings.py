@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from qnet._errors import listing
-from qnet._fitting.logs.events import Events
-from qnet._fitting.logs.model import STREAM, Model
-from qnet._fitting.logs.visits import History
+from qnet._fitting.logs.streams import STREAM
 from qnet._fitting.observations import FEWEST, warnings_about
+from qnet._results.result import SimulationResult
 from qnet._results.sheet import figures
 from qnet._studies.log_fit.agreement import differs
+from qnet._studies.log_fit.inference import Inferred
 
 _NOTABLE = 0.05  # of visits
 _FEW_JOBS = 100
@@ -21,17 +21,18 @@ _SHORT_LOG = 10  # mean flow times
 
 @dataclass(frozen=True)
 class Evidence:
-    events: Events
-    history: History
-    model: Model
-    servers: pd.DataFrame
-    """By station's name."""
+    fitted: Inferred
     stations: pd.DataFrame
     jobs: pd.DataFrame
+    explained: pd.Series
+    later: pd.Series | None
+    run: SimulationResult | None
+    is_replayed: bool
+    """Whether the simulated figures are under the log's cut, and not those of the long `run`."""
 
 
 def verdict(evidence: Evidence) -> tuple[bool, str]:
-    total, unit = evidence.jobs.iloc[-1], f" {evidence.events.time_unit}".rstrip()
+    total, unit = evidence.jobs.iloc[-1], f" {evidence.fitted.events.time_unit}".rstrip()
     least = 0.01 * total["observed_flow_time"]
     columns = ["observed_wait", "observed_flow_time", "simulated_wait", "simulated_flow_time"]
     wait, flow, model_wait, model_flow = figures(total[columns].tolist(), 3)
@@ -50,36 +51,81 @@ def verdict(evidence: Evidence) -> tuple[bool, str]:
     is_precise = total["observed_wait_ci"] <= max(0.5 * total["observed_wait"], least)
     if not is_precise or total["jobs"] < _FEW_JOBS:
         return True, f"The log is too short or too uneven to test the model: {facts}"
+    if evidence.explained["outside_delay"] > 0.5:
+        return True, f"The model agrees with the log, but mostly through fitted delays: {facts}"
     return True, f"The model agrees with the log: {facts}"
 
 
 def causes(evidence: Evidence) -> Iterator[str]:
-    """What the log shows and the model has no place for."""
-    events, history, servers = evidence.events, evidence.history, evidence.servers
-    idle = servers["idle_waiting"]
-    if idle.sum() > 2 * _NOTABLE * servers["waiting"].sum() > 0:
+    """How far the agreement can be trusted, and what the log shows that the model has no place for."""
+    yield from _trust(evidence)
+    yield from _left_out(evidence.fitted)
+    if STREAM in (samples := evidence.fitted.model.samples):
+        yield from warnings_about(samples[STREAM], "The times between arrivals")
+
+
+def _trust(evidence: Evidence) -> Iterator[str]:
+    shares, later, total = evidence.explained, evidence.later, evidence.jobs.iloc[-1]
+    if evidence.fitted.model.has_delays:
+        yield (
+            f"Work, queues and closed hours explain {shares['mechanisms']:.0%} of the log's flow time, and "
+            f"{shares['outside_delay']:.0%} is a fitted delay. Only the first part responds to more orders, "
+            "servers or people."
+        )
+    if later is not None:
+        keys = [f"{source}_flow_time{kind}" for kind in ("", "_p50") for source in ("observed", "simulated")]
+        mean, model_mean, median, model_median = figures(later[keys].tolist(), 3)
+        since = later["since"]
+        since = f"{since:%Y-%m-%d}" if isinstance(since, pd.Timestamp) else f"time {figures([since])[0]}"
+        yield (
+            f"A shop fitted to the log up to {since} was tried on the {later['jobs']:,} jobs that came later. "
+            f"They take {mean} in the log and {model_mean} in that model; the medians are {median} and "
+            f"{model_median}."
+        )
+    if evidence.is_replayed and evidence.run is not None:
+        lasting, cut = evidence.run.flow_time, total["simulated_flow_time"]
+        if abs(lasting - cut) > 3 * _NOTABLE * cut:
+            yield (
+                f"In a long run of the shop, a job takes {figures([lasting], 3)[0]}. That run has steady arrivals, "
+                "and follows each job from its arrival to its end, which the log may not."
+            )
+
+
+def _left_out(fitted: Inferred) -> Iterator[str]:
+    events, history, choices, by_cause = (
+        fitted.events,
+        fitted.history,
+        fitted.choices,
+        fitted.waiting.by_cause,
+    )
+    idle = by_cause["other"].set_axis(history.stations)
+    if idle.sum() > 2 * _NOTABLE * (waiting := by_cause.to_numpy().sum()) > 0:
         worst = idle[idle > 0.1 * idle.sum()].sort_values(ascending=False).index
         where = f", most of it at {listing(worst, 3)}" * bool(len(worst))
         yield (
-            f"{idle.sum() / servers['waiting'].sum():.0%} of the waiting happened while the station had a "
+            f"{idle.sum() / waiting:.0%} of the waiting happened while the station had a "
             f"server free{where}. In the model a free server starts at once; in the shop, jobs may wait for "
             "shifts, transport, repairs, a batch or a worker. A server count is the most jobs served at "
             "once; if it is too high, give --servers STATION=N."
         )
     flow = (history.cases["exit"] - history.cases["entry"]).sum()
-    if history.cases["tail"].sum() > _NOTABLE * flow:
+    if history.cases["tail"].sum() > _NOTABLE * flow and not fitted.model.tails:
         yield (
             f"{history.cases['tail'].sum() / flow:.0%} of the flow time passes after a job's last step, "
             "before the event that closes it. In the model a job leaves at once; for that delay, add a step "
             "at a station with infinite servers."
         )
-    if events.closures:
+    if events.closures and not choices.calendars.infers:
         yield (
             f"Next to nothing starts or ends {events.closures[0]}, and {events.closed_share:.0%} of the time "
             "between steps falls there. The model works round the clock, nights and weekends too; to count "
             f'open time only, give --working-hours "{events.closures[1]}".'
         )
-    if (overtaking := _overtaking(history.pieces)) > _NOTABLE:
+    # Jobs that are delayed on their way seem to be overtaken.
+    unranked = np.flatnonzero(
+        (by_cause["outside_delay"] == 0) & ~by_cause.index.isin(fitted.priorities.stations)
+    )
+    if (overtaking := _overtaking(history.pieces[history.pieces["station"].isin(unranked)])) > _NOTABLE:
         yield (
             f"{overtaking:.0%} of the time a job was started before one that had waited longer. The model "
             "serves in order of arrival."
@@ -87,28 +133,26 @@ def causes(evidence: Evidence) -> Iterator[str]:
     if history.parallel_share > _NOTABLE / 5:
         yield (
             f"{history.parallel_share:.0%} of the visits began before the job's previous step had ended. The "
-            "model does one step at a time."
+            "model does such steps one after the other."
         )
     together = history.visits[["station", "start", "end"]][history.visits["service"] > 0].head(100_000)
-    if (batched := together.duplicated(keep=False).mean()) > _NOTABLE:
+    if not choices.batches.infers and (batched := together.duplicated(keep=False).mean()) > _NOTABLE:
         yield (
             f"{batched:.0%} of the visits start and end together with another job's, as in a batch. The "
             "model gives each of those jobs a server of its own."
         )
-    if "resource" in events.rows:
+    if "resource" in events.rows and not choices.pools.infers:
         posts = events.rows.groupby("resource", observed=True)["station"].nunique()
         if (posts > 1).mean() > _NOTABLE:
             yield (
                 f"{(posts > 1).sum():,} of the {len(posts):,} resources work at more than one station. The "
                 "model gives each station servers of its own."
             )
-    if STREAM in evidence.model.samples:
-        yield from warnings_about(evidence.model.samples[STREAM], "The times between arrivals")
 
 
 def limits(evidence: Evidence) -> Iterator[str]:
     """What the log is too thin to show."""
-    history, model, servers = evidence.history, evidence.model, evidence.servers
+    history, model, servers = evidence.fitted.history, evidence.fitted.model, evidence.fitted.staffing.counts
     cases = history.cases
     if not history.sees_first_wait:
         yield (
@@ -118,8 +162,8 @@ def limits(evidence: Evidence) -> Iterator[str]:
     lengths = (cases["exit"].max() - cases["entry"].min()) / evidence.jobs["observed_flow_time"].iloc[-1]
     if lengths < _SHORT_LOG:
         yield (
-            f"The log spans only {lengths:.1f} mean flow times, so jobs cut off at either end distort the "
-            "routes, and the shop may not have been in a steady state."
+            f"The log spans only {lengths:.1f} mean flow times, so the routes depend on which jobs are taken to be "
+            "cut off, and the shop may not have been in a steady state."
         )
     if len(cases) < _FEW_JOBS:
         yield f"With {len(cases)} jobs, every estimate is rough."

@@ -1,35 +1,37 @@
 """`qnet.fit`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qnet import _checks
 from qnet._checks import checked_seed
-from qnet._errors import ShopError, UnstableError, quietly, quote, unknown, warn
+from qnet._engines.options import MOST_JOBS
+from qnet._errors import ShopError, UnstableError, quietly, quote, warn
+from qnet._fitting.logs.choices import Choice, Choices, choice, switch
 from qnet._fitting.logs.columns import MOST_BYTES
 from qnet._fitting.logs.events import Events, read_events
 from qnet._fitting.logs.laws import rounded
-from qnet._fitting.logs.model import build_model
-from qnet._fitting.logs.routes import infer_routes
-from qnet._fitting.logs.servers import server_counts
-from qnet._fitting.logs.visits import history_of
-from qnet._formats.document import to_shop
-from qnet._formats.schema import FORMAT
 from qnet._network.compile import compile_shop
 from qnet._network.network import Network
 from qnet._network.stability import fewest_servers
 from qnet._simulation.simulate import simulate
 from qnet._studies.log_fit import agreement, findings
+from qnet._studies.log_fit.inference import Inferred, infer
+from qnet._studies.log_fit.later_part import later_part
+from qnet._studies.log_fit.replay import Seen, runs_for, seen_in_log
 from qnet._studies.log_fit.result import LogFit
 from qnet._tables.dates import Spelling
 from qnet._tables.table import Reading
+from qnet._units import as_share
 
 Column = str | int | None
-_VISITS_TO_SIMULATE = 2_000_000
+_VISITS_TO_SIMULATE, _VISITS_TO_REPLAY = 2_000_000, 150_000
+_LONG_LOG = 50  # mean flow times
 
 
 def fit(
@@ -43,8 +45,19 @@ def fit(
     arrival: Column = None,
     job: Column = None,
     lifecycle: Column = None,
+    resource: Column = None,
+    due: Column = None,
+    priority: Column = None,
     servers: Mapping[str, float] | None = None,
     repeats: str | None = None,
+    calendars: bool | Mapping[str, str] = True,
+    pools: bool | Mapping[str, Sequence[str]] = True,
+    batches: bool | Mapping[str, Any] = True,
+    priorities: bool | Mapping[str, float] = True,
+    delays: bool | Mapping[str, Any] = True,
+    parallel: bool = True,
+    cut_off: bool = True,
+    holdout: float | str = 0.25,
     working_hours: str | None = None,
     time_unit: str | None = None,
     dayfirst: bool | None = None,
@@ -65,8 +78,15 @@ def fit(
     case, station, activity, start, end, arrival, job : the column for each role, by name or by position from
         1, where the usual names do not find it; "" to use none. `job` is the job type.
     lifecycle : in a log with a row for each event, the column that says "start", "complete" and the like.
-    servers : counts that you know, by station. The others are inferred.
+    resource, due, priority : the columns of the worker, and of a job's due date and priority.
+    servers : counts that you know, by station or pool. The others are inferred.
     repeats : whether successive rows of one operation are its parts ("merge") or rework ("keep").
+    calendars, pools, batches, priorities, delays : False infers none. A mapping gives those that you know, and
+        the others are inferred: hours by station, pool or "arrivals", as in {"lathe": "Mon-Fri 6-22"}; workers
+        by pool; a shop file's `batch` by station; levels by job type; the time on the way to a station, or 0.
+    parallel : whether to look for steps that are done side by side.
+    cut_off : whether jobs may have been cut off by the log's ends. If False, each is taken as whole.
+    holdout : the share of the jobs, the last to come, on which a second fit is checked; 0 for no check.
     working_hours : such as "Mon-Fri 6-22"; time outside them is not counted.
     time_unit : the shop's unit, by default hours. Numbers whose column names no unit are taken to be in it.
     dayfirst : whether 01/02/2024 is in February, if the log does not settle that.
@@ -85,8 +105,25 @@ def fit(
     """
     roles = {"case": case, "station": station, "activity": activity, "start": start, "end": end}
     roles |= {"arrival": arrival, "job": job, "lifecycle": lifecycle}
+    roles |= {"resource": resource, "due": due, "priority": priority}
     given = {role: name for role, name in roles.items() if name is not None}
-    seed = checked_seed(seed)
+    seed, held_back = checked_seed(seed), _checks.non_negative(as_share(holdout, "holdout"), "holdout")
+    if held_back >= 1:
+        raise ShopError("holdout is a share of the jobs, so it must be below 1; a quarter is 0.25")
+    if servers is not None and not isinstance(servers, Mapping):
+        raise ShopError('servers must map stations to counts, as in {"lathe": 2}')
+    jobs = None if jobs is None else _checks.whole(jobs, "jobs", 1, MOST_JOBS)
+    choices = Choices(
+        servers=Choice("servers", True, dict(servers or {})),
+        calendars=choice(calendars, "calendars", '{"lathe": "Mon-Fri 6-22"}'),
+        pools=choice(pools, "pools", '{"fitters": ["Ada", "Ben"]}'),
+        batches=choice(batches, "batches", '{"oven": {"min": 1, "max": 4}}'),
+        priorities=choice(priorities, "priorities", '{"rush": 1, "stock": 2}'),
+        delays=choice(delays, "delays", '{"paint": "2 d"}'),
+        repeats=repeats,
+        parallel=switch(parallel, "parallel"),
+        cut_off=switch(cut_off, "cut_off"),
+    )
     with _naming(log):
         events = read_events(
             log,
@@ -97,28 +134,50 @@ def fit(
             hours=working_hours,
             skip_bad_rows=skip_bad_rows,
         )
-        history = history_of(events, repeats)
-        routes = infer_routes(history)
-        model = build_model(history, routes)
-    known = _known(servers, history.stations)
-    seen = server_counts(history.pieces).set_axis(history.stations)
-    counts = dict(zip(history.stations, seen["servers"].tolist(), strict=True)) | known
-    seen["is_inferred"] = ~seen.index.isin(list(known))
-    data = {"format": FORMAT, "time_unit": events.time_unit, "jobs": model.jobs, "arrivals": model.arrivals}
-    shop = to_shop(data | {"stations": {name: {"servers": count} for name, count in counts.items()}})
+        fitted = infer(events, choices)
+    return _judged(fitted, jobs, held_back, seed)
+
+
+def _judged(fitted: Inferred, jobs: int | None, held_back: float, seed: int) -> LogFit:
+    events, history, routes, shop = fitted.events, fitted.history, fitted.routes, fitted.shop
     network, run, problem = compile_shop(shop), None, ""
+    per_job = len(history.visits) / len(history.cases)
     try:
         with quietly():
-            length = max(round(_VISITS_TO_SIMULATE * len(history.cases) / len(history.visits)), 1000)
-            run = simulate(shop, jobs=length if jobs is None else jobs, seed=seed)
+            visits = _VISITS_TO_SIMULATE if fitted.is_plain else _VISITS_TO_SIMULATE / 4
+            run = simulate(shop, jobs=jobs or max(round(visits / per_job), 1000), seed=seed)
     except UnstableError as error:
         problem = _why_it_cannot_run(error, network, events)
-    stations = agreement.station_table(history, network, run)
-    by_job = agreement.job_table(history, routes, network, run)
+
+    entrants, until = fitted.entrants, fitted.until
+    runs = runs_for(
+        min(jobs * per_job, _VISITS_TO_REPLAY) if jobs else _VISITS_TO_REPLAY, len(history.visits)
+    )
+    observed, replayed = (
+        seen_in_log(history, entrants, until),
+        fitted.replay(entrants, until, seed, runs, fitted.sizes),
+    )
+    flows = observed.jobs["flow_time"]
+    # The ends of a long log hardly matter, and a long run is the more precise.
+    is_long = np.ptp(observed.jobs["time"].to_numpy()) > _LONG_LOG * flows.mean()
+    long_run = run if fitted.is_plain and is_long else None
+    stations = agreement.station_table(fitted, network, long_run)
+    by_job = agreement.job_table(
+        fitted, observed.of_cases(routes.job.index) if long_run else observed, replayed
+    )
+    if long_run:
+        by_job = agreement.with_long_run(by_job, history, network, long_run)
+    else:
+        stations = agreement.with_replayed_waits(stations, history, replayed)
     total = by_job.iloc[-1].rename("total")
+    explained = _explained(fitted, total, replayed, seed, runs)
+    later = later_part(fitted, observed, held_back, seed) if held_back else None
+
     # Kept with the shop, so that a report on it can say how far the model is from the records.
-    shop.graph["observed"] = {"jobs": int(total["jobs"]), "flow_time": rounded(total["observed_flow_time"])}
-    evidence = findings.Evidence(events, history, model, seen, stations, by_job)
+    recorded = {"jobs": int(total["jobs"]), "flow_time": rounded(total["observed_flow_time"])}
+    recorded |= fitted.recorded
+    shop.graph["observed"] = recorded
+    evidence = findings.Evidence(fitted, stations, by_job, explained, later, run, long_run is None)
     agrees, verdict = (False, problem) if run is None else findings.verdict(evidence)
     extent = f"{len(history.visits):,} visits by {len(history.cases):,} jobs {events.period}".rstrip()
     left_out = [(reason, len(lines), sorted(lines)) for reason, lines in events.left_out.items()]
@@ -128,18 +187,34 @@ def fit(
         stations=stations,
         jobs=by_job.iloc[:-1],
         total=total,
-        data=model.samples,
+        data=fitted.model.samples,
         simulation=run,
         agrees=agrees,
         findings=(verdict, *findings.causes(evidence)),
-        notes=(*events.notes, *history.notes, *routes.notes, *findings.limits(evidence)),
+        notes=(*events.notes, *history.notes, *routes.notes, *fitted.notes, *findings.limits(evidence)),
         warnings=run.warnings if run else (),
         left_out=pd.DataFrame(left_out, columns=["reason", "rows", "lines"]).set_index("reason"),
         rows=events.rows_read,
         columns=events.columns,
         seed=seed,
+        waiting=agreement.waiting_table(fitted),
+        pools=agreement.pool_table(fitted, network),
+        explained=explained,
+        later=later,
         _source=f"Fitted to {extent}.",
+        _runs=0 if long_run else runs,
+        _inferred=fitted,
     )
+
+
+def _explained(fitted: Inferred, total: pd.Series, replayed: Seen, seed: int, runs: int) -> pd.Series:
+    """Shares of the log's mean flow time. The delays' part is what the model loses without them."""
+    flow, whole, delay = total["observed_flow_time"], total["simulated_flow_time"], 0.0
+    if fitted.model.has_delays:
+        without = fitted.replay(fitted.entrants, fitted.until, seed, runs, None)
+        delay = max(replayed.jobs["flow_time"].mean() - without.jobs["flow_time"].mean(), 0)
+    parts = {"mechanisms": whole - delay, "outside_delay": delay, "unexplained": flow - whole}
+    return pd.Series(parts, name="explained") / flow
 
 
 @contextmanager
@@ -154,18 +229,6 @@ def _naming(log: Any) -> Iterator[None]:
                 f"row {error.line} (index {quote(log.index.tolist()[error.line - 1])}): {error.cause}"
             )
         raise
-
-
-def _known(servers: Any, stations: list[str]) -> dict[str, Any]:
-    if servers is not None and not isinstance(servers, Mapping):
-        raise ShopError('servers must map stations to counts, as in {"lathe": 2}')
-    spelt, known = {name.casefold(): name for name in stations} | {name: name for name in stations}, {}
-    for name, count in (servers or {}).items():
-        station = spelt.get(str(name)) or spelt.get(" ".join(str(name).split()).casefold())
-        if station is None:
-            raise ShopError(unknown("servers: the log has no station", name, stations))
-        known[station] = count
-    return known
 
 
 def _why_it_cannot_run(error: UnstableError, network: Network, events: Events) -> str:

@@ -1,17 +1,18 @@
 """From a log's events to its shop, with no more simulation than it takes to size the delays."""
 
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qnet._errors import ShopError, listing, quietly
+from qnet._errors import inside, listing, quietly
+from qnet._fitting.logs.batches import find_batches, no_batches
 from qnet._fitting.logs.calendars import ROUND_THE_CLOCK
 from qnet._fitting.logs.choices import Choices
 from qnet._fitting.logs.events import Events
-from qnet._fitting.logs.model import Model
+from qnet._fitting.logs.model import Model, Sizes
+from qnet._fitting.logs.priorities import Priorities, find_priorities
 from qnet._fitting.logs.route_rows import WrittenRoutes
 from qnet._fitting.logs.routes import infer_routes
 from qnet._fitting.logs.staffing import find_staffing
@@ -25,7 +26,8 @@ from qnet._network.stability import instability
 from qnet._shop.shop import Shop
 from qnet._studies.log_fit.delay_sizes import delay_sizes
 from qnet._studies.log_fit.replay import Replay, Seen, entrants_of, runs_for, seen_in_log
-from qnet._types import Floats
+from qnet._units import in_unit
+from qnet.dist import parse
 
 _SIZING_SEED = 0  # so that the shop depends on the log alone
 _SIZING_VISITS, _MOST_SIZING_VISITS = 60_000, 150_000
@@ -39,24 +41,54 @@ class Inferred:
         self.events, self.choices = events, choices
         self.history = history = history_of(events, choices.repeats, choices.parallel)
         self.routes = routes = infer_routes(history, choices.cut_off)
-        self.notes: list[str] = []
-        occupies, gathered = np.ones(len(history.pieces), dtype=bool), np.full(len(history.pieces), np.nan)
+        self.until = history.until if choices.cut_off else np.inf
+        """Until when the model is watched, to compare it with the log."""
+        self.batches = batches = find_batches(history) if choices.batches.infers else no_batches(history)
+        self.priorities = find_priorities(history, routes) if choices.priorities.infers else Priorities()
+        self.notes = [*batches.notes, *self.priorities.notes]
+        visit = history.pieces["visit"].to_numpy()
+        occupies = batches.leader[visit] == visit
+        gathered = np.where(
+            history.pieces["station"].isin(list(batches.rules)), batches.filled[visit], np.nan
+        )
         self.staffing = find_staffing(history, events.clock, choices, occupies)
         self.model = model = Model(history, routes, self.staffing)
-        model.given_delays = choices.delays.among(history.stations, "station", choices.strict)
+        with in_unit(events.time_unit):
+            for name, delay in choices.delays.among(history.stations, "station", choices.strict).items():
+                with inside("delays", name):
+                    model.given_delays[name] = delay if parse(delay).mean else 0
+        self._add_rules()
         step = np.full(len(history.visits), -1)
         step[routes.visits["visit"]] = routes.visits["step"]
-        may_delay = [choices.delays.infers and model.given_delays.get(name, 1) != 0 for name in history.stations]
+        may_delay = [
+            choices.delays.infers and model.given_delays.get(name, 1) != 0 for name in history.stations
+        ]
         self.waiting = split_waiting(history, self.staffing, step, gathered, may_delay)
         if choices.delays.infers:
             model.add_delays(self.waiting.delay)
         self.entrants = entrants_of(history, routes)
-        self.sizes = np.ones(len(history.stations) + 1)
+        self.sizes = Sizes(np.ones(len(history.stations) + 1))
         self._make_room()
+        self.recorded: dict[str, float] = {}
+        """For the shop file: the share of the flow time that is fitted delay, and how the model compared."""
         if model.delays or model.tails:
-            self.sizes = self._delay_sizes()
+            self._size_delays()
         self.written = model.routes(self.sizes)
         self.shop: Shop = to_shop(self.data(self.written))
+
+    def _add_rules(self) -> None:
+        """Batches and priorities, as they were found or given."""
+        model, choices, stations = self.model, self.choices, self.history.stations
+        rules = {stations[station]: rule for station, rule in self.batches.rules.items()}
+        for name, rule in (rules | choices.batches.among(stations, "station", choices.strict)).items():
+            if rule not in (1, "1"):
+                model.station_settings[name]["batch"] = rule
+        ranked, jobs = [stations[station] for station in self.priorities.stations], self.priorities.jobs
+        if levels := choices.priorities.among(self.routes.jobs, "job type", choices.strict):
+            ranked, jobs = stations, {job: {"priority": level} for job, level in levels.items()}
+        model.job_settings |= jobs
+        for name in ranked:
+            model.station_settings[name]["discipline"] = "priority"
 
     @cached_property
     def _start(self) -> pd.Timestamp | None:
@@ -74,33 +106,48 @@ class Inferred:
 
     def data(self, written: WrittenRoutes) -> dict[str, Any]:
         top = {"format": FORMAT, "time_unit": self.events.time_unit}
-        return top | ({} if self._start is None else {"start": self._start.date().isoformat()}) | self.model.data(written)
+        return (
+            top
+            | ({} if self._start is None else {"start": self._start.date().isoformat()})
+            | self.model.data(written)
+        )
 
     @property
     def is_plain(self) -> bool:
         """Whether jobs wait for nothing but a free server, round the clock."""
         model, posts = self.model, self.staffing.posts
-        has_calendars = any(hours is not ROUND_THE_CLOCK for hours in (model.arrival_hours, *(p.hours for p in posts)))
-        has_delays = model.delays or model.tails or any(model.given_delays.values())
-        return not (has_calendars or has_delays or self.staffing.pools or self.routes.moves.forks)
+        has_calendars = any(
+            hours is not ROUND_THE_CLOCK for hours in (model.arrival_hours, *(p.hours for p in posts))
+        )
+        return not (has_calendars or model.has_delays or self.staffing.pools or self.routes.moves.forks)
 
-    def replay(self, entrants: pd.DataFrame, until: float, seed: int, runs: int, sizes: Floats) -> Seen:
+    def replay(self, entrants: pd.DataFrame, until: float, seed: int, runs: int, sizes: Sizes | None) -> Seen:
         history, written = self.history, self.model.routes(sizes)
         timed = entrants.assign(shop_time=np.maximum(self.shop_time(entrants["time"]), 0))
-        ends = float(self.shop_time(until))
-        replay = Replay(timed, ends, history.stations, self.model.outside, history.sees_first_wait, seed, runs)
+        ends = float(self.shop_time(until)) if np.isfinite(until) else until
+        replay = Replay(
+            timed, ends, history.stations, self.model.outside, history.sees_first_wait, seed, runs
+        )
         return replay(self.data(written), written)
 
-    def _delay_sizes(self) -> Floats:
-        history, until = self.history, self.history.until
+    def _size_delays(self) -> None:
+        history, until = self.history, self.until
         if len(history.visits) > _MOST_SIZING_VISITS:  # its first part will do
             until = float(np.partition(history.visits["end"], _MOST_SIZING_VISITS)[_MOST_SIZING_VISITS])
         entrants = self.entrants[self.entrants["time"] <= until]
         observed = seen_in_log(history, entrants, until)
         runs = runs_for(_SIZING_VISITS, len(observed.visits))
-        return delay_sizes(
-            observed, lambda sizes: self.replay(entrants, until, _SIZING_SEED, runs, sizes), len(history.stations)
-        )
+
+        def simulate(sizes: Sizes | None) -> Seen:
+            return self.replay(entrants, until, _SIZING_SEED, runs, sizes)
+
+        self.sizes, seen = delay_sizes(observed, simulate, len(history.stations))
+        flow, bare = seen.jobs["flow_time"].mean(), simulate(None).jobs["flow_time"].mean()
+        shares = {
+            "fitted_delay": max(1 - bare / flow, 0),
+            "model_over_log": flow / observed.jobs["flow_time"].mean(),
+        }
+        self.recorded = {key: round(float(share), 2) for key, share in shares.items() if np.isfinite(share)}
 
     def _make_room(self) -> None:
         """The shop did its work, so where inferred hours and pools leave no room for it, they are too small."""
@@ -116,7 +163,9 @@ class Inferred:
                     break
                 used = utilizations(network, expected_split(network, np.ones(network.operations)))
             names = [*network.stations, *network.resources]
-            full = {name: load for name, load in zip(names, used, strict=True) if load >= 1 and name in inferred}
+            full = {
+                name: load for name, load in zip(names, used, strict=True) if load >= 1 and name in inferred
+            }
             if not full:
                 break
             for name, load in full.items():

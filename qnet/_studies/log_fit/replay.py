@@ -30,6 +30,10 @@ class Seen:
     jobs: pd.DataFrame
     """`job`, `wait` and `flow_time`, as far as they are seen."""
 
+    def of_cases(self, cases: pd.Index) -> "Seen":
+        """For a log, whose jobs are indexed by case."""
+        return Seen(self.visits, self.jobs[self.jobs.index.isin(cases)])
+
     def since(self, time: float) -> "Seen":
         return Seen(self.visits[self.visits["time"] > time], self.jobs[self.jobs["time"] > time])
 
@@ -58,7 +62,9 @@ def seen_in_log(history: History, entrants: pd.DataFrame, until: float) -> Seen:
         "wait": np.append(visits["wait"] + visits["travel"], tails["tail"]),
         "time": np.append(visits["start"], tails["exit"]),
     }
-    return Seen(pd.DataFrame(waits).dropna().assign(run=0), pd.DataFrame(jobs).assign(time=cases["entry"], run=0))
+    return Seen(
+        pd.DataFrame(waits).dropna().assign(run=0), pd.DataFrame(jobs).assign(time=cases["entry"], run=0)
+    )
 
 
 @dataclass(frozen=True)
@@ -84,7 +90,10 @@ class Replay:
             network = compile_shop(to_shop(data | {"arrivals": arrivals}))
             options = checked_options(network, None, None, None, 0, trace=True)
             task = Task(network, options, choose_engine("auto", network), self.seed)
-            runs = [self._seen(network, written, task(run, lambda _: None).visits, run) for run in range(self.runs)]
+            runs = [
+                self._seen(network, written, task(run, lambda _: None).visits, run)
+                for run in range(self.runs)
+            ]
         return Seen(*(pd.DataFrame(_joined(tables)) for tables in zip(*runs, strict=True)))
 
     def _seen(self, network: Network, written: WrittenRoutes, trace: Any, run: int) -> tuple[Any, Any]:
@@ -122,7 +131,9 @@ class Replay:
 
 
 def _has_forks(route: list[dict[str, Any]]) -> bool:
-    return any(isinstance(row.get("next"), dict) and isinstance(row["next"].get("all"), list) for row in route)
+    return any(
+        isinstance(row.get("next"), dict) and isinstance(row["next"].get("all"), list) for row in route
+    )
 
 
 def _joined(tables: Any) -> dict[str, Any]:

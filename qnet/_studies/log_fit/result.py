@@ -2,8 +2,8 @@
 
 import os
 import textwrap
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -16,6 +16,12 @@ from qnet._shop.shop import Shop
 from qnet._tables.table import some_lines
 from qnet._types import Floats
 
+if TYPE_CHECKING:
+    from qnet._studies.log_fit.inference import Inferred
+
+_SOURCES = ("observed", "simulated")
+_TABLES = ("stations", "jobs", "waiting", "pools", "left_out")
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LogFit(Printable):
@@ -25,7 +31,7 @@ class LogFit(Printable):
     stations: pd.DataFrame
     """`servers`, `visits`, `utilization`, and `observed_wait` and `simulated_wait` with their `_ci`."""
     jobs: pd.DataFrame
-    """`jobs`, and the observed and simulated `_wait` and `_flow_time` with their `_ci`."""
+    """`jobs`, and the observed and simulated `_wait` and `_flow_time` with their `_ci`, and `_flow_time_p50`."""
     total: pd.Series
     """The same for all job types together."""
     data: dict[str, Floats]
@@ -46,7 +52,18 @@ class LogFit(Printable):
     columns: dict[str, str]
     """The column that was taken for each role."""
     seed: int
+    waiting: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """By station: a visit's mean wait in the log, with a column for each cause."""
+    pools: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """By pool of people: its `units` and `utilization`, and lists of its `people` and `stations`."""
+    explained: pd.Series = field(default_factory=pd.Series)
+    """Shares of the log's mean flow time: `mechanisms`, `outside_delay` and `unexplained`."""
+    later: pd.Series | None = None
+    """For the `jobs` that came `since` a moment: the observed `_flow_time` and `_flow_time_p50`, and those
+    simulated by a shop that was fitted to the log up to then. None if there was no such check."""
     _source: str
+    _runs: int = 0  # of the log's own jobs through the model; 0 if the figures are those of `simulation`
+    _inferred: "Inferred | None" = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the shop as `qnet.save` does. In YAML, a comment says what it was fitted to."""
@@ -60,8 +77,16 @@ class LogFit(Printable):
         """Everything but the shop and the samples, in JSON's types."""
         keys = ("agrees", "findings", "notes", "warnings", "rows", "columns", "seed")
         facts = {"time_unit": self.shop.time_unit} | {key: getattr(self, key) for key in keys}
-        tables = {name: export.rows(getattr(self, name)) for name in ("stations", "jobs", "left_out")}
-        return export.for_json(facts | tables | {"total": self.total.to_dict()})
+        tables = {name: export.rows(getattr(self, name)) for name in _TABLES}
+        series = {"total": self.total, "explained": self.explained, "later": self.later}
+        return export.for_json(
+            facts | tables | {k: None if s is None else s.to_dict() for k, s in series.items()}
+        )
+
+    def _waiting_per_job(self) -> pd.DataFrame:
+        assert self._inferred is not None
+        sums = self._inferred.waiting.by_cause.set_axis(self.waiting.index)
+        return sums / len(self._inferred.history.cases)
 
     def _sheet(self) -> Sheet:
         stations, jobs = self.stations, pd.concat([self.jobs, self.total.to_frame().T])
@@ -80,11 +105,22 @@ class LogFit(Printable):
             ),
             Table("job", [*self.jobs.index, "all jobs"], by_job),
         ]
+        if self._runs:
+            medians = [
+                Column(f"median\n{source}", figures(jobs[f"{source}_flow_time_p50"])) for source in _SOURCES
+            ]
+            tables[1] = replace(tables[1], columns=[*by_job, *medians])
+        tables += self._mechanisms()
         roles = ", ".join(f'{role} "{title}"' for role, title in self.columns.items())
         heading = [self._source, f"Columns: {roles}."]
         for reason, rows, lines in self.left_out.itertuples():
             heading.append(f"Left out {rows:,} row{'s' * (rows > 1)} (at {some_lines(lines)}): {reason}.")
-        if self.simulation is not None:
+        if self._runs:
+            heading.append(
+                f"The model is given the log's arrivals and watched until its end, in {self._runs} "
+                f"run{'s' * (self._runs > 1)} with seed {self.seed}."
+            )
+        elif self.simulation is not None:
             heading.append(
                 f"The model is simulated for {self.simulation.finished:,} jobs with seed {self.seed}."
             )
@@ -92,11 +128,28 @@ class LogFit(Printable):
         closing += ["", "On the data:", *(f"- {note}" for note in self.notes)] * bool(self.notes)
         return Sheet("", heading, self.shop.time_unit, tables, closing, self.warnings)
 
+    def _mechanisms(self) -> list[Table]:
+        """The pools, and the causes of waiting unless busy stations are the only one."""
+        tables, pools = [], self.pools
+        if len(pools):
+            sizes = [Column(name, counts(map(len, pools[name]))) for name in ("people", "stations")]
+            columns = [
+                Column("units", counts(pools["units"])),
+                *sizes,
+                Column("util.", percents(pools["utilization"])),
+            ]
+            tables.append(Table("pool", list(pools.index), columns))
+        causes = self.waiting.loc[:, self.waiting.sum() > 1e-3 * self.waiting.sum().sum()]
+        if set(causes) - {"station_busy"}:
+            columns = [Column(cause.replace("_", "\n"), figures(causes[cause], 3)) for cause in causes]
+            tables.append(Table("wait in the log", list(causes.index), columns))
+        return tables
+
 
 def _beside(table: pd.DataFrame, figure: str) -> list[Column]:
     return [
         column
-        for source in ("observed", "simulated")
+        for source in _SOURCES
         for column in (
             Column(f"{figure.replace('_', ' ')}\n{source}", figures(table[f"{source}_{figure}"])),
             Column("±95%", figures(table[f"{source}_{figure}_ci"], 2)),

@@ -1,0 +1,50 @@
+"""The fit's check of itself: a shop fitted to the first part of the log, set beside the jobs that came later."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qnet._errors import ShopError
+from qnet._fitting.logs.cuts import cut_at
+from qnet._studies.log_fit.inference import Inferred, infer
+from qnet._studies.log_fit.replay import Seen, runs_for
+
+_FEWEST_JOBS = 10  # in each part
+_VISITS = 60_000
+
+
+def later_part(fitted: Inferred, observed: Seen, share: float, seed: int) -> pd.Series | None:
+    """`share` of the jobs are held back. None if either part is too small to fit or to judge."""
+    arrived = fitted.history.cases["entry"][~fitted.routes.began_earlier]
+    split = float(arrived.quantile(1 - share, interpolation="lower"))
+    jobs = observed.since(split).jobs
+    if min(len(jobs), (arrived <= split).sum()) < _FEWEST_JOBS:
+        return None
+    try:
+        earlier = infer(cut_at(fitted.events, split), replace(fitted.choices, strict=False, cut_off=True))
+    except ShopError:
+        return None
+    rng = np.random.default_rng(seed)
+    entrants = pd.concat([earlier.entrants, _as_known_earlier(fitted, earlier, split, rng)])
+    runs = runs_for(_VISITS, len(fitted.history.visits))
+    model = earlier.replay(entrants, fitted.until, seed, runs, earlier.sizes).since(split).jobs
+    clock = fitted.events.clock if fitted.events.period else None
+    figures = {"since": clock.date(split) if clock else split, "jobs": len(jobs)}
+    for source, flows in (("observed", jobs["flow_time"]), ("simulated", model["flow_time"])):
+        figures |= {f"{source}_flow_time": flows.mean(), f"{source}_flow_time_p50": flows.median()}
+    return pd.Series(figures, name="later")
+
+
+def _as_known_earlier(
+    fitted: Inferred, earlier: Inferred, split: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    """The later jobs bring only their times, and their types if a column names them. The rest is drawn."""
+    later, known = fitted.entrants[fitted.entrants["time"] > split], earlier.routes.entries
+    job = np.full(len(later), -1)
+    if "job" in fitted.history.cases:
+        job = pd.Index(earlier.routes.jobs).get_indexer(fitted.routes.jobs)[later["job"]]
+    rows, of_type = rng.integers(len(known), size=len(later)), known.groupby("job").indices
+    for number, like in of_type.items():
+        rows[job == number] = rng.choice(like, (job == number).sum())
+    return known.iloc[rows].assign(time=later["time"].to_numpy())
