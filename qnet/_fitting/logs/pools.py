@@ -1,6 +1,5 @@
 """Pools of people: those who work at the same stations, and how many of them work at once."""
 
-import os
 import re
 from collections.abc import Mapping, Sequence
 
@@ -108,7 +107,7 @@ def pool_names(members: Mapping[int, list[str]], taken: set[str]) -> dict[int, s
     stems = {}
     for pool, names in members.items():
         trades = {re.sub(r"[\W_]*\d+$", "", name) for name in names}
-        stem = trades.pop() if len(trades) == 1 else os.path.commonprefix(names).rpartition(" ")[0]
+        stem = trades.pop() if len(trades) == 1 else ""
         stems[pool] = stem if len(stem) > 2 else ""
     found, counts = {}, pd.Series(list(stems.values()), dtype=object).value_counts()
     for pool, stem in stems.items():

@@ -29,7 +29,7 @@ class Waiting:
     delay: Floats
     """By visit: its estimated outside delay, with any travel that the log records."""
     by_cause: pd.DataFrame
-    """By station: the sum for each of `CAUSES`."""
+    """By station: the sum for each of `CAUSES`, over the visits whose wait is seen."""
 
 
 def split_waiting(
@@ -39,6 +39,7 @@ def split_waiting(
     pieces = history.pieces
     start, visit = pieces["start"].to_numpy(), pieces["visit"].to_numpy()
     ready, is_seen = np.fmin(pieces["ready"].to_numpy(), start), pieces["ready"].notna().to_numpy()
+    has_wait = history.visits["wait"].notna().to_numpy()
     length = pieces["end"].to_numpy() - start
     delay, sums = np.zeros(len(pieces)), np.zeros((len(history.stations), len(CAUSES)))
     for station, rows in pieces.groupby("station").indices.items():
@@ -56,11 +57,11 @@ def split_waiting(
         came = since + delay[rows]
         within = [spells.time_within(came, until) for spells in (closed, first, blocked)]
         whole = np.clip(np.fmax(complete, since) - since + came, came, until)
-        batch = (whole - came - blocked.time_within(came, whole)).sum()
-        busy = [(within[1] - within[0]).sum(), (within[2] - within[1]).sum()]
-        free = (until - came - within[2]).sum()
+        batch = whole - came - blocked.time_within(came, whole)
+        busy = [within[1] - within[0], within[2] - within[1]]
         busy = busy[::-1] if _people_come_first(post) else busy
-        sums[station] = within[0].sum(), *busy, batch, delay[rows].sum(), free - batch
+        parts = np.array([within[0], *busy, batch, delay[rows], until - came - within[2] - batch])
+        sums[station] = parts @ has_wait[visit[rows]]
     visits = history.visits
     sums[:, CAUSES.index("outside_delay")] += np.bincount(visits["station"], visits["travel"])
     return Waiting(

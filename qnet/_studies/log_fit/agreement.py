@@ -80,12 +80,16 @@ def waiting_table(fitted: Inferred) -> pd.DataFrame:
 
 
 def with_replayed_waits(table: pd.DataFrame, history: History, replayed: Seen) -> pd.DataFrame:
-    """Travel that the log records is no part of its waits."""
-    visits = replayed.visits[replayed.visits["station"] < len(table)]
+    """As in the log, they leave out recorded travel, and the visits whose wait is unseen."""
+    visits, logged = replayed.visits[replayed.visits["station"] < len(table)], history.visits
     wait, half_width = _mean(visits["wait"], _batch_order(visits), visits["station"], len(table))
-    travel = history.visits.groupby("station")["travel"].mean().to_numpy()
-    wait = np.where(table["observed_wait"].isna(), np.nan, np.maximum(wait - travel, 0))
-    return table.assign(simulated_wait=wait, simulated_wait_ci=np.where(np.isnan(wait), np.nan, half_width))
+    pieces, seen = history.pieces, np.bincount(logged["station"], logged["wait"].notna())
+    in_all = np.bincount(pieces["station"], (pieces["start"] - pieces["ready"]).fillna(0))
+    left_out = in_all + np.bincount(logged["station"], logged["travel"] - logged["wait"].fillna(0))
+    return table.assign(
+        simulated_wait=np.maximum(ratio(wait * table["visits"].to_numpy() - left_out, seen, np.nan), 0),
+        simulated_wait_ci=ratio(half_width * table["visits"].to_numpy(), seen, np.nan),
+    )
 
 
 def job_table(fitted: Inferred, observed: Seen, replayed: Seen) -> pd.DataFrame:

@@ -31,6 +31,7 @@ from qnet.dist import parse
 
 _SIZING_SEED = 0  # so that the shop depends on the log alone
 _SIZING_VISITS, _MOST_SIZING_VISITS = 60_000, 150_000
+_FEW = 0.01  # of the jobs
 _MOST_ADDED = 20  # rounds of adding capacity
 
 
@@ -41,8 +42,8 @@ class Inferred:
         self.events, self.choices = events, choices
         self.history = history = history_of(events, choices.repeats, choices.parallel)
         self.routes = routes = infer_routes(history, choices.cut_off)
-        self.until = history.until if choices.cut_off else np.inf
-        """Until when the model is watched, to compare it with the log."""
+        self.until = history.until if routes.unfinished.mean() > _FEW else np.inf
+        """Until when the model is watched. If the log follows its jobs to their ends, so is the model's."""
         self.batches = batches = find_batches(history) if choices.batches.infers else no_batches(history)
         self.priorities = find_priorities(history, routes) if choices.priorities.infers else Priorities()
         self.notes = [*batches.notes, *self.priorities.notes]
@@ -123,7 +124,10 @@ class Inferred:
 
     def replay(self, entrants: pd.DataFrame, until: float, seed: int, runs: int, sizes: Sizes | None) -> Seen:
         history, written = self.history, self.model.routes(sizes)
-        timed = entrants.assign(shop_time=np.maximum(self.shop_time(entrants["time"]), 0))
+        times = self.shop_time(entrants["time"])
+        if self.events.clock and not history.sees_first_wait and not self.is_plain:
+            times = times - 1000 / self.events.clock.unit  # work that began at closing time still begins
+        timed = entrants.assign(shop_time=np.maximum(times, 0))
         ends = float(self.shop_time(until)) if np.isfinite(until) else until
         replay = Replay(
             timed, ends, history.stations, self.model.outside, history.sees_first_wait, seed, runs

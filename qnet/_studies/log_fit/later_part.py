@@ -1,4 +1,4 @@
-"""The fit's check of itself: a shop fitted to the first part of the log, set beside the jobs that came later."""
+"""The fit's check of itself: a shop fitted to the log's first part, set beside the later jobs."""
 
 from dataclasses import replace
 
@@ -29,6 +29,12 @@ def later_part(fitted: Inferred, observed: Seen, share: float, seed: int) -> pd.
     entrants = pd.concat([earlier.entrants, _as_known_earlier(fitted, earlier, split, rng)])
     runs = runs_for(_VISITS, len(fitted.history.visits))
     model = earlier.replay(entrants, fitted.until, seed, runs, earlier.sizes).since(split).jobs
+    if np.isinf(fitted.until) and fitted.choices.cut_off:
+        # A log of finished jobs lacks those that would have outlasted it, and so must the model.
+        finished = model[model["time"] + model["flow_time"] <= fitted.history.until]
+        model = (
+            finished.groupby("time").sample(runs, replace=True, random_state=rng) if len(finished) else model
+        )
     clock = fitted.events.clock if fitted.events.period else None
     figures = {"since": clock.date(split) if clock else split, "jobs": len(jobs)}
     for source, flows in (("observed", jobs["flow_time"]), ("simulated", model["flow_time"])):

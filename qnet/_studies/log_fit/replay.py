@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qnet._errors import quietly
-from qnet._fitting.logs.forks import NONE, heads_of
+from qnet._fitting.logs.forks import heads_of
 from qnet._fitting.logs.route_rows import WrittenRoutes
 from qnet._fitting.logs.routes import Routes
 from qnet._fitting.logs.visits import History
@@ -26,7 +26,7 @@ class Seen:
     """What a log shows, or one or more runs of the model. Both tables have a `run` and a `time`."""
 
     visits: pd.DataFrame
-    """`station`, and `wait` since the step before. A job's tail is a visit to the station after the last."""
+    """`station`, and `wait` since the step before, or 0 if unseen. A job's tail is a visit to the station after the last."""
     jobs: pd.DataFrame
     """`job`, `wait` and `flow_time`, as far as they are seen."""
 
@@ -40,16 +40,14 @@ class Seen:
 
 def entrants_of(history: History, routes: Routes) -> pd.DataFrame:
     """By case: the `time`, `job` and `step` at which the log first shows it."""
-    first = history.visits.iloc[heads_of(history.visits["case"].to_numpy())].set_index("case")
-    first = first[(first["fork"] == NONE) & ~first.index.isin(routes.entries.index)]
-    steps = routes.steps.reset_index(names="step").drop_duplicates(["job", "operation"])
-    others = first[["operation"]].assign(job=routes.types[first.index]).reset_index().merge(steps)
-    entrants = pd.concat([routes.entries, others.set_index("case")[["job", "step"]]])
+    entrants = routes.first_seen
     return entrants.assign(time=history.cases["entry"]).sort_values(["time", "job", "step"], kind="stable")
 
 
 def seen_in_log(history: History, entrants: pd.DataFrame, until: float) -> Seen:
-    visits, cases = history.visits, history.cases
+    pieces, cases = history.pieces, history.cases
+    wait = np.bincount(pieces["visit"], (pieces["start"] - pieces["ready"]).fillna(0))
+    visits = history.visits[["case", "station", "start", "end", "travel"]].assign(wait=wait)
     visits = visits[(visits["end"] <= until) & visits["case"].isin(entrants.index)]
     by_case = visits.groupby("case")
     last, cases = by_case["end"].max(), cases.loc[by_case.size().index]
@@ -62,9 +60,7 @@ def seen_in_log(history: History, entrants: pd.DataFrame, until: float) -> Seen:
         "wait": np.append(visits["wait"] + visits["travel"], tails["tail"]),
         "time": np.append(visits["start"], tails["exit"]),
     }
-    return Seen(
-        pd.DataFrame(waits).dropna().assign(run=0), pd.DataFrame(jobs).assign(time=cases["entry"], run=0)
-    )
+    return Seen(pd.DataFrame(waits).assign(run=0), pd.DataFrame(jobs).assign(time=cases["entry"], run=0))
 
 
 @dataclass(frozen=True)
@@ -118,7 +114,7 @@ class Replay:
             first_wait = np.minimum.reduceat(np.where(at_entry | is_first, start - arrival, np.inf), heads)
             unseen[heads] = first_wait
         wait = delay + start - arrival - unseen
-        counts = (station >= 0) & (self.sees_first_wait | ~is_first | (delay > 0))
+        counts = station >= 0
         visits = {"station": station, "wait": wait, "delay": delay, "time": time + start - entry}
         jobs = {
             "job": network.job[operation[heads]],
