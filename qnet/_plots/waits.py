@@ -79,7 +79,8 @@ def comparison(result: Any, *, ax: "Axes | None" = None) -> "Axes":
 def waiting(fit: Any, *, ax: "Axes | None" = None) -> "Axes":
     """The waiting in a log, at each station and by cause. `fit` is what `qnet.fit` returns.
 
-    A bar is the station's part of an average job's wait. Of a large shop, the 30 stations with the most waiting are drawn.
+    A bar is the station's part of an average job's wait. Of a large shop, the 30 stations with the
+    most waiting are drawn.
     """
     from qnet._studies.log_fit.result import LogFit
 

@@ -66,8 +66,9 @@ def _against_the_log(observed: Any, run: SimulationResult) -> str:
         is_far = isinstance(off, int | float) and abs(off - 1) > _FAR_FROM_LOG
         miss = f" Given that log's jobs, the model takes {off:.0%} of their time." if is_far else ""
         return (
-            f"This shop was fitted to a log, and {delay:.0%} of its flow time is a fitted delay, for which the log "
-            f"shows no cause. More servers or people, and more orders, change only the rest.{miss}"
+            f"This shop was fitted to a log, and {delay:.0%} of its flow time is a fitted delay, for "
+            f"which the log shows no cause. More servers or people, and more orders, change only the "
+            f"rest.{miss}"
         ) * (delay >= _FAR_FROM_LOG or is_far)
     if not isinstance(recorded, int | float) or not abs(run.flow_time - recorded) > _FAR_FROM_LOG * recorded:
         return ""

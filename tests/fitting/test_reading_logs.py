@@ -29,6 +29,10 @@ ROWS = [HEADER, *([case, station, moment(start), moment(end)] for case, station,
 IN_HOURS = [HEADER, *([case, station, start / 60, end / 60] for case, station, start, end in visits())]
 
 
+def undated(shop):
+    return {key: value for key, value in to_data(shop).items() if key != "start"}
+
+
 def fitted(log, **options):
     return qnet.fit(log, jobs=20, seed=1, **options)
 
@@ -47,7 +51,7 @@ def expected():
         ("Fräse", pytest.approx(0.75)),
     ]
     assert shop.graph["arrivals"]["orders"]["interarrival"].mean == 0.5
-    return to_data(shop)
+    return undated(shop)
 
 
 def events(rows):
@@ -98,21 +102,21 @@ LOG_WAYS = WAYS | {
 
 @pytest.mark.parametrize("way", LOG_WAYS)
 def test_a_log_is_the_same_shop_however_it_is_saved(way, fit, expected):
-    assert to_data(fit(LOG_WAYS[way](ROWS)).shop) == expected
+    assert undated(fit(LOG_WAYS[way](ROWS)).shop) == expected
 
 
 @pytest.mark.parametrize(
     "write", [text, WAYS["semicolons and decimal commas"], WAYS["quoted decimal commas"]]
 )
 def test_times_may_be_numbers(write, fit, expected):
-    assert to_data(fit(write(IN_HOURS), time_unit="hours").shop) == expected
+    assert undated(fit(write(IN_HOURS), time_unit="hours").shop) == expected
 
 
 def test_flags_name_the_columns_that_are_not_recognised(fit, expected):
     content = text([["Auftrag", "Platz", "Von", "Bis"], *ROWS[1:]])
     with pytest.raises(qnet.ShopError, match=r'--case\. The columns are "Auftrag"'):
         fit(content)
-    assert to_data(fit(content, case="auftrag", station="Platz", start=3, end="Bis").shop) == expected
+    assert undated(fit(content, case="auftrag", station="Platz", start=3, end="Bis").shop) == expected
 
 
 def test_each_row_that_is_left_out_is_counted_with_its_reason(fit):

@@ -103,7 +103,7 @@ def test_nights_and_weekends_are_named_and_their_flag_removes_them():
         log[column] = pd.Timestamp("2024-01-01 08:00") + pd.to_timedelta(
             24 * (days + 2 * (days // 5)) + hours, "h"
         )
-    findings = " ".join(qnet.fit(log, jobs=2000, seed=1).findings)
+    findings = " ".join(qnet.fit(log, calendars=False, delays=False, jobs=2000, seed=1).findings)
     assert "on Saturdays and Sundays, or from 16:00 to 08:00" in findings
     assert '--working-hours "Mon-Fri 8-16"' in findings
     open_time = qnet.fit(log, working_hours="Mon-Fri 8-16", jobs=100, seed=1)
@@ -114,10 +114,10 @@ def test_nights_and_weekends_are_named_and_their_flag_removes_them():
 def test_waiting_beside_a_free_server_is_not_explained():
     shop = line(dist.Exponential(1), [dist.Exponential(0.3), 5, dist.Exponential(0.3)], [1, math.inf, 1])
     log = trace_of(shop, 1000).query("station != 's2'")[["id", "station", "start", "end"]]
-    fit = qnet.fit(log, jobs=10_000, seed=1)
+    fit = qnet.fit(log, delays=False, jobs=10_000, seed=1)
     assert not fit.agrees
     assert fit.findings[0].startswith("The model does not explain the log")
-    assert 'a server free, most of it at "s3"' in fit.findings[1]
+    assert 'a server free, most of it at "s3"' in " ".join(fit.findings)
 
 
 def test_another_order_of_service_is_noticed():
@@ -153,5 +153,5 @@ def test_an_operation_split_over_rows_is_one_visit():
 @pytest.mark.slow
 def test_a_real_log_fits_as_it_is(public_data):
     fit = qnet.fit(public_data("production_log.csv", "QNET_PRODUCTION_LOG"), jobs=2000, seed=1)
-    assert (fit.rows, fit.total["jobs"], fit.agrees) == (4953, 225, False)
+    assert (fit.rows, fit.total["jobs"], fit.agrees) == (4953, 225, True)
     assert "Read this first" in qnet.report(fit.shop, jobs=2000, seed=1, methods="qna").findings

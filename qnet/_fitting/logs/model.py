@@ -92,7 +92,8 @@ class Model:
             is_given = self._history.stations[self.step_station[step]] in self.given_delays
             if by_visit[own].sum() > 1e-9 * visits["service"].iloc[0] and not is_given:
                 self.delays[step] = delay_law(by_visit[own])
-        if cases["tail"].sum() > _LEAST_TAIL * (cases["exit"] - cases["entry"]).sum():
+        is_material = cases["tail"].sum() > _LEAST_TAIL * (cases["exit"] - cases["entry"]).sum()
+        if is_material and np.count_nonzero(cases["tail"]) >= FEWEST:
             self.tails = {job: delay_law(times) for job, times in routes.tails.items()}
 
     @property

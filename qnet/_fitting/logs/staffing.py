@@ -139,7 +139,7 @@ def _full(pieces: pd.DataFrame, count: float) -> Spells:
 def _crews(
     history: History, pieces: pd.DataFrame, by_shift: bool, counts: pd.DataFrame, choices: Choices
 ) -> tuple[Any, dict[int, Pool], list[list[int]]]:
-    """Each person's pool; the pools that can hold work up, as yet without hours; and those of each station."""
+    """Each person's pool; the pools that can hold work up, as yet without hours; and each station's."""
     given = _given_pools(history, choices)
     staffed_by: list[list[int]] = [[] for _ in history.stations]
     if not (choices.pools.infers and history.resources):

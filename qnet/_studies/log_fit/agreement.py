@@ -83,7 +83,7 @@ def with_replayed_waits(table: pd.DataFrame, history: History, replayed: Seen) -
     """As in the log, they leave out recorded travel, and the visits whose wait is unseen."""
     visits, logged = replayed.visits[replayed.visits["station"] < len(table)], history.visits
     wait, half_width = _mean(visits["wait"], _batch_order(visits), visits["station"], len(table))
-    pieces, seen = history.pieces, np.bincount(logged["station"], logged["wait"].notna())
+    pieces, seen = history.pieces, logged.groupby("station")["wait"].count().to_numpy(float)
     in_all = np.bincount(pieces["station"], (pieces["start"] - pieces["ready"]).fillna(0))
     left_out = in_all + np.bincount(logged["station"], logged["travel"] - logged["wait"].fillna(0))
     return table.assign(
@@ -98,7 +98,8 @@ def job_table(fitted: Inferred, observed: Seen, replayed: Seen) -> pd.DataFrame:
     counts = np.bincount(observed.jobs["job"], minlength=len(jobs))
     table = pd.DataFrame({"jobs": [*counts, counts.sum()]}, names([*jobs, ALL_JOBS], "job"))
     travel = history.visits.groupby("case")["travel"].sum()[observed.jobs.index]
-    travel = np.append(ratio(np.bincount(observed.jobs["job"], travel, len(jobs)), counts), travel.mean())
+    by_type = travel.groupby(observed.jobs["job"]).mean().reindex(range(len(jobs)))
+    travel = np.append(by_type, travel.mean())
     sources = {"observed": observed.jobs, "simulated": replayed.jobs}
     for figure, (source, own) in itertools.product(("wait", "flow_time"), sources.items()):
         by_type = _mean(own[figure], _batch_order(own), own["job"], len(jobs))

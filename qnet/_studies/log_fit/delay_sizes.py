@@ -27,7 +27,7 @@ _SPREADS = 0.5, 2.5
 
 def delay_sizes(observed: Seen, simulate: Callable[[Sizes], Seen], stations: int) -> tuple[Sizes, Seen]:
     """The sizes, and what the model then shows."""
-    factors = np.ones(stations + 1)
+    factors: Floats = np.ones(stations + 1)
     waits = observed.visits.groupby("station")["wait"].agg(["mean", "size"]).reindex(range(stations + 1))
     seen = simulate(Sizes(factors))
     for _ in range(_BY_STATION):

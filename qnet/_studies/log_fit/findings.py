@@ -78,16 +78,16 @@ def _trust(evidence: Evidence) -> Iterator[str]:
         since = later["since"]
         since = f"{since:%Y-%m-%d}" if isinstance(since, pd.Timestamp) else f"time {figures([since])[0]}"
         yield (
-            f"A shop fitted to the log up to {since} was tried on the {later['jobs']:,} jobs that came later. "
-            f"They take {mean} in the log and {model_mean} in that model; the medians are {median} and "
-            f"{model_median}."
+            f"A shop fitted to the log up to {since} was tried on the {later['jobs']:,} jobs that came "
+            f"later. They take {mean} in the log and {model_mean} in that model; the medians are "
+            f"{median} and {model_median}."
         )
     if evidence.is_replayed and evidence.run is not None:
         lasting, cut = evidence.run.flow_time, total["simulated_flow_time"]
         if abs(lasting - cut) > 3 * _NOTABLE * cut:
             yield (
-                f"In a long run of the shop, a job takes {figures([lasting], 3)[0]}. That run has steady arrivals, "
-                "and follows each job from its arrival to its end, which the log may not."
+                f"In a long run of the shop, a job takes {figures([lasting], 3)[0]}. That run has steady "
+                "arrivals, and follows each job from its arrival to its end, which the log may not."
             )
 
 
@@ -162,8 +162,8 @@ def limits(evidence: Evidence) -> Iterator[str]:
     lengths = (cases["exit"].max() - cases["entry"].min()) / evidence.jobs["observed_flow_time"].iloc[-1]
     if lengths < _SHORT_LOG:
         yield (
-            f"The log spans only {lengths:.1f} mean flow times, so the routes depend on which jobs are taken to be "
-            "cut off, and the shop may not have been in a steady state."
+            f"The log spans only {lengths:.1f} mean flow times, so the routes depend on which jobs are "
+            "taken to be cut off, and the shop may not have been in a steady state."
         )
     if len(cases) < _FEW_JOBS:
         yield f"With {len(cases)} jobs, every estimate is rough."

@@ -1,8 +1,6 @@
 """`qnet.fit`."""
 
-import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +10,8 @@ from qnet import _checks
 from qnet._checks import checked_seed
 from qnet._engines.options import MOST_JOBS
 from qnet._errors import ShopError, UnstableError, quietly, quote, warn
-from qnet._fitting.logs.choices import Choice, Choices, choice, switch
-from qnet._fitting.logs.columns import MOST_BYTES
-from qnet._fitting.logs.events import Events, read_events
+from qnet._fitting.logs.choices import Choices
+from qnet._fitting.logs.events import Events
 from qnet._fitting.logs.laws import rounded
 from qnet._network.compile import compile_shop
 from qnet._network.network import Network
@@ -23,14 +20,13 @@ from qnet._simulation.simulate import simulate
 from qnet._studies.log_fit import agreement, findings
 from qnet._studies.log_fit.inference import Inferred, infer
 from qnet._studies.log_fit.later_part import later_part
+from qnet._studies.log_fit.reading import naming_log, read_log
 from qnet._studies.log_fit.replay import Seen, runs_for, seen_in_log
 from qnet._studies.log_fit.result import LogFit
-from qnet._tables.dates import Spelling
-from qnet._tables.table import Reading
 from qnet._units import as_share
 
 Column = str | int | None
-_VISITS_TO_SIMULATE, _VISITS_TO_REPLAY = 2_000_000, 150_000
+_VISITS_TO_SIMULATE, _VISITS_TO_REPLAY = 2_000_000, 60_000
 _LONG_LOG = 50  # mean flow times
 
 
@@ -81,9 +77,9 @@ def fit(
     resource, due, priority : the columns of the worker, and of a job's due date and priority.
     servers : counts that you know, by station or pool. The others are inferred.
     repeats : whether successive rows of one operation are its parts ("merge") or rework ("keep").
-    calendars, pools, batches, priorities, delays : False infers none. A mapping gives those that you know, and
-        the others are inferred: hours by station, pool or "arrivals", as in {"lathe": "Mon-Fri 6-22"}; workers
-        by pool; a shop file's `batch` by station; levels by job type; the time on the way to a station, or 0.
+    calendars, pools, batches, priorities, delays : False infers none. A mapping gives those that you know:
+        hours by station, pool or "arrivals", as in {"lathe": "Mon-Fri 6-22"}; workers by pool; a shop file's
+        `batch` by station; levels by job type; and by station the time on the way to it, or 0.
     parallel : whether to look for steps that are done side by side.
     cut_off : whether jobs may have been cut off by the log's ends. If False, each is taken as whole.
     holdout : the share of the jobs, the last to come, on which a second fit is checked; 0 for no check.
@@ -103,39 +99,22 @@ def fit(
     >>> dict(qnet.fit(trace, jobs=20_000, seed=1).shop.nodes(data="servers"))
     {'s1': 3, 's2': 2, 's3': 4, 's4': 3, 's5': 1}
     """
-    roles = {"case": case, "station": station, "activity": activity, "start": start, "end": end}
-    roles |= {"arrival": arrival, "job": job, "lifecycle": lifecycle}
-    roles |= {"resource": resource, "due": due, "priority": priority}
-    given = {role: name for role, name in roles.items() if name is not None}
+    options = dict(locals())
     seed, held_back = checked_seed(seed), _checks.non_negative(as_share(holdout, "holdout"), "holdout")
     if held_back >= 1:
         raise ShopError("holdout is a share of the jobs, so it must be below 1; a quarter is 0.25")
-    if servers is not None and not isinstance(servers, Mapping):
-        raise ShopError('servers must map stations to counts, as in {"lathe": 2}')
     jobs = None if jobs is None else _checks.whole(jobs, "jobs", 1, MOST_JOBS)
-    choices = Choices(
-        servers=Choice("servers", True, dict(servers or {})),
-        calendars=choice(calendars, "calendars", '{"lathe": "Mon-Fri 6-22"}'),
-        pools=choice(pools, "pools", '{"fitters": ["Ada", "Ben"]}'),
-        batches=choice(batches, "batches", '{"oven": {"min": 1, "max": 4}}'),
-        priorities=choice(priorities, "priorities", '{"rush": 1, "stock": 2}'),
-        delays=choice(delays, "delays", '{"paint": "2 d"}'),
-        repeats=repeats,
-        parallel=switch(parallel, "parallel"),
-        cut_off=switch(cut_off, "cut_off"),
-    )
-    with _naming(log):
-        events = read_events(
-            log,
-            given,
-            Reading(MOST_BYTES, encoding, sheet),
-            Spelling(dayfirst, date_format, timezone, decimal),
-            time_unit=time_unit,
-            hours=working_hours,
-            skip_bad_rows=skip_bad_rows,
-        )
+    events, choices = read_log(log, options)
+    with naming_log(log):
         fitted = infer(events, choices)
     return _judged(fitted, jobs, held_back, seed)
+
+
+def read(log: Any, **keywords: Any) -> tuple[Events, Choices]:
+    """What `fit` would make of a log and of these keywords, before it infers anything."""
+    defaults = fit.__kwdefaults__ or {}
+    _checks.known_keys(keywords, list(defaults))
+    return read_log(log, defaults | keywords)
 
 
 def _judged(fitted: Inferred, jobs: int | None, held_back: float, seed: int) -> LogFit:
@@ -215,20 +194,6 @@ def _explained(fitted: Inferred, total: pd.Series, replayed: Seen, seed: int, ru
         delay = max(replayed.jobs["flow_time"].mean() - without.jobs["flow_time"].mean(), 0)
     parts = {"mechanisms": whole - delay, "outside_delay": delay, "unexplained": flow - whole}
     return pd.Series(parts, name="explained") / flow
-
-
-@contextmanager
-def _naming(log: Any) -> Iterator[None]:
-    try:
-        yield
-    except ShopError as error:
-        if isinstance(log, str | os.PathLike):
-            error.file = os.fspath(log)
-        elif isinstance(log, pd.DataFrame) and error.line:
-            error.cause = (
-                f"row {error.line} (index {quote(log.index.tolist()[error.line - 1])}): {error.cause}"
-            )
-        raise
 
 
 def _why_it_cannot_run(error: UnstableError, network: Network, events: Events) -> str:

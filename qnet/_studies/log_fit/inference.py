@@ -30,7 +30,7 @@ from qnet._units import in_unit
 from qnet.dist import parse
 
 _SIZING_SEED = 0  # so that the shop depends on the log alone
-_SIZING_VISITS, _MOST_SIZING_VISITS = 60_000, 150_000
+_SIZING_VISITS, _MOST_SIZING_VISITS = 25_000, 100_000
 _FEW = 0.01  # of the jobs
 _MOST_ADDED = 20  # rounds of adding capacity
 
@@ -154,7 +154,7 @@ class Inferred:
         self.recorded = {key: round(float(share), 2) for key, share in shares.items() if np.isfinite(share)}
 
     def _make_room(self) -> None:
-        """The shop did its work, so where inferred hours and pools leave no room for it, they are too small."""
+        """The shop did its work, so inferred hours and pools that leave no room for it are too small."""
         if self.is_plain:
             return
         model, written, added = self.model, self.model.routes(), {}
@@ -166,7 +166,7 @@ class Inferred:
                 if instability(network) is None:
                     break
                 used = utilizations(network, expected_split(network, np.ones(network.operations)))
-            names = [*network.stations, *network.resources]
+            names = [str(name) for name in (*network.stations, *network.resources)]
             full = {
                 name: load for name, load in zip(names, used, strict=True) if load >= 1 and name in inferred
             }
@@ -177,8 +177,8 @@ class Inferred:
                 counts[name] = added[name] = int(counts[name] * load) + 1
         if added:
             self.notes.append(
-                f"As the log shows them, {listing(added, 4)} could not keep up in the long run, so they were given "
-                "more servers or people. To say how many there are, give --servers NAME=N."
+                f"As the log shows them, {listing(added, 4)} could not keep up in the long run, so they "
+                "were given more servers or people. To say how many there are, give --servers NAME=N."
             )
 
 

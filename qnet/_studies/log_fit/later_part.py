@@ -11,7 +11,7 @@ from qnet._studies.log_fit.inference import Inferred, infer
 from qnet._studies.log_fit.replay import Seen, runs_for
 
 _FEWEST_JOBS = 10  # in each part
-_VISITS = 60_000
+_VISITS = 40_000
 
 
 def later_part(fitted: Inferred, observed: Seen, share: float, seed: int) -> pd.Series | None:

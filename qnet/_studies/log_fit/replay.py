@@ -18,7 +18,7 @@ from qnet._simulation.engines import choose_engine
 from qnet._simulation.options import checked_options
 from qnet._simulation.replications import Task
 
-MOST_RUNS = 30
+MOST_RUNS = 10
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ class Seen:
     """What a log shows, or one or more runs of the model. Both tables have a `run` and a `time`."""
 
     visits: pd.DataFrame
-    """`station`, and `wait` since the step before, or 0 if unseen. A job's tail is a visit to the station after the last."""
+    """`station`, and `wait` since the step before, or 0 if unseen.
+
+    The time after a job's last step is a visit to one more station.
+    """
     jobs: pd.DataFrame
     """`job`, `wait` and `flow_time`, as far as they are seen."""
 
@@ -97,7 +100,9 @@ class Replay:
         job, operation, arrival, start, end = (column[is_seen] for column in trace[:5])
         heads = heads_of(job)[: len(job)]
         place = {name: n for n, name in enumerate([*self.stations, self.outside])}
-        station = np.array([place.get(name, -1) for name in network.stations])[network.station[operation]]
+        station = np.array([place.get(str(name), -1) for name in network.stations])[
+            network.station[operation]
+        ]
         order = np.argsort(self.entrants["shop_time"].to_numpy(), kind="stable")[job]
         entry, time = (self.entrants[key].to_numpy()[order] for key in ("shop_time", "time"))
         is_first = np.diff(job, prepend=-1) != 0

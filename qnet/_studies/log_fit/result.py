@@ -31,7 +31,7 @@ class LogFit(Printable):
     stations: pd.DataFrame
     """`servers`, `visits`, `utilization`, and `observed_wait` and `simulated_wait` with their `_ci`."""
     jobs: pd.DataFrame
-    """`jobs`, and the observed and simulated `_wait` and `_flow_time` with their `_ci`, and `_flow_time_p50`."""
+    """`jobs`; the observed and simulated `_wait` and `_flow_time` with their `_ci`; and `_flow_time_p50`."""
     total: pd.Series
     """The same for all job types together."""
     data: dict[str, Floats]
