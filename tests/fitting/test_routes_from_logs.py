@@ -186,7 +186,7 @@ def test_open_jobs_stand_where_they_stood():
     assert found["start"].isna().any()
 
 
-def test_an_open_job_in_a_fork_stands_in_a_branch_that_is_not_over():
+def test_an_open_job_in_a_fork_stands_in_each_branch_that_is_not_over():
     trace = log_of(GEARBOX)
     events, checked = events_of(trace[PLAIN]), 0
     for time in (200, 300, 400):
@@ -194,8 +194,9 @@ def test_an_open_job_in_a_fork_stands_in_a_branch_that_is_not_over():
         routes = infer_routes(history)
         for job in open_jobs(history, routes).itertuples():
             left = trace[(trace["id"] == int(job.label)) & (trace["end"] > time)]
-            assert routes.names[job.step] in set(left["step"][left["arrival"] <= time])
-            assert routes.names[job.step] != "bench" or len(left) == 1
+            steps = [job.step, *(own for choices, _, _ in job.others for own in choices)]
+            true = set(left["step"][left["arrival"] <= time])
+            assert {routes.names[own] for own in steps} == (true - {"bench"} or true)
             checked += 1
     assert checked > 10
 

@@ -31,7 +31,7 @@ def cut_at(events: Events, time: float) -> Events:
         raise ShopError("no step of the log has ended by then; choose a later moment")
     ahead = pd.concat([rows[~is_done], *[events.unended] * bool(len(events.unended))], ignore_index=True)
     ahead = ahead.drop(columns=["end", "closed"], errors="ignore")
-    ahead["start"] = ahead["start"].where(ahead["start"] <= time)
+    ahead["start"] = ahead["start"].where((ahead["start"] <= time) & (events.estimated != "start"))
     is_known = ahead["start"].notna()
     if "arrival" in ahead:
         is_queued = ~is_known & (ahead["arrival"] <= time)

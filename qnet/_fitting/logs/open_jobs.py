@@ -1,16 +1,26 @@
 """The jobs that are unfinished when a log ends, and where on its fitted route each stands."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qnet._fitting.logs.forks import NONE
-from qnet._fitting.logs.moves import OUTSIDE
+from qnet._fitting.logs.moves import OUTSIDE, Fork
 from qnet._fitting.logs.routes import Routes
 from qnet._fitting.logs.visits import History
 
 _FACTS = ("label", "priority", "due")
+
+
+class _Place(NamedTuple):
+    choices: dict[int, float]
+    ready: float
+    start: float
+
+
+def _likeliest(choices: dict[int, float]) -> int:
+    return max(choices, key=choices.__getitem__)
 
 
 def open_jobs(history: History, routes: Routes, least_chance: float = 0.5) -> pd.DataFrame:
@@ -18,7 +28,8 @@ def open_jobs(history: History, routes: Routes, least_chance: float = 0.5) -> pd
 
     `step` is the row of `routes.steps` at which it stands, or to which it likeliest goes, and `choices` has
     the chance of each such step. A step of -1 means that only the closing event is left. `ready` says since
-    when it waits, and `start` since when it is served, if it is. In a fork it stands in the slowest branch.
+    when it waits, and `start` since when it is served, if it is. In a fork it stands in the slowest branch,
+    and `others` has those three for each other branch that is not over.
     """
     cases, guide = history.cases, _Guide(routes)
     which = np.flatnonzero(routes.open_chance >= least_chance)
@@ -47,19 +58,7 @@ def open_jobs(history: History, routes: Routes, least_chance: float = 0.5) -> pd
         entry = np.nanmin([(row.ready, row.start) for row in rows])
         known = {name: getattr(rows[0], name, None) for name in _FACTS}
         found.append(known | {"case": NONE, "entry": entry, "chance": 1.0} | place)
-    columns = [
-        "case",
-        "label",
-        "job",
-        "entry",
-        "step",
-        "choices",
-        "ready",
-        "start",
-        "chance",
-        "priority",
-        "due",
-    ]
+    columns = ["case", *_FACTS, "job", "entry", "chance", "step", *_Place._fields, "others"]
     table = pd.DataFrame(found, columns=columns).astype({"due": float, "entry": float})
     return table.sort_values("entry", kind="stable", ignore_index=True)
 
@@ -92,30 +91,29 @@ class _Guide:
         return max(self._by_size, key=lambda job: sum((job, one) in self._steps for one in operations))
 
     def place(self, job: int, done: list[Any], in_hand: list[Any]) -> dict[str, Any]:
-        places = self._places(job, done)
-        is_forked, latest, known = len(places) > 1, max(since for _, since in places), []
+        begun = {step for row in in_hand for step in self._steps.get((job, row.operation), [])}
+        waiting = self._places(job, done, begun)
+        latest, places = max(since for _, since in waiting), []
         for row in in_hand:
             steps = self._steps.get((job, row.operation), [])
-            due_next = [(own[step], step, since) for own, since in places for step in steps if step in own]
-            if due_next or steps:
+            due_next = [(own[step], step, since) for own, since in waiting for step in steps if step in own]
+            if steps:
                 _, step, since = max(due_next) if due_next else (0, steps[-1], latest)
-                places = [place for place in places if step not in place[0]]
-                known.append(({step: 1.0}, np.fmin(np.fmax(row.ready, since), row.start), row.start))
-        if is_forked or not known:
-            known += [(own, since, np.nan) for own, since in places]
-        choices, ready, start = max(known, key=lambda place: self._left(place[0], place[2]))
-        if np.isnan(ready) and in_hand:
-            ready = np.fmin(in_hand[0].ready, in_hand[0].start)
-        step = max(choices, key=choices.__getitem__)
-        return {
-            "job": self._routes.jobs[job],
-            "step": step,
-            "choices": choices,
-            "ready": ready,
-            "start": start,
-        }
+                places.append(_Place({step: 1.0}, np.fmin(np.fmax(row.ready, since), row.start), row.start))
+            else:
+                latest = np.fmin(latest, np.fmin(row.ready, row.start))
+        places += [_Place(own, latest if np.isnan(since) else since, np.nan) for own, since in waiting]
+        # One place in each branch of the first one's fork. Work in hand comes first, and so counts.
+        fork, by_branch = self._way_in.get(_likeliest(places[0].choices), (None,))[0], dict[int, _Place]()
+        for place in places:
+            own, way = self._way_in.get(_likeliest(place.choices), (None, NONE))
+            if own is fork:
+                by_branch.setdefault(way, place)
+        first, *others = sorted(by_branch.values(), key=lambda place: -self._left(place.choices, place.start))
+        known = {"job": self._routes.jobs[job], "step": _likeliest(first.choices), "others": others}
+        return known | first._asdict()
 
-    def _places(self, job: int, done: list[Any]) -> list[tuple[dict[int, float], float]]:
+    def _places(self, job: int, done: list[Any], begun: set[int]) -> list[tuple[dict[int, float], float]]:
         """For each branch that is not over: where it may go next, and since when."""
         steps = [
             (visit.step if visit.step != NONE else self._steps[job, visit.operation][0], visit)
@@ -139,19 +137,23 @@ class _Guide:
             left = [
                 ({to: weight for to, weight in self._weights[node].items() if to != fork.join}, end)
                 for node, end in latest.values()
-                if next(iter(self._weights[node])) != fork.join
+                if self._is_taken(node, fork, begun)
             ]
             if left:
                 return [(self._resolved(own), end) for own, end in left]
             moves = self._weights[fork.join]
         onward = {to: weight for to, weight in moves.items() if to != OUTSIDE}
-        if (
-            onward
-            and (fork_next := self._forks.get(max(onward, key=onward.__getitem__)))
-            and len(onward) == 1
-        ):
-            return [(self._resolved({way: 1}), since) for way in fork_next.branches]
+        for ahead in (self._forks[node] for node in onward if node in self._forks):
+            if len(onward) == 1 or any(begun & set(steps) for steps in ahead.branches.values()):
+                ways = [way for way in ahead.branches if self._is_taken(way, ahead, begun)] or ahead.branches
+                return [(self._resolved({way: 1}), since) for way in ways]
         return [(self._resolved(onward), since)]
+
+    def _is_taken(self, node: int, fork: Fork, begun: set[int]) -> bool:
+        """Whether a branch goes on from there, as a rule or because its next step is in hand."""
+        return _likeliest(self._weights[node]) != fork.join or bool(
+            begun & set(self._weights[node]) & set(self._way_in)
+        )
 
     def _resolved(self, moves: dict[int, float]) -> dict[int, float]:
         """The chances of real steps, with each fork replaced by its slowest branch."""
@@ -170,7 +172,7 @@ class _Guide:
 
     def _left(self, choices: dict[int, float], start: float) -> float:
         """The usual time from there to the end of the branch. Work under way counts as half done."""
-        step = max(choices, key=choices.__getitem__)
+        step = _likeliest(choices)
         if step not in self._way_in:
             return 0.0
         fork, way = self._way_in[step]
