@@ -20,6 +20,7 @@ from qnet._formats.io import save as save
 from qnet._formats.json_schema import json_schema as json_schema
 from qnet._report.report import Report as Report
 from qnet._report.report import report as report
+from qnet._results.backtest import Backtest as Backtest
 from qnet._results.capacity import Capacity as Capacity
 from qnet._results.comparison import Comparison as Comparison
 from qnet._results.contrast import Contrast as Contrast
@@ -37,7 +38,8 @@ from qnet._simulation.simulate import simulate as simulate
 from qnet._studies.capacity import capacity as capacity
 from qnet._studies.compare import compare as compare
 from qnet._studies.contrast import contrast as contrast
-from qnet._studies.forecast import forecast as forecast
+from qnet._studies.forecasts.backtest import backtest as backtest
+from qnet._studies.forecasts.forecast import forecast as forecast
 from qnet._studies.log_fit.fit import fit as fit
 from qnet._studies.log_fit.result import LogFit as LogFit
 from qnet._studies.optimize import optimize as optimize

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import qnet
-from qnet._cli import capacity, contrast, fit, flags, optimize, output, plugins, sweep
+from qnet._cli import capacity, contrast, fit, flags, forecast, optimize, output, plugins, sweep
 from qnet._cli.flags import EXPORT, FILE, FORMAT, READING, TABLE, Given, flag
 from qnet._cli.process import main as main  # scripts installed by earlier releases look for it here
 from qnet._disk import protecting_inputs, writing
@@ -133,6 +133,8 @@ def check(given: Given) -> None:
 command(*contrast.FLAGS)(contrast.contrast)
 command(*capacity.FLAGS)(capacity.capacity)
 command(*fit.FLAGS)(fit.fit)
+command(*forecast.FLAGS)(forecast.forecast)
+command(*forecast.BACKTEST_FLAGS)(forecast.backtest)
 command(*sweep.FLAGS)(sweep.sweep)
 command(*optimize.FLAGS)(optimize.optimize)
 

@@ -23,11 +23,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def forecast(result: Forecast, *, orders: int = 30, ax: "Axes | None" = None) -> "Axes":
+_SHOWN = 30
+
+
+def height_for(orders: int, most: int = _SHOWN) -> float:
+    return 1.4 + 0.24 * min(orders, most)
+
+
+def forecast(result: Forecast, *, orders: int = _SHOWN, ax: "Axes | None" = None) -> "Axes":
     """The band from p10 to p90 of so many `orders`, those most at risk first, with their due dates."""
     expect(result, Forecast, "what forecast returns")
     shown = result.orders.iloc[: _checks.whole(orders, "orders", 1, 10_000)]
-    ax, rows = axes_for(ax, 7, 1.4 + 0.24 * min(len(shown), 60)), np.arange(len(shown))
+    ax, rows = axes_for(ax, 7, height_for(len(shown), 60)), np.arange(len(shown))
     is_at_risk, entries = (shown["on_time"] < AT_RISK).to_numpy(), list[tuple[object, str]]()
     for chosen, colour, name in ((is_at_risk, RED, "at risk"), (~is_at_risk, BLUE, "p10, p50 and p90")):
         if chosen.any():

@@ -17,7 +17,18 @@ from qnet._types import Floats, PathLike
 SUFFIXES = (".csv", ".xlsx", ".json")
 _LABELLED = ("stations", "jobs", "steps", "resources", "orders")
 _BY_VISIT = ("trace", "interruptions")  # these can have millions of rows, so are written only on request
-_TABLES = (*_LABELLED, "windows", "waits", "scores", "table", "waiting", "pools", "left_out", *_BY_VISIT)
+_TABLES = (
+    "scores",
+    "moments",
+    *_LABELLED,
+    "windows",
+    "waits",
+    "table",
+    "waiting",
+    "pools",
+    "left_out",
+    *_BY_VISIT,
+)
 _TO_GET = {
     "windows": "give window, as in --window 8",
     "resources": "simulate a shop that has some",

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,24 +13,12 @@ import pandas as pd
 from qnet._disk import write_atomically, writing
 from qnet._errors import ShopError, quote
 from qnet._results import export
-from qnet._results.dates import dates_to_the_second
 from qnet._results.sheet import Column, Printable, Sheet, Table, figures
 from qnet._types import Floats, PathLike
 
 AT_RISK = 0.9  # an order is, if its chance to be on time is lower
 PAGE_SUFFIXES = (".html", ".htm")
 _MOST_SHOWN = 40
-
-
-class Moments(NamedTuple):
-    """How a shop tells the time."""
-
-    start: datetime | None
-    time_unit: str
-
-    def of(self, times: Floats) -> pd.Index:
-        dates = dates_to_the_second(times, self.start, self.time_unit)
-        return pd.Index(times if dates is None else dates)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -139,6 +127,13 @@ class Forecast(Printable):
             notes.append(f"The first {_MOST_SHOWN} of {len(self.orders):,} are shown. Files hold them all.")
         rows = Table("order", list(shown.index), columns)
         return Sheet(self.name, [self._method], self.time_unit, [rows], notes, self.warnings)
+
+
+def percentiles_of(ends: Floats) -> Floats:
+    """The 10th, 50th and 90th of each order, among the replications in which it is not scrapped or lost."""
+    ranked, counted = np.sort(ends.T, axis=1), np.count_nonzero(~np.isnan(ends), axis=0)
+    ranks = np.maximum(-(-np.outer([1, 5, 9], counted) // 10) - 1, 0)
+    return ranked[np.arange(len(ranked)), ranks]
 
 
 def checked_suffix(path: PathLike) -> str:

@@ -73,6 +73,13 @@ class LogFit(Printable):
         """Write the observed times as CSV or XLSX, for `qnet size --data`."""
         write_samples(self.data, path)
 
+    def open_orders(self, at: Any = None) -> pd.DataFrame:
+        """The order book of the jobs that were unfinished `at` a date or a time, by default the log's end."""
+        from qnet._studies.forecasts.open_orders import open_orders
+
+        assert self._inferred is not None
+        return open_orders(self._inferred, at)
+
     def to_dict(self) -> dict[str, Any]:
         """Everything but the shop and the samples, in JSON's types."""
         keys = ("agrees", "findings", "notes", "warnings", "rows", "columns", "seed")

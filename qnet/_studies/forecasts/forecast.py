@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,8 @@ from qnet._network.later_start import starting_at, with_running_hours_from
 from qnet._network.network import Network
 from qnet._network.stability import instability
 from qnet._results import tables
-from qnet._results.forecast import Forecast, Moments
+from qnet._results.dates import dates_to_the_second
+from qnet._results.forecast import Forecast, percentiles_of
 from qnet._shop import booking, storage
 from qnet._shop.order_books import BookedOrder, OrderBook, time_or_date
 from qnet._shop.plain import as_shop
@@ -29,7 +30,13 @@ from qnet._simulation.options import checked_max_wip
 from qnet._simulation.order_runs import SERVICE, TRAVEL, WAIT, OrderTask, Runs
 from qnet._simulation.progress import require_progress
 from qnet._simulation.workers import Workers
+from qnet._studies.forecasts.from_log import FromLog
 from qnet._types import Floats, ShopLike
+
+if TYPE_CHECKING:
+    from qnet._studies.log_fit.result import LogFit
+
+_Moments = Callable[[Floats], pd.Index]  # from times on the shop's clock
 
 REPLICATIONS = 1000
 _MOST_ENDS = 50_000_000  # orders times replications
@@ -40,7 +47,7 @@ _MOST_LATER_JOBS, _MOST_TIMES_THE_WORK = 20_000, 20
 
 
 def forecast(
-    shop: ShopLike,
+    shop: "ShopLike | LogFit",
     orders: Any = None,
     *,
     now: Any = None,
@@ -57,9 +64,11 @@ def forecast(
 
     Parameters
     ----------
+    shop : a shop, or what `qnet.fit` returns. The orders are then by default those open in its log.
     orders : an order book: a table's path, a DataFrame or a list of rows. The shop's own streams bring the
         work that is still to come. By default, the books that the shop has.
-    now : when the run begins, as a time on the shop's clock or a date; by default time 0.
+    now : when the run begins, as a time on the shop's clock or a date; by default time 0. For a log it
+        is the end, and for a book from `open_orders` the moment of that book.
     replications : how many futures to simulate. Each lasts until the orders have ended.
     until : the moment at which to give up on an order that is still open.
 
@@ -75,6 +84,11 @@ def forecast(
     >>> qnet.forecast(shop, book).orders.loc["A2", ["p50", "on_time"]].tolist()
     [7.0, 0.0]
     """
+    from_log = FromLog(shop, orders, now, until) if hasattr(shop, "_inferred") else None
+    if from_log:
+        shop, orders, now, until = from_log.arguments
+    elif now is None and isinstance(orders, pd.DataFrame):
+        now = orders.attrs.get("now")
     graph = as_shop(shop)
     blueprint, books = _with_open_orders(graph, orders)
     count = _checks.whole(REPLICATIONS if replications is None else replications, "replications", 1, 10**6)
@@ -99,8 +113,14 @@ def forecast(
     require_progress(network, Options(len(listed), horizon, None, 0, False), task.engine)
     blocks = task.blocks(count)
     runs = pool.run((partial(task, block) for block in blocks), len(blocks), progress)
-    moments = Moments(blueprint.overall.start, blueprint.time_unit)
-    result = _result(task, listed, runs, start, moments, notes)
+    if (
+        from_log and from_log.outside in network.stations
+    ):  # where the time is no work, but a wait to be closed
+        for run in runs:
+            own = run.times[:, network.stations.index(from_log.outside)]
+            own[:, [WAIT, SERVICE]] = own[:, [SERVICE, WAIT]]
+    moments = from_log.clock.moments if from_log else partial(_moments, blueprint)
+    result = _result(task, listed, runs, start, moments, [*(from_log.notes if from_log else ()), *notes])
     warn(*result.warnings)
     return result
 
@@ -144,6 +164,11 @@ def _time(given: Any, key: str, shop: storage.Blueprint) -> float | None:
     return clock_time(moment, key, shop)
 
 
+def _moments(shop: storage.Blueprint, times: Floats) -> pd.Index:
+    dates = dates_to_the_second(times, shop.overall.start, shop.time_unit)
+    return pd.Index(times if dates is None else dates)
+
+
 def _horizon(network: Network, orders: list[BookedOrder]) -> float:
     """So late that an order which is still open then is being passed over, or waits for what never comes."""
     if network.runs_dry:
@@ -165,7 +190,7 @@ def _result(
     listed: list[BookedOrder],
     runs: list[Runs],
     now: float,
-    moments: Moments,
+    moments: _Moments,
     notes: list[str],
 ) -> Forecast:
     network = task.network
@@ -173,7 +198,7 @@ def _result(
         np.concatenate(parts) for parts in zip(*((run.ends, run.dues) for run in runs), strict=True)
     )
     times = sum((run.times for run in runs[1:]), runs[0].times) / len(ends)
-    p10, p50, p90 = _percentiles(ends) + now
+    p10, p50, p90 = percentiles_of(ends) + now
     has_due = ~np.isnan(dues[0])
     # Rounding must not make an order late that ends on the dot.
     is_in_time = ends <= dues + 1e-12 * (now + np.abs(dues))
@@ -185,10 +210,10 @@ def _result(
         {
             "job": tables.names([order.job for order in listed]).to_numpy(),
             "at": np.array([_whereabouts(network, order) for order in listed], dtype=object),
-            "due": moments.of(due),
-            "p10": moments.of(p10),
-            "p50": moments.of(p50),
-            "p90": moments.of(p90),
+            "due": moments(due),
+            "p10": moments(p10),
+            "p50": moments(p50),
+            "p90": moments(p90),
             "on_time": on_time,
             "finished": np.isfinite(ends).mean(axis=0),
             "waits_at": np.where(delays.any(axis=1), stations[delays.argmax(axis=1)], None),
@@ -211,7 +236,7 @@ def _result(
         orders=table.iloc[by_risk],
         waits=waits,
         ends=pd.DataFrame(ends[:, by_risk] + now, columns=names[by_risk], copy=False),
-        now=moments.of(np.array([now])).tolist()[0],
+        now=moments(np.array([now])).tolist()[0],
         name=network.name,
         time_unit=network.time_unit,
         replications=len(ends),
@@ -221,13 +246,6 @@ def _result(
         notes=tuple(notes),
         warnings=tuple(_warnings(network, ends, runs)),
     )
-
-
-def _percentiles(ends: Floats) -> Floats:
-    """The 10th, 50th and 90th of each order, among the replications in which it is not scrapped or lost."""
-    ranked, counted = np.sort(ends.T, axis=1), np.count_nonzero(~np.isnan(ends), axis=0)
-    ranks = np.maximum(-(-np.outer([1, 5, 9], counted) // 10) - 1, 0)
-    return ranked[np.arange(len(ranked)), ranks]
 
 
 def _whereabouts(network: Network, order: BookedOrder) -> str | None:
