@@ -17,9 +17,8 @@ DAYS = ("2024-03-04", "2024-03-05", "2024-03-07")
 @pytest.fixture
 def fit(tmp_path):
     def fit(log, **options):
-        return qnet.fit(
-            log if isinstance(log, pd.DataFrame) else save(tmp_path, log), jobs=20, seed=1, **options
-        )
+        source = log if isinstance(log, pd.DataFrame) else save(tmp_path, log)
+        return qnet.fit(source, delays=False, holdout=0, jobs=20, seed=1, **options)
 
     return fit
 

@@ -81,4 +81,5 @@ def test_steps_that_end_in_either_order_are_parallel_but_two_routes_are_not():
 )
 def test_a_fit_says_which_times_it_estimated(trace, columns, missing):
     log = trace[["id", "station"]].assign(**columns(trace["end"]))[:150]
-    assert f"each {missing} is estimated" in " ".join(qnet.fit(log, jobs=20, seed=1).notes)
+    fit = qnet.fit(log, delays=False, holdout=0, jobs=20, seed=1)
+    assert f"each {missing} is estimated" in " ".join(fit.notes)

@@ -34,7 +34,7 @@ def undated(shop):
 
 
 def fitted(log, **options):
-    return qnet.fit(log, jobs=20, seed=1, **options)
+    return qnet.fit(log, jobs=20, seed=1, delays=False, holdout=0, **options)
 
 
 @pytest.fixture
