@@ -1,7 +1,7 @@
 """`qnet.forecast`."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -22,6 +22,7 @@ from qnet._results import tables
 from qnet._results.dates import dates_to_the_second
 from qnet._results.forecast import Forecast, percentiles_of
 from qnet._shop import booking, storage
+from qnet._shop.arrivals import Recorded, StreamRules
 from qnet._shop.order_books import BookedOrder, OrderBook, time_or_date
 from qnet._shop.plain import as_shop
 from qnet._shop.routes import Source
@@ -32,6 +33,7 @@ from qnet._simulation.progress import require_progress
 from qnet._simulation.workers import Workers
 from qnet._studies.forecasts.from_log import FromLog
 from qnet._types import Floats, ShopLike
+from qnet.dist import Discrete
 
 if TYPE_CHECKING:
     from qnet._studies.log_fit.result import LogFit
@@ -40,7 +42,7 @@ _Moments = Callable[[Floats], pd.Index]  # from times on the shop's clock
 
 REPLICATIONS = 1000
 _MOST_ENDS = 50_000_000  # orders times replications
-_OPEN_ORDERS = "open orders"  # the name of their stream
+_OPEN_ORDERS, _UNSEEN = "open orders", "unseen orders"  # the names of their streams
 # Without `until`, a replication is given up once so many later jobs have come, and so many times the orders'
 # own work has had time to be done.
 _MOST_LATER_JOBS, _MOST_TIMES_THE_WORK = 20_000, 20
@@ -101,6 +103,7 @@ def forecast(
     if stop is not None and stop <= start:
         raise ShopError("until is a moment, and must be after now; give a later one")
     later, notes = starting_at(on_the_clock(blueprint), start, books)
+    later = _with_unseen(later, getattr(orders, "attrs", {}).get("unseen") or {}, notes)
     network = with_running_hours_from(freeze(later), start)
     listed = [order for source in range(books) for order in network.books[source].orders]
     if count * len(listed) > _MOST_ENDS:
@@ -138,9 +141,7 @@ def _with_open_orders(graph: Any, orders: Any) -> tuple[storage.Blueprint, int]:
         own = {name: replace(source, timing=_begun_first(source.timing)) for name, source in own.items()}
         return replace(shop, sources=own | shop.sources | own), len(own)
     book = booking.order_book(graph, orders)
-    names, name = {str(order.order) for order in book.orders}, _OPEN_ORDERS
-    while name in shop.sources:
-        name += "*"
+    names, name = {str(order.order) for order in book.orders}, _unused(_OPEN_ORDERS, shop)
     sources: dict[Hashable, Source] = {name: Source(_begun_first(book), {}, {})} | shop.sources
     for stream, source in own.items():  # what is given of an order is newer than what the shop has
         assert isinstance(source.timing, OrderBook)
@@ -149,6 +150,26 @@ def _with_open_orders(graph: Any, orders: Any) -> tuple[storage.Blueprint, int]:
         else:
             del sources[stream]
     return replace(shop, sources=sources), 1
+
+
+def _with_unseen(shop: storage.Blueprint, means: Mapping[str, float], notes: list[str]) -> storage.Blueprint:
+    """Orders that have come but are not in the book join it, in a Poisson number for each replication."""
+    mix = {job: means[str(job)] for job in shop.routes if means.get(str(job))}
+    if not (mean := sum(mix.values())):
+        return shop
+    counts = np.arange(int(mean + 6 * math.sqrt(mean)) + 3)
+    chances = np.exp(counts * math.log(mean) - mean - [math.lgamma(count + 1) for count in counts])
+    size = Discrete(counts.tolist(), (chances / chances.sum()).tolist())
+    source = Source(Recorded((0.0,)), mix, dict.fromkeys(mix, 1), StreamRules(batch=size))
+    if mean >= 0.5:
+        notes.append(
+            f"About {mean:.0f} more will have come that have no row in the log yet. They count as work."
+        )
+    return replace(shop, sources=shop.sources | {_unused(_UNSEEN, shop): source})
+
+
+def _unused(name: str, shop: storage.Blueprint) -> str:
+    return _unused(f"{name}*", shop) if name in shop.sources else name
 
 
 def _begun_first(book: Any) -> OrderBook:

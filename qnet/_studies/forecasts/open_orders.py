@@ -1,6 +1,5 @@
 """The order book of a log's unfinished jobs, for the shop that was fitted to it."""
 
-from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -10,17 +9,15 @@ from qnet._errors import ShopError
 from qnet._fitting.logs.forks import NONE
 from qnet._fitting.logs.hindsight import as_it_stood
 from qnet._fitting.logs.open_jobs import open_jobs
-from qnet._fitting.logs.spells import Spells, at_least, covered
 from qnet._fitting.logs.visits import History
 from qnet._network.books import are_parallel
 from qnet._shop.order_books import Position, column_of
 from qnet._shop.storage import read_blueprint
 from qnet._studies.forecasts.log_clock import LogClock
+from qnet._studies.forecasts.unseen import Queues
 
 if TYPE_CHECKING:
     from qnet._studies.log_fit.inference import Inferred
-
-_LONG_VISIT = 0.75  # a quantile: about so much of the work before a log's end has no row yet
 
 
 class _Place(NamedTuple):
@@ -74,6 +71,7 @@ def book_at(fitted: "Inferred", time: float) -> pd.DataFrame:
         [key for key in table if key in ("order", "job", "arrival", "at", "done") or table[key].notna().any()]
     ]
     table.attrs["now"] = clock.on_the_shop([time]).tolist()[0]
+    table.attrs["unseen"] = positions.queues.unseen_orders(positions.shop)
     return table
 
 
@@ -88,14 +86,15 @@ class _Positions:
 
     def __init__(self, fitted: "Inferred", history: History) -> None:
         self._fitted, self._history, self._now = fitted, history, history.until
-        self._routes = read_blueprint(fitted.shop).routes
+        self.shop = read_blueprint(fitted.shop)
+        self._routes = self.shop.routes
         self._numbers = {
             job: {s.name: n for n, s in enumerate(route, 1)} for job, route in self._routes.items()
         }
         self._ends = history.visits.groupby("case").indices
         unended = history.unended
         self._queued = set(unended["label"][unended["ready"].notna()]) if history.sees_first_wait else set()
-        self._last_chance = cache(self._last_chance_at)
+        self.queues = Queues(fitted, history)
 
     def of(self, job: Any) -> list[Position]:
         """None if the shop has nothing left for it to do."""
@@ -121,48 +120,9 @@ class _Positions:
             return Position(step.name)
         ends = self._history.visits["end"].to_numpy()[self._ends.get(job.case, [])]
         set_off = max(ends[ends <= place.ready], default=np.fmin(place.ready, self._now))
-        return Position(step.name, None, float(set_off), max(self._last_chance(station) - set_off, 0))
+        return Position(step.name, None, float(set_off), max(self.queues.last_empty(station) - set_off, 0))
 
     def _sees_travel(self, number: int, step: Any) -> bool:
         """Whether the step's delay is mostly over when the log says that a job has arrived."""
         visits = self._fitted.routes.visits
         return bool(visits["travel"][visits["step"] == number].mean() > step.rules.travel.mean / 2)
-
-    def _last_chance_at(self, station: int) -> float:
-        """The last moment at which a job would have been started there, had it come. So it had not."""
-        fitted, history, now = self._fitted, self._history, self._now
-        post, pieces = fitted.staffing.posts[station], fitted.history.pieces
-        if not history.is_cut:
-            lengths = (pieces["end"] - pieces["start"])[pieces["station"] == station]
-            now = float(post.closed.around(now)[0]) - float(lengths.quantile(_LONG_VISIT))
-        if station in fitted.batches.rules:  # where a job waits beside a free server
-            return float(pieces["start"][(pieces["station"] == station) & (pieces["start"] <= now)].max())
-        full = self._all_busy([station], None, float(post.servers))
-        away = [
-            pool.hours.closed | self._all_busy(self._served_by(pool), pool.people, pool.units)
-            for pool in post.pools
-        ]
-        blocked = post.closed | full | covered(away, len(away))
-        return float(blocked.around(now)[0])
-
-    def _served_by(self, pool: Any) -> list[int]:
-        posts = self._fitted.staffing.posts
-        return [
-            station for station, post in enumerate(posts) if any(pool.name == own.name for own in post.pools)
-        ]
-
-    def _all_busy(self, stations: list[int], people: list[str] | None, count: float) -> Spells:
-        """When so many were at work, at these stations or among these people. Unended work counts too."""
-        whole = self._fitted.history
-        pieces, unended = whole.pieces, whole.unended[whole.unended["start"].notna()]
-        if people is None:
-            pieces = pieces[pieces["station"].isin(stations)]
-        else:
-            pieces = pieces[pieces["resource"].isin(pd.Index(whole.resources).get_indexer(people))]
-        at = [whole.operations[own][0] if own != NONE else NONE for own in unended["operation"]]
-        begun = unended["start"].to_numpy(float)[np.isin(at, stations)]
-        starts, ends = (
-            np.append(pieces["start"], begun),
-            np.append(pieces["end"], np.full(len(begun), whole.until)),
-        )
-        return at_least(starts, ends, count)
