@@ -91,8 +91,9 @@ def test_parts_and_cards_are_conserved(seed):
     """A run ends with every card on a finished part, and all other good parts went into kits."""
     shop = drained(order_shop(seed, always=["kits"]), scrap=False)
     shop.graph["arrivals"].pop("book", None)  # an order that has begun has its kit already
-    result, network = outcome(shop, seed=seed, max_wip=MAX_WIP), compile_shop(shop)
+    result = outcome(shop, seed=seed, max_wip=MAX_WIP)
     assume(not isinstance(result, Exception) and not any("inside" in text for text in result.warnings))
+    network = compile_shop(shop)
     assume(network.stocked and not result.lost)
     good, taken = jobs_ended(result, "throughput"), np.zeros(len(network.jobs))
     for operation, kit in network.kits.items():

@@ -34,7 +34,7 @@ def life(shop: "LiveShop", job: Job, way_in: WayIn) -> Steps[None]:
     if not shop.admit(job, way_in.is_present):
         yield from shop.wait_in_backlog(job)
         waits_at_door = True
-    if waits_at_door:
+    if waits_at_door and not _joins_others(job):
         yield from wait_at_door(shop, job)
     yield from follow_route(shop, job, way_in.travels)
 
@@ -42,8 +42,14 @@ def life(shop: "LiveShop", job: Job, way_in: WayIn) -> Steps[None]:
 def booked_branch(shop: "LiveShop", branch: Job) -> Steps[None]:
     """A further branch of an order that a book has inside the shop."""
     yield from _take_turn(shop, branch, ENTERING)
-    yield from wait_at_door(shop, branch)
+    if not _joins_others(branch):
+        yield from wait_at_door(shop, branch)
     yield from follow_route(shop, branch, branch._travel_left > 0)
+
+
+def _joins_others(job: Job) -> bool:
+    """Then it waits for them without a place."""
+    return job._operation.plan.join >= 0 and len(job._order.parts) > 1
 
 
 def follow_route(shop: "LiveShop", job: Job, travels: bool = True, is_sublot: bool = False) -> Steps[None]:

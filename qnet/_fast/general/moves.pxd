@@ -75,6 +75,8 @@ cdef inline int _enter(Shop* shop, Job* job) except -1 nogil:
     """For a job that is the shop's already, and so waits at the door of a full station."""
     cdef Station* station = station_of(job.operation)
     change(&shop.clock, job.operation.meters + <int>MOVING, 1)
+    if rarely(job.operation.join >= 0) and job.stage == jobs.NO_GATE and progress_of(job).parts > 1:
+        return _pass_door(shop, job)  # a branch waits for the others without a place
     if not has_room(station):
         job.state, job.since = jobs.AT_DOOR, shop.clock.now
         jobs.line_up(&station.blocked, job)

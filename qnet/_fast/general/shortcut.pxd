@@ -44,7 +44,7 @@ cdef inline int pass_on(Shop* shop, Server* server) except -1 nogil:
         server.jobs = NULL
         vacate(clock, &station.pool, server)
     station.held -= 1
-    job.end = clock.now
+    job.end, job.has_begun = clock.now, False
     count_visit(shop, job)
     if target < 0:
         leave(shop, job, GOOD)

@@ -76,9 +76,11 @@ def backtest(
             progress((index + 1) / len(times))
         now = float(fitted.shop_time(time))
         found[moment] = remaining.assign(**{key: remaining[key] + now for key in (*_FORECAST, *_BASELINE)})
-        found[moment]["end"] = truth["end"].reindex(remaining.index)
+        found[moment]["end"] = truth["end"].reindex(remaining.index.astype(str)).to_numpy()
         missed[moment] = len(
-            truth.index[(truth["entry"] <= now) & (truth["end"] > now)].difference(remaining.index)
+            truth.index[(truth["entry"] <= now) & (truth["end"] > now)].difference(
+                remaining.index.astype(str)
+            )
         )
     if not sum(map(len, found.values())):
         raise ShopError(" ".join(["no order was open at those moments; give others, or more.", *notes[:1]]))
@@ -114,11 +116,11 @@ def _true_ends(fitted: Inferred) -> pd.DataFrame:
 def _remaining_times(earlier: Inferred, time: float, options: dict[str, Any]) -> pd.DataFrame:
     """By open order: its job type, and the time that the forecast and the baseline give it from then on."""
     book = book_at(earlier, time)
-    table = pd.DataFrame({"job": book["job"].to_numpy()}, pd.Index(book["order"].astype(str), name="order"))
+    table = pd.DataFrame({"job": book["job"].to_numpy()}, pd.Index(book["order"], name="order"))
     if book.empty:
         return table.reindex(columns=["job", *_FORECAST, *_BASELINE])
     with quietly():
-        ends = forecast(earlier.shop, book, **options).ends.rename(columns=str)[table.index]
+        ends = forecast(earlier.shop, book, **options).ends[table.index]
     table[list(_FORECAST)] = percentiles_of(ends.to_numpy()).T - earlier.shop_time(time)
     cases, routes = earlier.history.cases, earlier.routes
     flows = (cases["exit"] - cases["entry"]).to_numpy()
@@ -165,10 +167,9 @@ def _scored(
     seed: int,
 ) -> Backtest:
     clock = LogClock(fitted)
-    # A log that follows all its jobs to their ends hides nothing that came later.
     log_ends = float(fitted.shop_time(fitted.history.until))
     orders = pd.concat({moment: own for moment, own in found.items() if len(own)}, names=["moment"])
-    if np.isfinite(orders["end"]).all():
+    if not (fitted.routes.unfinished.any() or fitted.history.is_cut):  # then it hides no end, however late
         log_ends = max(log_ends, *orders[["p90", "baseline_p90"]].replace(math.inf, 0).max())
     methods = {"forecast": _FORECAST, "baseline": _BASELINE}
     scores = pd.DataFrame(

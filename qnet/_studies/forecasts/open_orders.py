@@ -15,9 +15,12 @@ from qnet._shop.order_books import Position, column_of
 from qnet._shop.storage import read_blueprint
 from qnet._studies.forecasts.log_clock import LogClock
 from qnet._studies.forecasts.unseen import Queues
+from qnet.dist import Distribution
 
 if TYPE_CHECKING:
     from qnet._studies.log_fit.inference import Inferred
+
+_ERRATIC = 0.25  # an scv
 
 
 class _Place(NamedTuple):
@@ -51,7 +54,7 @@ def book_at(fitted: "Inferred", time: float) -> pd.DataFrame:
     found.sort(key=lambda pair: _turn(*pair))
     priorities = fitted.priorities
     book: dict[str, Any] = {
-        "order": pd.Series([job.label for job, _ in found], dtype=None if found else object),
+        "order": _as_numbers_if_all_are([job.label for job, _ in found], fitted.events.labels),
         "job": pd.Series([job.job for job, _ in found], dtype=str),
         "arrival": clock.on_the_shop([job.entry for job, _ in found]),
         "due": clock.on_the_shop([job.due for job, _ in found]),
@@ -73,6 +76,12 @@ def book_at(fitted: "Inferred", time: float) -> pd.DataFrame:
     table.attrs["now"] = clock.on_the_shop([time]).tolist()[0]
     table.attrs["unseen"] = positions.queues.unseen_orders(positions.shop)
     return table
+
+
+def _as_numbers_if_all_are(labels: list[str], every_label: pd.Series) -> pd.Series:
+    """As pandas would read the log's column, so that the book can be joined to it."""
+    are_numbers = every_label.astype(str).str.fullmatch(r"0|[1-9][0-9]{0,17}").all()
+    return pd.Series(labels, dtype=str).astype(np.int64 if are_numbers else str)
 
 
 def _turn(job: Any, positions: list[Position]) -> tuple[bool, float]:
@@ -100,7 +109,7 @@ class _Positions:
         """None if the shop has nothing left for it to do."""
         if job.step == NONE:
             return self._closing(job)
-        others = [_Place(max(own, key=own.get), *times) for own, *times in getattr(job, "others", None) or ()]
+        others = [_Place(max(own, key=own.get), *times) for own, *times in job.others]
         route, kept = self._routes[job.job], dict[int, Position]()
         for place in (_Place(job.step, job.ready, job.start), *others):
             number = self._numbers[job.job][self._fitted.routes.names[place.step]]
@@ -109,20 +118,35 @@ class _Positions:
         return list(kept.values())
 
     def _closing(self, job: Any) -> list[Position]:
-        waits = [step.name for step in self._routes[job.job] if step.station == self._fitted.model.outside]
-        return [Position(name, max(self._now - job.ready, 0)) for name in waits[:1]]
+        waited = max(self._now - job.ready, 0)
+        steps = [step for step in self._routes[job.job] if step.station == self._fitted.model.outside]
+        return [
+            Position(step.name, 0.0 if _has_outlasted(step.service, waited) else waited) for step in steps[:1]
+        ]
 
     def _position(self, job: Any, place: _Place, step: Any) -> Position:
         fitted, station = self._fitted, int(self._fitted.model.step_station[place.step])
         if not np.isnan(place.start):
-            return Position(step.name, float(fitted.staffing.worked(station, [place.start], [self._now])[0]))
+            post, end = fitted.staffing.posts[station], self._now
+            if any(part.hours.pauses for part in (post, *post.pools)):  # so it is not in overtime
+                end = max(float(post.closed.around(end)[0]), place.start)
+            return Position(step.name, float(fitted.staffing.worked(station, [place.start], [end])[0]))
         if step.rules.travel is None or (job.label in self._queued and self._sees_travel(place.step, step)):
             return Position(step.name)
         ends = self._history.visits["end"].to_numpy()[self._ends.get(job.case, [])]
         set_off = max(ends[ends <= place.ready], default=np.fmin(place.ready, self._now))
-        return Position(step.name, None, float(set_off), max(self.queues.last_empty(station) - set_off, 0))
+        known = max(self.queues.last_empty(station) - set_off, 0)
+        if _has_outlasted(step.rules.travel, known):
+            set_off, known = self._now, 0.0
+        return Position(step.name, None, float(set_off), known)
 
     def _sees_travel(self, number: int, step: Any) -> bool:
         """Whether the step's delay is mostly over when the log says that a job has arrived."""
         visits = self._fitted.routes.visits
         return bool(visits["travel"][visits["step"] == number].mean() > step.rules.travel.mean / 2)
+
+
+def _has_outlasted(delay: Distribution, time: float) -> bool:
+    """Whether a fitted table of erratic delays has none so long. The delay then begins anew, and does not end."""
+    table = delay._atoms()
+    return table is not None and delay.scv > _ERRATIC and bool(time >= table[0].max())

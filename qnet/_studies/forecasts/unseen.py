@@ -74,7 +74,7 @@ class Queues:
                 if source.entry[job] == 1 and name in history.stations:
                     rate = source.timing.rate * share / sum(source.mix.values())  # type: ignore[union-attr]
                     rates.setdefault(history.stations.index(name), {})[str(job)] = rate
-        found = {}
+        found: dict[str, float] = {}
         for station, own in rates.items():
             share = self._time_unserved(station, sum(own.values()))
             found |= {job: round(rate * share, 2) for job, rate in own.items() if rate * share > _FEW}
