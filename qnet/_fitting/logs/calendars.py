@@ -121,7 +121,7 @@ class CalendarFinder:
         self._remember(hours.week)
         return hours
 
-    def of_arrivals(self, times: Floats, given: Minutes | None = None) -> Hours:
+    def of_arrivals(self, times: Floats, given: Minutes | None, usual: Minutes | None = None) -> Hours:
         week, moments = given, self._minutes(times)
         if week is None:
             gaps = np.diff(np.sort(moments))
@@ -132,7 +132,8 @@ class CalendarFinder:
                 length = min(np.diff(set_times).min(), 60) if len(set_times) > 1 else DAY
                 week = weeks.timetabled_week(moments, moments + length)
             else:
-                week = self._best(moments)
+                seen = Sightings(moments, self._span, is_supply=False)
+                week = seen.best_week(self._known, self._usual if usual is None else usual)
         return self.hours(week, np.setdiff1d(self._holidays, moments // DAY))
 
     def is_narrower(self, hours: Hours, than: Minutes, starts: Floats) -> bool:
@@ -192,7 +193,7 @@ class CalendarFinder:
         ready, closed, margin = np.fmin(pieces["ready"].to_numpy(), start), hours.closed, self._length(SLOT)
         is_stray = closed.time_within(start - margin, start + margin) > 1.99 * margin
         is_held = ~is_stray & (closed.time_within(ready, start) > margin)
-        if hours.pauses or is_held.sum() > is_stray.sum():
+        if hours.pauses or is_held.sum() > max(is_stray.sum(), 0.01 * len(start)):
             return True
         has_days_off = not hours.week.reshape(7, DAY).any(axis=1).all()
         runs_on = closed.time_within(start, end).sum() > 0.25 * (end - start).sum()

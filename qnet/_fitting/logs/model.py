@@ -11,7 +11,7 @@ from qnet._fitting.logs.laws import delay_law, law_of, scaled
 from qnet._fitting.logs.route_rows import WrittenRoutes, write_routes
 from qnet._fitting.logs.routes import Routes, unused_name
 from qnet._fitting.logs.staffing import Staffing
-from qnet._fitting.logs.streams import STREAM, arrival_hours, find_streams
+from qnet._fitting.logs.streams import STREAM, find_streams
 from qnet._fitting.logs.visits import History
 from qnet._fitting.observations import FEWEST
 from qnet._types import Floats
@@ -56,9 +56,8 @@ class Model:
         """The station at which jobs spend the time after their last step."""
         self.step_station = np.array([history.operations[own][0] for own in routes.steps["operation"]])
         self._rows = self._work_rows()
-        self.arrival_hours = arrival_hours(history, routes, staffing)
-        self._streams = list(find_streams(history, routes, self.routes(), self.arrival_hours))
-        for stream in self._streams:
+        self.streams = list(find_streams(history, routes, staffing, self.routes()))
+        for stream in self.streams:
             self._keep(stream.name, stream.gaps)
             self.poor_fits += [f"the arrivals of {stream.name}"] * bool(stream.law.is_poor)
 
@@ -132,8 +131,8 @@ class Model:
         arrivals = {
             stream.name: {"interarrival": stream.law.spec}
             | stream.settings
-            | calendars.key(self.arrival_hours, STREAM)
-            for stream in self._streams
+            | calendars.key(stream.hours, STREAM)
+            for stream in self.streams
         }
         jobs = {name: self.job_settings[name] | job for name, job in written.jobs.items()}
         data = {"calendars": calendars.named, "resources": pools, "stations": stations | written.stations}

@@ -14,10 +14,12 @@ from qnet._fitting.logs.route_rows import WrittenRoutes
 from qnet._fitting.logs.routes import Routes
 from qnet._fitting.logs.staffing import Staffing
 from qnet._fitting.logs.visits import History
+from qnet._fitting.logs.working_hours import Minutes
 from qnet._types import Floats
 
 STREAM = "orders"
 _DEPENDENCE = 0.1  # Cramér's V between the types of successive arrivals
+_FEWEST_FOR_HOURS = 100
 _STRETCHES = 40  # into which the arrivals are divided, to see how their number varies
 
 
@@ -27,31 +29,19 @@ class Stream(NamedTuple):
     settings: dict[str, Any]
     """Its `job`, and perhaps `at`."""
     gaps: Floats
+    hours: Hours
 
 
-def arrival_hours(history: History, routes: Routes, staffing: Staffing) -> Hours:
+def find_streams(history: History, routes: Routes, staffing: Staffing, written: WrittenRoutes) -> Iterator[Stream]:
+    """Their times count open hours only."""
     entries = history.cases["entry"][~routes.began_earlier].to_numpy()
     if not len(entries) or entries.min() == entries.max():
         raise ShopError("all jobs arrive at one moment, so the log shows no arrival rate; is --case right?")
-    hours = (
-        staffing.finder.of_arrivals(entries, staffing.arrival_week) if staffing.finder else ROUND_THE_CLOCK
-    )
-    if np.ptp(hours.open_time(entries)) > 0:
-        return hours
-    if staffing.arrival_week is not None:
-        raise ShopError("calendars: no job of the log arrives within the hours given for arrivals")
-    return ROUND_THE_CLOCK
-
-
-def find_streams(history: History, routes: Routes, written: WrittenRoutes, hours: Hours) -> Iterator[Stream]:
-    """Their times count open hours only."""
-    entry = pd.Series(hours.open_time(history.cases["entry"].to_numpy()))
-    entries = entry[~routes.began_earlier]
-    known = routes.entries.assign(entry=entry).sort_values(["entry", "step"], kind="stable")
+    usual = _hours(staffing, entries, entries, None)
+    known = routes.entries.assign(entry=history.cases["entry"]).sort_values(["entry", "step"], kind="stable")
     is_main = known["step"].to_numpy() == np.array(written.first)[known["job"]]
     # Jobs that enter midway need a stream of their own, as do types whose arrivals are not a random mix.
     shares_a_stream = is_main & (is_main.any() and _is_random_mix(known["job"][is_main].to_numpy()))
-    mean_gap = np.ptp(entries.to_numpy()) / (len(entries) - 1)
     for key, own in known.groupby(np.where(shares_a_stream, -np.inf, known["step"])):
         mix, is_shared = own["job"].value_counts().sort_index(), np.isinf(key)
         settings: dict[str, Any] = {
@@ -61,10 +51,24 @@ def find_streams(history: History, routes: Routes, written: WrittenRoutes, hours
         if not is_shared and key not in written.first:
             settings["at"] = written.at[int(key)]
             name = f"{name}_at_{settings['at']}"
-        gaps = np.diff(np.sort((entries if len(own) == len(known) else own["entry"]).to_numpy()))
-        mean = mean_gap * len(known) / len(own)
+        times = entries if len(own) == len(known) else own["entry"].to_numpy()
+        # Without arrival times, jobs seem to come in the hours of their first station.
+        has_own_hours = usual is not ROUND_THE_CLOCK and _FEWEST_FOR_HOURS <= len(own) < len(known)
+        hours = _hours(staffing, times, entries, usual.week) if has_own_hours else usual
+        gaps = np.diff(np.sort(hours.open_time(times)))
+        mean = np.ptp(hours.open_time(entries)) / (len(entries) - 1) * len(known) / len(own)
         law = None if history.sees_first_wait or hours is ROUND_THE_CLOCK else _unbunched(gaps, mean)
-        yield Stream(name, law or law_of(gaps, mean), settings, gaps)
+        yield Stream(name, law or law_of(gaps, mean), settings, gaps, hours)
+
+
+def _hours(staffing: Staffing, times: Floats, entries: Floats, usual: Minutes | None) -> Hours:
+    finder, given = staffing.finder, staffing.arrival_week
+    hours = finder.of_arrivals(times, given, usual) if finder else ROUND_THE_CLOCK
+    if np.ptp(hours.open_time(entries)) > 0:
+        return hours
+    if given is not None:
+        raise ShopError("calendars: no job of the log arrives within the hours given for arrivals")
+    return ROUND_THE_CLOCK
 
 
 def _unbunched(gaps: Floats, mean: float) -> Law | None:

@@ -28,6 +28,8 @@ _GOLDEN = 0.6180339887
 class Waiting:
     delay: Floats
     """By visit: its estimated outside delay, with any travel that the log records."""
+    first_wait: Floats
+    """By case: an estimate of the wait before its first start, where the log does not show it; or 0."""
     by_cause: pd.DataFrame
     """By station: the sum for each of `CAUSES`, over the visits whose wait is seen."""
 
@@ -41,14 +43,16 @@ def split_waiting(
     ready, is_seen = np.fmin(pieces["ready"].to_numpy(), start), pieces["ready"].notna().to_numpy()
     has_wait = history.visits["wait"].notna().to_numpy()
     length = pieces["end"].to_numpy() - start
+    last_free = start.copy()
     delay, sums = np.zeros(len(pieces)), np.zeros((len(history.stations), len(CAUSES)))
     for station, rows in pieces.groupby("station").indices.items():
-        rows, post = rows[is_seen[rows]], staffing.posts[station]
+        post, unseen, rows = staffing.posts[station], rows[~is_seen[rows]], rows[is_seen[rows]]
+        closed, first, blocked = _obstacles(post)
+        last_free[unseen] = blocked.around(start[unseen])[0]
         if not (start[rows] > ready[rows]).any():
             continue
         rows = rows[np.argsort(start[rows], kind="stable")]
         since, until, complete = ready[rows], start[rows], gathered[rows]
-        closed, first, blocked = _obstacles(post)
         if may_delay[station]:
             # A job that waits for its batch is there, and only the last to come shows a delay.
             waits_for_batch = complete > since
@@ -66,8 +70,26 @@ def split_waiting(
     sums[:, CAUSES.index("outside_delay")] += np.bincount(visits["station"], visits["travel"])
     return Waiting(
         np.bincount(visit, delay, len(visits)) + visits["travel"].to_numpy(),
+        _first_waits(history, staffing, ready + delay, last_free),
         pd.DataFrame(np.where(sums > 1e-9 * sums.sum(), sums, 0), columns=list(CAUSES)),
     )
+
+
+def _first_waits(history: History, staffing: Staffing, came: Floats, last_free: Floats) -> Floats:
+    """In order of arrival, a job came at about the time of those that started beside it."""
+    pieces, waits = history.pieces, np.zeros(len(history.pieces))
+    start, is_seen = pieces["start"].to_numpy(), pieces["ready"].notna().to_numpy()
+    names = [post.pools[0].name if post.pools else number for number, post in enumerate(staffing.posts)]
+    queue = pd.factorize(np.array(names, dtype=object))[0][pieces["station"]]
+    for rows in pieces.groupby(queue).indices.values():
+        others, own = rows[is_seen[rows]], rows[last_free[rows] < start[rows]]
+        if len(others) and len(own):
+            others = others[np.lexsort([came[others], start[others]])]
+            ahead = np.searchsorted(start[others], start[own])
+            around = came[others][np.clip([ahead - 1, ahead], 0, len(others) - 1)].mean(axis=0)
+            waits[own] = start[own] - np.clip(around, last_free[own], start[own])
+    case = history.visits["case"].to_numpy()[pieces["visit"]]
+    return waits[np.unique(case, return_index=True)[1]]
 
 
 def _people_come_first(post: Post) -> bool:

@@ -6,7 +6,7 @@ and at a hundredth of it in closed ones. Days share their hours unless they diff
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -22,19 +22,26 @@ _STRAY_RATE = 0.01
 _MOST_STRAYS = 0.04  # of all moments, in closed hours
 # In units of log-likelihood: the price of an opening or closing time, and of a calendar of one's own.
 _EDGE, _NEW_WEEK = 5.0, 10.0
-_SHARP = 0.003  # with more strays than this, hours are too loosely kept to tell minutes or breaks
+# With more strays than these, hours are too loosely kept to tell minutes or breaks.
+_CLEAN, _SHARP = 0.0003, 0.003
+_FADING = 0.3  # the last hour's rate, over the usual one
+_MOSTLY_OPEN = 0.9
 _LONG_GAP, _LOOSE_GAP = 6 * 60, 3 * 60
 _MOST_SET_TIMES = 48
+
+_DayFinder = Callable[[Floats, Ints], tuple[float, Any]]
 
 
 class Sightings:
     """Moments by slot of the week, with those that come in bursts counted for less."""
 
-    def __init__(self, moments: Floats, span: tuple[float, float]) -> None:
+    def __init__(self, moments: Floats, span: tuple[float, float], is_supply: bool = True) -> None:
+        """A quiet hour of a station is open, as it could do more. One of arrivals would be given too many."""
+        self._is_supply = is_supply
         minutes = np.unique(np.floor(moments + 1e-6).astype(np.int64))
         slot = minutes % WEEK // SLOT
-        self._weight = 1 / _burstiness(minutes)
-        self.counts = np.bincount(slot, minlength=_SLOTS) * self._weight
+        self._seen = np.bincount(slot, minlength=_SLOTS)
+        self.counts = self._seen / _burstiness(minutes)
         # What happens on the stroke of closing time says nothing of the slot that follows.
         self._inner = np.bincount(slot[minutes % SLOT > 0], minlength=_SLOTS)
         first, last = int(span[0] // SLOT), int(span[1] // SLOT)
@@ -58,26 +65,42 @@ class Sightings:
         if self._recurs and (own := self._own_week()).any():
             daily_edges = len({edge % DAY for run in runs(own) for edge in run})
             scores.append((self.support(own) - _NEW_WEEK - daily_edges, own))
+            # Hours are not shared if that would close some in which this part is plainly at work.
+            most = 2 * self._strays(own) + 2 + _SHARP * self._inner.sum()
+            scores = [(score, week) for score, week in scores if self._strays(week) <= most or not self._is_supply]
         return max(scores, key=lambda pair: pair[0])[1]
 
-    def _own_week(self) -> Minutes:
-        week = self._week_at(self._sharp_day, _EDGE)
-        strays = self._inner[~week[::SLOT]].sum()
-        if strays <= _SHARP * self._inner.sum() + 1 and all(map(_is_shift, runs(week))):
-            return week
-        return self._week_at(self._loose_day, 2 * _EDGE)
+    def _strays(self, week: Minutes) -> int:
+        return int(self._inner[~week.reshape(_SLOTS, SLOT).any(axis=1)].sum())
 
-    def _week_at(self, day: Callable[[Floats, Ints], tuple[float, Any]], price: float) -> Minutes:
-        total = self.counts.sum()
-        rate, is_open = total / self.exposure.sum(), np.ones(_SLOTS, dtype=bool)
-        for _ in range(2):  # the rate in open hours depends on which those are
-            if (found := self._open_slots(rate, day, price)).any():
-                is_open, rate = found, self.counts[found].sum() / max(self.exposure[found].sum(), 1)
-        while self.counts[~is_open].sum() > _MOST_STRAYS * total:  # hours that are only quiet
-            rate /= 1.5
-            if not (is_open := self._open_slots(rate, day, price)).any():
-                return ALWAYS
-        return np.repeat(is_open, SLOT)
+    def _own_week(self) -> Minutes:
+        """Where some hours have next to no moments at all, any others are open, however quiet."""
+        for most_strays in (_CLEAN, _SHARP) if self._is_supply else ():
+            is_open = self._slots_within(most_strays, self._sharp_day, _EDGE)
+            if is_open.mean() < _MOSTLY_OPEN and all(map(_is_shift, runs(week := np.repeat(is_open, SLOT)))):
+                return week
+        if not self._is_supply:
+            week = np.repeat(self._slots_within(_SHARP, self._sharp_day, _EDGE, lowerings=1), SLOT)
+            if not week.all() and all(map(_is_shift, runs(week))):
+                return week
+        return np.repeat(self._slots_within(_MOST_STRAYS, self._loose_day, 2 * _EDGE), SLOT)
+
+    def _slots_within(self, most_strays: float, day: _DayFinder, price: float, lowerings: int = 5) -> Any:
+        rate, is_open = self._open_rate, np.ones(_SLOTS, dtype=bool)
+        for _ in range(lowerings):
+            # Lowering the rate of open hours opens those that are only quiet.
+            found = self._open_slots(rate, day, price)
+            if found.any() and self._inner[~found].sum() <= most_strays * self._inner.sum() + 1:
+                return found
+            rate /= 2
+        return is_open
+
+    @cached_property
+    def _open_rate(self) -> float:
+        """That of the busier hours of the week."""
+        counts, exposure = (values.reshape(42, -1).sum(axis=1) for values in (self.counts, self.exposure))
+        is_busy = counts * exposure.sum() >= 0.5 * exposure * counts.sum()
+        return float(counts[is_busy].sum() / exposure[is_busy].sum())
 
     @staticmethod
     def _sharp_day(gain: Floats, inner: Ints) -> tuple[float, Any]:
@@ -93,7 +116,7 @@ class Sightings:
                 is_open[first : last + 1] = True
         return merit, np.repeat(is_open, 60 // SLOT)
 
-    def _open_slots(self, rate: float, day: Callable[[Floats, Ints], tuple[float, Any]], price: float) -> Any:
+    def _open_slots(self, rate: float, day: _DayFinder, price: float) -> Any:
         """`price` is that of a day with hours of its own."""
         turn = self._start_of_day()
         gain = self.counts * np.log(_STRAY_RATE) + rate * (1 - _STRAY_RATE) * self.exposure
@@ -112,6 +135,8 @@ class Sightings:
         is_open = np.zeros((7, _DAY_SLOTS), dtype=bool)
         for days in groups:
             is_open[list(days)] = best(days)[1]
+        if day == self._sharp_day and self._is_supply:
+            _even_out(is_open, groups, np.roll(self._seen, -turn).reshape(7, _DAY_SLOTS))
         return np.roll(is_open.ravel(), turn)
 
     def _start_of_day(self) -> int:
@@ -159,6 +184,18 @@ def _with_true_ends(is_open: Any, counts: Ints) -> Any:
             is_last = is_open & ~np.append(is_open[1:], True)
             return is_open & ~(is_last & (counts == 0) & (usual >= _EDGE))
         is_open = is_open | more
+
+
+def _even_out(is_open: Any, groups: list[tuple[int, ...]], counts: Ints) -> None:
+    """A day that opens as the longest does, and then runs out of work, has not closed early."""
+    longest = is_open[is_open.sum(axis=1).argmax()].copy()
+    for days in map(list, groups):
+        if len(slots := np.flatnonzero(is_open[days[0]])) and slots[0] == longest.argmax():
+            last_hour = counts[days][:, slots[-60 // SLOT :]]
+            if last_hour.sum() < 2 * _EDGE and last_hour.mean() < _FADING * counts[is_open].mean():
+                is_open[days, slots[-1] :] |= longest[slots[-1] :]
+    by_day = counts.sum(axis=1)
+    is_open[(by_day == 0) & (np.median(by_day) >= _EDGE)] = False
 
 
 def _is_shift(run: tuple[int, int]) -> bool:

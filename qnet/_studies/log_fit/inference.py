@@ -67,7 +67,7 @@ class Inferred:
         self.waiting = split_waiting(history, self.staffing, step, gathered, may_delay)
         if choices.delays.infers:
             model.add_delays(self.waiting.delay)
-        self.entrants = entrants_of(history, routes)
+        self.entrants = entrants_of(history, routes).assign(early=pd.Series(self.waiting.first_wait))
         self.sizes = Sizes(np.ones(len(history.stations) + 1))
         self._make_room()
         self.recorded: dict[str, float] = {}
@@ -117,14 +117,12 @@ class Inferred:
     def is_plain(self) -> bool:
         """Whether jobs wait for nothing but a free server, round the clock."""
         model, posts = self.model, self.staffing.posts
-        has_calendars = any(
-            hours is not ROUND_THE_CLOCK for hours in (model.arrival_hours, *(p.hours for p in posts))
-        )
+        has_calendars = any(part.hours is not ROUND_THE_CLOCK for part in (*model.streams, *posts))
         return not (has_calendars or model.has_delays or self.staffing.pools or self.routes.moves.forks)
 
     def replay(self, entrants: pd.DataFrame, until: float, seed: int, runs: int, sizes: Sizes | None) -> Seen:
         history, written = self.history, self.model.routes(sizes)
-        times = self.shop_time(entrants["time"])
+        times = self.shop_time(entrants["time"] - entrants["early"])
         if self.events.clock and not history.sees_first_wait and not self.is_plain:
             times = times - 1000 / self.events.clock.unit  # work that began at closing time still begins
         timed = entrants.assign(shop_time=np.maximum(times, 0))

@@ -53,4 +53,4 @@ def _as_known_earlier(
     rows, of_type = rng.integers(len(known), size=len(later)), known.groupby("job").indices
     for number, like in of_type.items():
         rows[job == number] = rng.choice(like, (job == number).sum())
-    return known.iloc[rows].assign(time=later["time"].to_numpy())
+    return known.iloc[rows].assign(**{key: later[key].to_numpy() for key in ("time", "early")})
