@@ -70,17 +70,21 @@ class CalendarFinder:
     def __init__(self, clock: DatedClock, pieces: pd.DataFrame) -> None:
         self._clock = clock
         self._span = tuple(
-            self._minutes([np.fmin(pieces["ready"], pieces["start"]).min(), pieces["end"].max()])
+            self.minutes([np.fmin(pieces["ready"], pieces["start"]).min(), pieces["end"].max()])
         )
         self._known: list[Minutes] = []
         self._usual, self._holidays = ALWAYS, np.zeros(0, dtype=np.int64)
         self.is_possible = 2 * DAY < self._span[1] - self._span[0] < _MOST_WEEKS * WEEK
         if self.is_possible:
-            starts = self._minutes(pieces["start"])
+            starts = self.minutes(pieces["start"])
             self._usual = self.of_work(pieces).week
             self._holidays = self._days_off(starts, self._usual)
 
-    def _minutes(self, times: Any) -> Any:
+    def time_of(self, minutes: Any) -> Any:
+        return self._clock.time_of((minutes + _A_MONDAY) * _MINUTE)
+
+    def minutes(self, times: Any) -> Any:
+        """On the wall clock, since a Monday at 00:00."""
         return self._clock.local(times) / _MINUTE - _A_MONDAY
 
     def _length(self, minutes: float) -> float:
@@ -93,10 +97,7 @@ class CalendarFinder:
         mondays = WEEK * np.arange(self._span[0] // WEEK - 2, self._span[1] // WEEK + 2)[:, None]
         starts, ends = (mondays + first).ravel(), (mondays + first + (last - first) % WEEK + 1).ravel()
         days = DAY * np.array(holidays, dtype=float)
-        starts, ends = (
-            self._clock.time_of((np.concatenate(edges) + _A_MONDAY) * _MINUTE)
-            for edges in ([starts, days], [ends, days + DAY])
-        )
+        starts, ends = self.time_of(np.append(starts, days)), self.time_of(np.append(ends, days + DAY))
         return Hours(week, at_least(starts, np.maximum(starts, ends), 1), holidays=tuple(map(int, holidays)))
 
     def of_work(self, pieces: pd.DataFrame, given: Minutes | None = None) -> Hours:
@@ -105,7 +106,7 @@ class CalendarFinder:
             return self._with_closing_rule(given, pieces)
         if not self.is_possible:
             return ROUND_THE_CLOCK
-        starts, ends = self._minutes(pieces["start"]), self._minutes(pieces["end"])
+        starts, ends = self.minutes(pieces["start"]), self.minutes(pieces["end"])
         if weeks.is_timetabled(np.concatenate([starts, ends])):
             hours = self._with_closing_rule(_timetabled(starts, ends, pieces["station"].to_numpy()), pieces)
         else:
@@ -122,7 +123,7 @@ class CalendarFinder:
         return hours
 
     def of_arrivals(self, times: Floats, given: Minutes | None, usual: Minutes | None = None) -> Hours:
-        week, moments = given, self._minutes(times)
+        week, moments = given, self.minutes(times)
         if week is None:
             gaps = np.diff(np.sort(moments))
             if not self.is_possible or len(gaps) < 2 or np.ptp(gaps) < 1:
@@ -138,7 +139,7 @@ class CalendarFinder:
 
     def is_narrower(self, hours: Hours, than: Minutes, starts: Floats) -> bool:
         """Whether these hours explain the starts clearly better."""
-        seen = Sightings(self._minutes(starts), self._span)
+        seen = Sightings(self.minutes(starts), self._span)
         return (hours.week & than).sum() < 0.6 * than.sum() and seen.support(hours.week) > seen.support(
             than
         ) + 30
@@ -175,7 +176,7 @@ class CalendarFinder:
         if len(lack) < 3 or lack.mean() < max(3 * lack.sem(), SLOT / 2):
             return hours
         week, minutes = hours.week.copy(), min(SLOT * round(lack.mean() / SLOT), _NIGHT)
-        started, ended = (np.round(self._minutes(times)) % DAY for times in (start, end))
+        started, ended = (np.round(self.minutes(times)) % DAY for times in (start, end))
         for first, last in runs(~hours.week):
             if (last - first) % WEEK >= _NIGHT:
                 # An opening at which work starts is known, and so is a closing at which work ends.

@@ -7,6 +7,7 @@ import numpy as np
 
 from qnet._errors import ShopError
 from qnet._fitting.logs.calendars import ROUND_THE_CLOCK, Hours
+from qnet._fitting.logs.first_waits import Arrivals
 from qnet._fitting.logs.laws import delay_law, law_of, scaled
 from qnet._fitting.logs.route_rows import WrittenRoutes, write_routes
 from qnet._fitting.logs.routes import Routes, unused_name
@@ -31,7 +32,7 @@ class Sizes(NamedTuple):
 class Model:
     """Its delays are as the log shows them. They can be written at another size, station by station."""
 
-    def __init__(self, history: History, routes: Routes, staffing: Staffing) -> None:
+    def __init__(self, history: History, routes: Routes, staffing: Staffing, arrivals: Arrivals) -> None:
         if len(routes.steps) > MOST_STEPS:
             raise ShopError(
                 f'the routes have more than the limit of {MOST_STEPS:,} steps; try --job "" or --activity ""'
@@ -56,7 +57,7 @@ class Model:
         """The station at which jobs spend the time after their last step."""
         self.step_station = np.array([history.operations[own][0] for own in routes.steps["operation"]])
         self._rows = self._work_rows()
-        self.streams = list(find_streams(history, routes, staffing, self.routes()))
+        self.streams = list(find_streams(history, routes, staffing, arrivals, self.routes()))
         for stream in self.streams:
             self._keep(stream.name, stream.gaps)
             self.poor_fits += [f"the arrivals of {stream.name}"] * bool(stream.law.is_poor)

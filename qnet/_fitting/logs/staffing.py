@@ -44,6 +44,10 @@ class Post:
     full: Spells
 
     @property
+    def week(self) -> Minutes:
+        return self.hours.week & np.any([pool.hours.week for pool in self.pools] or [True], axis=0)
+
+    @property
     def closed(self) -> Spells:
         return self.hours.closed | covered([pool.hours.closed for pool in self.pools], len(self.pools))
 

@@ -9,6 +9,7 @@ from scipy import stats
 
 from qnet._errors import ShopError
 from qnet._fitting.logs.calendars import ROUND_THE_CLOCK, Hours
+from qnet._fitting.logs.first_waits import Arrivals
 from qnet._fitting.logs.laws import Law, law_of, rounded, shares
 from qnet._fitting.logs.route_rows import WrittenRoutes
 from qnet._fitting.logs.routes import Routes
@@ -20,6 +21,7 @@ from qnet._types import Floats
 STREAM = "orders"
 _DEPENDENCE = 0.1  # Cramér's V between the types of successive arrivals
 _FEWEST_FOR_HOURS = 100
+_MOST_SCV = 2.0
 _STRETCHES = 40  # into which the arrivals are divided, to see how their number varies
 
 
@@ -32,13 +34,18 @@ class Stream(NamedTuple):
     hours: Hours
 
 
-def find_streams(history: History, routes: Routes, staffing: Staffing, written: WrittenRoutes) -> Iterator[Stream]:
+def find_streams(
+    history: History, routes: Routes, staffing: Staffing, arrivals: Arrivals, written: WrittenRoutes
+) -> Iterator[Stream]:
     """Their times count open hours only."""
-    entries = history.cases["entry"][~routes.began_earlier].to_numpy()
+    entries = arrivals.times[~routes.began_earlier]
     if not len(entries) or entries.min() == entries.max():
         raise ShopError("all jobs arrive at one moment, so the log shows no arrival rate; is --case right?")
-    usual = _hours(staffing, entries, entries, None)
-    known = routes.entries.assign(entry=history.cases["entry"]).sort_values(["entry", "step"], kind="stable")
+    given = staffing.arrival_week if arrivals.week is None else arrivals.week
+    usual = _hours(staffing, entries, entries, given, None)
+    known = routes.entries.assign(entry=pd.Series(arrivals.times)).sort_values(
+        ["entry", "step"], kind="stable"
+    )
     is_main = known["step"].to_numpy() == np.array(written.first)[known["job"]]
     # Jobs that enter midway need a stream of their own, as do types whose arrivals are not a random mix.
     shares_a_stream = is_main & (is_main.any() and _is_random_mix(known["job"][is_main].to_numpy()))
@@ -54,32 +61,34 @@ def find_streams(history: History, routes: Routes, staffing: Staffing, written: 
         times = entries if len(own) == len(known) else own["entry"].to_numpy()
         # Without arrival times, jobs seem to come in the hours of their first station.
         has_own_hours = usual is not ROUND_THE_CLOCK and _FEWEST_FOR_HOURS <= len(own) < len(known)
-        hours = _hours(staffing, times, entries, usual.week) if has_own_hours else usual
+        hours = _hours(staffing, times, entries, given, usual.week) if has_own_hours else usual
         gaps = np.diff(np.sort(hours.open_time(times)))
         mean = np.ptp(hours.open_time(entries)) / (len(entries) - 1) * len(known) / len(own)
-        law = None if history.sees_first_wait or hours is ROUND_THE_CLOCK else _unbunched(gaps, mean)
+        is_distorted = arrivals.are_estimated or not (history.sees_first_wait or hours is ROUND_THE_CLOCK)
+        law = _unbunched(gaps, mean) if is_distorted else None
         yield Stream(name, law or law_of(gaps, mean), settings, gaps, hours)
 
 
-def _hours(staffing: Staffing, times: Floats, entries: Floats, usual: Minutes | None) -> Hours:
-    finder, given = staffing.finder, staffing.arrival_week
+def _hours(
+    staffing: Staffing, times: Floats, entries: Floats, given: Minutes | None, usual: Minutes | None
+) -> Hours:
+    finder = staffing.finder
     hours = finder.of_arrivals(times, given, usual) if finder else ROUND_THE_CLOCK
     if np.ptp(hours.open_time(entries)) > 0:
         return hours
-    if given is not None:
+    if staffing.arrival_week is not None:
         raise ShopError("calendars: no job of the log arrives within the hours given for arrivals")
     return ROUND_THE_CLOCK
 
 
 def _unbunched(gaps: Floats, mean: float) -> Law | None:
-    """First starts bunch at each opening. Longer stretches then show how much the arrivals really vary."""
+    """A queue hides the gaps between arrivals, but over longer stretches their number varies as it did."""
     length = len(gaps) // _STRETCHES
     if length < 3 or np.ptp(gaps) <= 1e-6 * mean:
         return None
     times = np.cumsum(gaps)
     scv = float(np.var(times[length:] - times[:-length]) / length / gaps.mean() ** 2)
-    if scv >= gaps.var() / gaps.mean() ** 2:
-        return None
+    scv = min(scv, max(gaps.var() / gaps.mean() ** 2, _MOST_SCV))  # beyond that it is a trend
     # The estimate has a standard error of about a sixth.
     if abs(scv - 1) < 0.25:
         return Law({"dist": "exponential", "mean": rounded(mean)})

@@ -28,8 +28,10 @@ _GOLDEN = 0.6180339887
 class Waiting:
     delay: Floats
     """By visit: its estimated outside delay, with any travel that the log records."""
-    first_wait: Floats
-    """By case: an estimate of the wait before its first start, where the log does not show it; or 0."""
+    is_delayed: Any
+    """By piece: whether its step has delays, so that the log does not show when the job came."""
+    last_free: Floats
+    """By piece whose wait is unseen: the last moment, up to its start, at which it could have started."""
     by_cause: pd.DataFrame
     """By station: the sum for each of `CAUSES`, over the visits whose wait is seen."""
 
@@ -67,29 +69,14 @@ def split_waiting(
         parts = np.array([within[0], *busy, batch, delay[rows], until - came - within[2] - batch])
         sums[station] = parts @ has_wait[visit[rows]]
     visits = history.visits
+    is_delayed = np.isin(step[visit], np.unique(step[visit[delay > 0]]))
     sums[:, CAUSES.index("outside_delay")] += np.bincount(visits["station"], visits["travel"])
     return Waiting(
         np.bincount(visit, delay, len(visits)) + visits["travel"].to_numpy(),
-        _first_waits(history, staffing, ready + delay, last_free),
+        is_delayed,
+        last_free,
         pd.DataFrame(np.where(sums > 1e-9 * sums.sum(), sums, 0), columns=list(CAUSES)),
     )
-
-
-def _first_waits(history: History, staffing: Staffing, came: Floats, last_free: Floats) -> Floats:
-    """In order of arrival, a job came at about the time of those that started beside it."""
-    pieces, waits = history.pieces, np.zeros(len(history.pieces))
-    start, is_seen = pieces["start"].to_numpy(), pieces["ready"].notna().to_numpy()
-    names = [post.pools[0].name if post.pools else number for number, post in enumerate(staffing.posts)]
-    queue = pd.factorize(np.array(names, dtype=object))[0][pieces["station"]]
-    for rows in pieces.groupby(queue).indices.values():
-        others, own = rows[is_seen[rows]], rows[last_free[rows] < start[rows]]
-        if len(others) and len(own):
-            others = others[np.lexsort([came[others], start[others]])]
-            ahead = np.searchsorted(start[others], start[own])
-            around = came[others][np.clip([ahead - 1, ahead], 0, len(others) - 1)].mean(axis=0)
-            waits[own] = start[own] - np.clip(around, last_free[own], start[own])
-    case = history.visits["case"].to_numpy()[pieces["visit"]]
-    return waits[np.unique(case, return_index=True)[1]]
 
 
 def _people_come_first(post: Post) -> bool:

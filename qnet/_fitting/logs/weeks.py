@@ -67,7 +67,9 @@ class Sightings:
             scores.append((self.support(own) - _NEW_WEEK - daily_edges, own))
             # Hours are not shared if that would close some in which this part is plainly at work.
             most = 2 * self._strays(own) + 2 + _SHARP * self._inner.sum()
-            scores = [(score, week) for score, week in scores if self._strays(week) <= most or not self._is_supply]
+            scores = [
+                (score, week) for score, week in scores if self._strays(week) <= most or not self._is_supply
+            ]
         return max(scores, key=lambda pair: pair[0])[1]
 
     def _strays(self, week: Minutes) -> int:
@@ -178,12 +180,17 @@ def _with_true_ends(is_open: Any, counts: Ints) -> Any:
         return is_open
     usual, closed = counts[is_open].mean(), np.sort(counts[~is_open])
     is_busy = counts > 1 + 8 * closed[int(0.6 * len(closed))] + 0.02 * usual
-    while True:
-        beside = np.append(False, is_open[:-1]) | np.append(is_open[1:], False)
-        if not (more := is_busy & beside & ~is_open).any():
-            is_last = is_open & ~np.append(is_open[1:], True)
-            return is_open & ~(is_last & (counts == 0) & (usual >= _EDGE))
+    while (
+        more := is_busy & ~is_open & (np.append(False, is_open[:-1]) | np.append(is_open[1:], False))
+    ).any():
         is_open = is_open | more
+    for last in np.flatnonzero(is_open[:-1] & ~is_open[1:]):
+        lately = counts[max(last - 4, 0) : last + 1].mean()
+        if not counts[last] and lately >= _EDGE:
+            is_open[last] = False
+        elif last % 2 == 0 and lately < 2 * _EDGE:  # too quiet to tell a quarter of an hour
+            is_open[last + 1] = True
+    return is_open
 
 
 def _even_out(is_open: Any, groups: list[tuple[int, ...]], counts: Ints) -> None:

@@ -11,6 +11,7 @@ from qnet._fitting.logs.batches import find_batches, no_batches
 from qnet._fitting.logs.calendars import ROUND_THE_CLOCK
 from qnet._fitting.logs.choices import Choices
 from qnet._fitting.logs.events import Events
+from qnet._fitting.logs.first_waits import estimate_arrivals
 from qnet._fitting.logs.model import Model, Sizes
 from qnet._fitting.logs.priorities import Priorities, find_priorities
 from qnet._fitting.logs.route_rows import WrittenRoutes
@@ -53,21 +54,20 @@ class Inferred:
             history.pieces["station"].isin(list(batches.rules)), batches.filled[visit], np.nan
         )
         self.staffing = find_staffing(history, events.clock, choices, occupies)
-        self.model = model = Model(history, routes, self.staffing)
-        with in_unit(events.time_unit):
-            for name, delay in choices.delays.among(history.stations, "station", choices.strict).items():
-                with inside("delays", name):
-                    model.given_delays[name] = delay if parse(delay).mean else 0
-        self._add_rules()
+        given_delays = self._given_delays()
         step = np.full(len(history.visits), -1)
         step[routes.visits["visit"]] = routes.visits["step"]
-        may_delay = [
-            choices.delays.infers and model.given_delays.get(name, 1) != 0 for name in history.stations
-        ]
+        may_delay = [choices.delays.infers and given_delays.get(name, 1) != 0 for name in history.stations]
         self.waiting = split_waiting(history, self.staffing, step, gathered, may_delay)
+        self.arrivals = estimate_arrivals(history, self.staffing, self.waiting, ~routes.began_earlier)
+        self.model = model = Model(history, routes, self.staffing, self.arrivals)
+        model.given_delays = given_delays
+        self._add_rules()
         if choices.delays.infers:
             model.add_delays(self.waiting.delay)
-        self.entrants = entrants_of(history, routes).assign(early=pd.Series(self.waiting.first_wait))
+        self.entrants = entrants_of(history, routes).assign(
+            early=history.cases["entry"] - self.arrivals.times
+        )
         self.sizes = Sizes(np.ones(len(history.stations) + 1))
         self._make_room()
         self.recorded: dict[str, float] = {}
@@ -76,6 +76,13 @@ class Inferred:
             self._size_delays()
         self.written = model.routes(self.sizes)
         self.shop: Shop = to_shop(self.data(self.written))
+
+    def _given_delays(self) -> dict[str, Any]:
+        given = self.choices.delays.among(self.history.stations, "station", self.choices.strict)
+        for name, delay in given.items():
+            with in_unit(self.events.time_unit), inside("delays", name):
+                given[name] = delay if parse(delay).mean else 0
+        return given
 
     def _add_rules(self) -> None:
         """Batches and priorities, as they were found or given."""
