@@ -1,7 +1,10 @@
 """`qnet.fit` beside `pandas.read_csv`, on logs of Law's job shop: CPU time and peak memory.
 
+In the last kind of log, the shop also has two pools of workers on calendars, and outside delays.
+
 Each is measured in a fresh process after its imports, the two in turn. The fit is the whole default call,
-its simulation included. Usage: fit_speed.py [REPEATS]
+with its simulations and its check on a later part.
+ Usage: fit_speed.py [REPEATS] [ROWS]
 """
 
 import statistics
@@ -13,14 +16,17 @@ from pathlib import Path
 import pandas as pd
 
 import qnet
+from qnet._formats.document import to_data, to_shop
 
 SIZES = (100_000, 300_000, 1_000_000)
+STAFFED = "workers and calendars"
 DATED = "parse_dates=['Start', 'End']"
 # The pattern of the dates, and the keywords with which pandas parses them.
 LOGS = {
     "ISO dates": ("%Y-%m-%d %H:%M:%S", DATED),
     "day-first dates": ("%d.%m.%Y %H:%M:%S", f"{DATED}, dayfirst=True"),
     "qnet's trace, no dates": (None, ""),
+    STAFFED: ("%Y-%m-%d %H:%M:%S", DATED),
 }
 RUN = """
 import sys, time, warnings, pandas, qnet
@@ -37,14 +43,32 @@ assert {check}
 """
 
 
-def write_log(path: Path, rows: int, pattern: str | None) -> None:
-    trace = qnet.simulate(qnet.example("law_job_shop"), jobs=rows // 3, seed=1, trace=True).trace[:rows]
+def staffed(shop: qnet.Shop) -> qnet.Shop:
+    data = to_data(shop)
+    data["resources"] = {
+        "machinist": {"units": 5, "calendar": {"week": "Mon-Fri 6-22", "at_end": "pause"}},
+        "finisher": {"units": 7, "calendar": {"week": ["Mon-Fri 7-21", "Sat 7-13"], "at_end": "pause"}},
+    }
+    for name, station in data["stations"].items():
+        station["needs"] = "machinist" if name in ("s1", "s2") else "finisher"
+    for job in data["jobs"].values():
+        job["route"][2]["travel"] = {"dist": "gamma", "mean": 20, "scv": 0.5}
+    for stream in data["arrivals"].values():
+        stream["calendar"] = {"week": "Mon-Fri 7-19"}
+    return to_shop(data | {"start": "2020-01-01"})
+
+
+def write_log(path: Path, rows: int, pattern: str | None, is_staffed: bool) -> None:
+    shop = qnet.example("law_job_shop")
+    trace = qnet.simulate(staffed(shop) if is_staffed else shop, jobs=rows // 3, seed=1, trace=True).trace[
+        :rows
+    ]
     if pattern:
         log = pd.DataFrame({"Case ID": "WO-" + trace["id"].astype(str), "Activity": trace["station"]})
         for column in ("Start", "End"):
             moments = pd.Timestamp("2020-01-01") + pd.to_timedelta(trace[column.lower()], "h")
             log[column] = moments.dt.strftime(pattern)
-        trace = log
+        trace = log.assign(Worker=trace["units"]) if is_staffed else log
     trace.to_csv(path, index=False)
 
 
@@ -54,17 +78,20 @@ def measure(call: str, check: str, path: Path) -> tuple[float, float]:
     return seconds, megabytes
 
 
-def main(repeats: int) -> None:
+def main(repeats: int = 3, size: int | None = None) -> None:
     print(
         f"{'log':24}{'rows':>10}{'pandas s':>10}{'fit s':>8}{'ratio (range)':>20}"
         f"{'pandas MB':>11}{'fit MB':>8}"
     )
     for name, (pattern, keywords) in LOGS.items():
-        for rows in SIZES:
+        for rows in [size] if size else SIZES:
             with tempfile.TemporaryDirectory() as folder:
-                write_log(path := Path(folder, "log.csv"), rows, pattern)
+                write_log(path := Path(folder, "log.csv"), rows, pattern, name == STAFFED)
                 calls = [
-                    (f"pandas.read_csv(sys.argv[1], {keywords})", "result.dtypes.iloc[-1].kind in 'Mf'"),
+                    (
+                        f"pandas.read_csv(sys.argv[1], {keywords})",
+                        "result.dtypes.iloc[3].kind == 'M' or 'end' in result",
+                    ),
                     ("qnet.fit(sys.argv[1], seed=1)", "list(result.stations['servers']) == [3, 2, 4, 3, 1]"),
                 ]
                 pairs = [[measure(*call, path) for call in calls] for _ in range(repeats)]
@@ -80,4 +107,4 @@ def main(repeats: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 3)
+    main(*map(int, sys.argv[1:]))

@@ -141,7 +141,10 @@ def test_the_waiting_is_split_as_it_truly_was(fit, run):
         waits.mean()["lathe"], rel=0.01
     )
     assert fit.explained.sum() == pytest.approx(1)
-    assert 0.3 < fit.explained["outside_delay"] < 0.6
+    data = to_data(works())
+    del data["jobs"]["part"]["route"][2]["travel"]
+    lost = run.flow_time - run_of(to_shop(data)).flow_time
+    assert fit.explained["outside_delay"] * fit.total["observed_flow_time"] == pytest.approx(lost, rel=0.15)
 
 
 @pytest.mark.slow

@@ -18,6 +18,7 @@ from qnet._units.week import DAY, WEEK
 _MINUTE = 60_000
 _A_MONDAY = 4 * DAY  # 5 January 1970
 _NIGHT = 4 * 60  # a longer closure is no mere break
+_OFTEN = 0.1  # of the rows
 _MOST_WEEKS = 5000
 _BUSY_DAY = 12  # starts, for a day without any to be a holiday
 
@@ -111,10 +112,15 @@ class CalendarFinder:
             hours = self._with_closing_rule(_timetabled(starts, ends, pieces["station"].to_numpy()), pieces)
         else:
             hours = self._with_closing_rule(self._best(starts), pieces)
-            if hours.pauses:
-                # An end on the stroke of an opening or a closing could belong to either side.
-                both = np.concatenate([starts, ends[(ends + 1e-6) % SLOT >= 1]])
-                hours = self._with_closing_rule(self._best(both), pieces)
+            # An end on the stroke of an opening or a closing could belong to either side.
+            both = np.concatenate([starts, ends[(ends + 1e-6) % SLOT >= 1]])
+            is_left = pieces["end"] - pieces["start"] > self._length(_NIGHT)
+            if hours.pauses or is_left.mean() > _OFTEN:
+                wider = self._with_closing_rule(self._best(both), pieces)
+                is_left = hours.pauses or (
+                    self._left_overnight(wider, pieces).mean() > _OFTEN and wider.pauses
+                )
+                hours = wider if is_left else hours
         if hours.pauses:
             hours = replace(self._widened(hours, pieces), pauses=True)
         if not self._holds_work_back(hours, pieces):
@@ -133,19 +139,21 @@ class CalendarFinder:
                 length = min(np.diff(set_times).min(), 60) if len(set_times) > 1 else DAY
                 week = weeks.timetabled_week(moments, moments + length)
             else:
-                seen = Sightings(moments, self._span, is_supply=False)
+                seen = Sightings(moments, is_supply=False)
                 week = seen.best_week(self._known, self._usual if usual is None else usual)
         return self.hours(week, np.setdiff1d(self._holidays, moments // DAY))
 
     def is_narrower(self, hours: Hours, than: Minutes, starts: Floats) -> bool:
         """Whether these hours explain the starts clearly better."""
-        seen = Sightings(self.minutes(starts), self._span)
+        seen = Sightings(self.minutes(starts))
         return (hours.week & than).sum() < 0.6 * than.sum() and seen.support(hours.week) > seen.support(
             than
         ) + 30
 
     def _best(self, moments: Floats) -> Minutes:
-        return Sightings(moments, self._span).best_week(self._known, self._usual)
+        return Sightings(moments, log_weeks=(self._span[1] - self._span[0]) // WEEK).best_week(
+            self._known, self._usual
+        )
 
     def _remember(self, week: Minutes) -> None:
         if not any(np.array_equal(week, other) for other in self._known):
@@ -166,11 +174,15 @@ class CalendarFinder:
         night = max(self._length(_NIGHT), 2 * float(np.quantile(end - start, 0.8)))
         return replace(hours, pauses=bool(is_left.sum() > max(in_overtime.sum(), 1)), night=night)
 
+    def _left_overnight(self, hours: Hours, pieces: pd.DataFrame) -> Any:
+        start, end = pieces["start"].to_numpy(), pieces["end"].to_numpy()
+        return end - start - hours.worked(start, end) > self._length(_NIGHT)
+
     def _widened(self, hours: Hours, pieces: pd.DataFrame) -> Hours:
         """Work that was left overnight is no shorter than the rest, though no stamp shows when it stopped."""
         start, end = pieces["start"].to_numpy(), pieces["end"].to_numpy()
         worked = pd.Series(hours.worked(start, end))
-        is_left = (end - start - worked > self._length(_NIGHT)).to_numpy()
+        is_left = self._left_overnight(hours, pieces)
         usual = worked.mask(is_left).groupby(pieces["station"].to_numpy()).transform("mean")
         lack = (usual - worked)[is_left].dropna() / self._length(1)
         if len(lack) < 3 or lack.mean() < max(3 * lack.sem(), SLOT / 2):

@@ -1,8 +1,8 @@
 """When jobs arrived, in a log that shows only when their first step started.
 
 A job came after its station was last free, and in order of arrival with the jobs whose readiness the log does
-show. Within those bounds the arrivals are drawn by Gibbs sampling, in turn with their rate by hour of the week.
-So a queue at each opening is traced back to the orders that came while the shop was closed.
+show. Within those bounds the arrivals are drawn by Gibbs sampling, in turn with their rate by hour of the
+week. So a queue at each opening is traced back to the orders that came while the shop was closed.
 """
 
 from dataclasses import dataclass

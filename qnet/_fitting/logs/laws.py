@@ -16,7 +16,7 @@ _ENOUGH_TO_CHOOSE = 2000
 _KS_LIMIT, _KS_MATTERS = 1.63, 0.05  # the 1% point of √n times the distance; and a distance worth a word
 _MOST_VALUES = 5
 _WIDEST = 15.0  # scv
-_TABLE_EDGES = (0.2, 0.4, 0.6, 0.75, 0.87, 0.95)  # closer together in the tail, which carries the mean
+_TABLE_EDGES = (0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 0.985)  # closer together in the tail, which carries the mean
 
 
 class Law(NamedTuple):

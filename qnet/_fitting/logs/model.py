@@ -14,6 +14,7 @@ from qnet._fitting.logs.routes import Routes, unused_name
 from qnet._fitting.logs.staffing import Staffing
 from qnet._fitting.logs.streams import STREAM, find_streams
 from qnet._fitting.logs.visits import History
+from qnet._fitting.logs.waiting import Waiting
 from qnet._fitting.observations import FEWEST
 from qnet._types import Floats
 
@@ -84,14 +85,16 @@ class Model:
         if len(positive) >= max(FEWEST, len(times) / 2) and np.ptp(positive) > 1e-5 * positive.mean():
             self.samples[name] = np.maximum(times, positive.min() / 2)
 
-    def add_delays(self, by_visit: Floats) -> None:
+    def add_delays(self, waiting: Waiting) -> None:
         """A job that enters at a step travels too, so its unseen wait counts there as a delay of 0."""
-        routes, cases = self._routes, self._history.cases
+        routes, cases, by_visit, unended = self._routes, self._history.cases, waiting.delay, waiting.unended
         visits = routes.visits[routes.visits["wait"].notna() | ~routes.began_earlier[routes.visits["case"]]]
         for step, own in visits.groupby("step")["visit"]:
             is_given = self._history.stations[self.step_station[step]] in self.given_delays
             if by_visit[own].sum() > 1e-9 * visits["service"].iloc[0] and not is_given:
-                self.delays[step] = delay_law(by_visit[own])
+                self.delays[step] = delay_law(
+                    np.append(by_visit[own], unended["delay"][unended["step"] == step])
+                )
         is_material = cases["tail"].sum() > _LEAST_TAIL * (cases["exit"] - cases["entry"]).sum()
         if is_material and np.count_nonzero(cases["tail"]) >= FEWEST:
             self.tails = {job: delay_law(times) for job, times in routes.tails.items()}

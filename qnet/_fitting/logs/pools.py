@@ -15,6 +15,7 @@ NOBODY = -1
 _LIKE_WORK, _LIKE_HOURS = 0.83, 0.75  # Bhattacharyya's coefficient between two people's shares
 _REGULAR, _MOST_REGULARS = 15, 1000  # the rows that show what a person does
 _RARE_LEVEL, _OFTEN_FULL = 0.02, 0.1  # of the time at the level below; of the time at work
+_SEVERAL = 0.15  # of the rows
 _CASUAL = 6  # people for each one at work
 
 
@@ -77,7 +78,7 @@ def units_of(pieces: pd.DataFrame) -> int:
 
     If even that level is rare, the people were seldom all needed, and it is their number that counts.
     """
-    times, level = levels(pieces["start"].to_numpy(), pieces["end"].to_numpy())
+    times, level = levels(*_one_at_a_time(pieces))
     time_at: Floats = np.bincount(level[:-1], np.diff(times), 2).astype(float)
     above = np.cumsum(time_at[::-1])[::-1] - time_at
     usual = 1 + int(np.argmax(above[1:] <= _RARE_LEVEL * time_at[1:]))
@@ -85,6 +86,16 @@ def units_of(pieces: pd.DataFrame) -> int:
     if people <= len(time_at) - 1:
         return max(usual, people)
     return usual if time_at[usual] > _OFTEN_FULL * time_at[1:].sum() else max(usual, _headcount(pieces))
+
+
+def _one_at_a_time(pieces: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Starts and ends. Unless people often tend several jobs, a row ends when its person starts the next."""
+    person, start, end = (pieces[name].to_numpy() for name in ("resource", "start", "end"))
+    order = np.lexsort([start, person])
+    person, start, end = person[order], start[order], end[order]
+    cut = np.minimum(end, np.where(np.diff(person, append=-2) == 0, np.roll(start, -1), np.inf))
+    tends_several = (end - cut > 0.5 * (end - start)).mean() > _SEVERAL
+    return start, end if tends_several else cut
 
 
 def _headcount(pieces: pd.DataFrame) -> int:

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qnet._fitting.logs.open_jobs import open_jobs
+from qnet._fitting.logs.routes import Routes
 from qnet._fitting.logs.spells import Spells
 from qnet._fitting.logs.staffing import Post, Staffing
 from qnet._fitting.logs.visits import History
@@ -28,6 +30,8 @@ _GOLDEN = 0.6180339887
 class Waiting:
     delay: Floats
     """By visit: its estimated outside delay, with any travel that the log records."""
+    unended: pd.DataFrame
+    """The `step` and the estimated whole `delay` of the jobs that are in a delay when the log ends."""
     is_delayed: Any
     """By piece: whether its step has delays, so that the log does not show when the job came."""
     last_free: Floats
@@ -37,9 +41,12 @@ class Waiting:
 
 
 def split_waiting(
-    history: History, staffing: Staffing, step: Any, gathered: Floats, may_delay: Any
+    history: History, routes: Routes, staffing: Staffing, gathered: Floats, may_delay: Any
 ) -> Waiting:
-    """`step` is by visit, or -1. `gathered` is by piece: when its batch was complete, or else NaN."""
+    """`gathered` is by piece: when its batch was complete, or else NaN. `may_delay` is by station."""
+    step = np.full(len(history.visits), -1)
+    step[routes.visits["visit"]] = routes.visits["step"]
+    pending = _still_waiting(history, routes)
     pieces = history.pieces
     start, visit = pieces["start"].to_numpy(), pieces["visit"].to_numpy()
     ready, is_seen = np.fmin(pieces["ready"].to_numpy(), start), pieces["ready"].notna().to_numpy()
@@ -59,7 +66,11 @@ def split_waiting(
             # A job that waits for its batch is there, and only the last to come shows a delay.
             waits_for_batch = complete > since
             since_last = np.where(waits_for_batch, np.minimum(complete, until), since)
-            delay[rows] = _delays(since_last, until, length[rows], step[visit[rows]], closed, blocked)
+            here = pending[pending["station"] == station]
+            so_far = np.maximum(blocked.around(history.until)[0] - here["ready"], 0)
+            steps = np.append(step[visit[rows]], here["step"])
+            found = _delays(since_last, until, length[rows], so_far.to_numpy(), steps, closed, blocked)
+            delay[rows], pending.loc[here.index, "delay"] = np.split(found, [len(rows)])
         came = since + delay[rows]
         within = [spells.time_within(came, until) for spells in (closed, first, blocked)]
         whole = np.clip(np.fmax(complete, since) - since + came, came, until)
@@ -73,10 +84,25 @@ def split_waiting(
     sums[:, CAUSES.index("outside_delay")] += np.bincount(visits["station"], visits["travel"])
     return Waiting(
         np.bincount(visit, delay, len(visits)) + visits["travel"].to_numpy(),
+        pending.loc[pending["delay"] > 0, ["step", "delay"]],
         is_delayed,
         last_free,
         pd.DataFrame(np.where(sums > 1e-9 * sums.sum(), sums, 0), columns=list(CAUSES)),
     )
+
+
+def _still_waiting(history: History, routes: Routes) -> pd.DataFrame:
+    """The open jobs that wait at the log's end, each for one of the steps to which it may go."""
+    rows, rng = [], np.random.default_rng(0)
+    if routes.unfinished.any():
+        jobs = open_jobs(history, routes)
+        for choices, ready in jobs.loc[jobs["start"].isna(), ["choices", "ready"]].dropna().to_numpy():
+            chances = np.cumsum(list(choices.values()))
+            step = list(choices)[np.searchsorted(chances, rng.random() * chances[-1])]
+            if step >= 0:
+                rows.append((step, history.operations[routes.steps["operation"].iloc[step]][0], ready, 0.0))
+    table = pd.DataFrame(rows, columns=["step", "station", "ready", "delay"])
+    return table.astype({"step": np.int64, "ready": float, "delay": float})
 
 
 def _people_come_first(post: Post) -> bool:
@@ -92,9 +118,9 @@ def _obstacles(post: Post) -> tuple[Spells, Spells, Spells]:
 
 
 def _delays(
-    ready: Floats, start: Floats, length: Floats, step: Any, closed: Spells, blocked: Spells
+    ready: Floats, start: Floats, length: Floats, so_far: Floats, step: Any, closed: Spells, blocked: Spells
 ) -> Floats:
-    """For one station's pieces, in order of their starts."""
+    """For one station's pieces, in order of their starts, and then for the jobs that have waited `so_far`."""
     wait = start - ready
     idle = np.maximum(wait - blocked.time_within(ready, start), 0)
     open_wait = wait - closed.time_within(ready, start)
@@ -102,15 +128,20 @@ def _delays(
     open_time = span[1] - span[0] - closed.time_within(*span)
     idle_share = max((span[1] - span[0] - blocked.time_within(*span)) / max(open_time, 1e-300), 0.01)
     least = np.where(idle > 1e-9 * wait, np.maximum(blocked.around(start)[0] - ready, 0), 0)
-    delays = np.zeros(len(wait))
+    delays = np.zeros(len(step))
     # Steps with few visits are judged together.
     group = np.where(np.bincount(step + 1)[step + 1] >= FEWEST, step, -1)
-    for own in pd.Series(group).groupby(group).indices.values():
-        unexplained = idle[own].sum() / idle_share
+    for rows in pd.Series(group).groupby(group).indices.values():
+        own, more = rows[rows < len(wait)], so_far[rows[rows >= len(wait)] - len(wait)]
+        # One spell of idleness may be a breakdown, or work that the log lacks.
+        tenths = np.bincount(np.arange(len(own)) * 10 // max(len(own), 1), idle[own], 1)
+        unexplained = (tenths.sum() - tenths.max() * (len(own) >= 3 * FEWEST)) / idle_share
         is_evident = unexplained > _EVIDENT * open_wait[own].sum()
         is_material = unexplained > _MATERIAL * (wait[own].sum() + length[own].sum())
         if is_evident and is_material and np.count_nonzero(least[own]) >= _FEWEST_DELAYED:
-            delays[own] = _within_intervals(least[own], wait[own])
+            # A delay that has outlasted all others is taken to be at least half over.
+            at_most = np.maximum(2 * more, wait[own].max())
+            delays[rows] = _within_intervals(np.append(least[own], more), np.append(wait[own], at_most))
     return delays
 
 

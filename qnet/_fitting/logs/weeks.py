@@ -24,7 +24,7 @@ _MOST_STRAYS = 0.04  # of all moments, in closed hours
 _EDGE, _NEW_WEEK = 5.0, 10.0
 # With more strays than these, hours are too loosely kept to tell minutes or breaks.
 _CLEAN, _SHARP = 0.0003, 0.003
-_FADING = 0.3  # the last hour's rate, over the usual one
+_FADING = 0.3  # the first or last hour's rate, over the usual one
 _MOSTLY_OPEN = 0.9
 _LONG_GAP, _LOOSE_GAP = 6 * 60, 3 * 60
 _MOST_SET_TIMES = 48
@@ -35,7 +35,7 @@ _DayFinder = Callable[[Floats, Ints], tuple[float, Any]]
 class Sightings:
     """Moments by slot of the week, with those that come in bursts counted for less."""
 
-    def __init__(self, moments: Floats, span: tuple[float, float], is_supply: bool = True) -> None:
+    def __init__(self, moments: Floats, is_supply: bool = True, log_weeks: float = 0) -> None:
         """A quiet hour of a station is open, as it could do more. One of arrivals would be given too many."""
         self._is_supply = is_supply
         minutes = np.unique(np.floor(moments + 1e-6).astype(np.int64))
@@ -44,10 +44,10 @@ class Sightings:
         self.counts = self._seen / _burstiness(minutes)
         # What happens on the stroke of closing time says nothing of the slot that follows.
         self._inner = np.bincount(slot[minutes % SLOT > 0], minlength=_SLOTS)
-        first, last = int(span[0] // SLOT), int(span[1] // SLOT)
+        first, last = minutes[0] // SLOT, minutes[-1] // SLOT
         self.exposure = (last - np.arange(_SLOTS)) // _SLOTS - (first - 1 - np.arange(_SLOTS)) // _SLOTS
         weeks, days = len(np.unique(minutes // WEEK)), len(np.unique(minutes // DAY))
-        self._recurs = days >= 3 and weeks >= min(3, (span[1] - span[0]) // WEEK)
+        self._recurs = days >= 3 and weeks >= min(3, log_weeks)
 
     def support(self, week: Minutes) -> float:
         """The log-likelihood of these hours, less that of being always open."""
@@ -79,13 +79,22 @@ class Sightings:
         """Where some hours have next to no moments at all, any others are open, however quiet."""
         for most_strays in (_CLEAN, _SHARP) if self._is_supply else ():
             is_open = self._slots_within(most_strays, self._sharp_day, _EDGE)
-            if is_open.mean() < _MOSTLY_OPEN and all(map(_is_shift, runs(week := np.repeat(is_open, SLOT)))):
-                return week
+            if self._is_crisp(is_open):
+                return np.repeat(is_open, SLOT)
         if not self._is_supply:
-            week = np.repeat(self._slots_within(_SHARP, self._sharp_day, _EDGE, lowerings=1), SLOT)
-            if not week.all() and all(map(_is_shift, runs(week))):
-                return week
+            is_open = self._slots_within(_SHARP, self._sharp_day, _EDGE, lowerings=1)
+            if self._is_crisp(is_open):
+                return np.repeat(is_open, SLOT)
         return np.repeat(self._slots_within(_MOST_STRAYS, self._loose_day, 2 * _EDGE), SLOT)
+
+    def _is_crisp(self, is_open: Any) -> bool:
+        """Whether these look like set shifts: none is under an hour, and work begins when they do."""
+        hour = np.arange(60 // SLOT)
+        firsts = np.array([first for first, _ in runs(is_open)], dtype=np.int64)
+        first_hours = (firsts[:, None] + hour) % _SLOTS
+        if is_open.mean() >= _MOSTLY_OPEN or not is_open[first_hours].all():
+            return False
+        return bool(self._seen[first_hours].mean() >= _FADING * self._seen[is_open].mean())
 
     def _slots_within(self, most_strays: float, day: _DayFinder, price: float, lowerings: int = 5) -> Any:
         rate, is_open = self._open_rate, np.ones(_SLOTS, dtype=bool)
@@ -132,13 +141,18 @@ class Sightings:
             return best(pair[0] + pair[1])[0] - best(pair[0])[0] - best(pair[1])[0] + price
 
         groups: list[tuple[int, ...]] = [(number,) for number in range(7)]
+        seen = np.roll(self._seen, -turn).reshape(7, _DAY_SLOTS)
+        if self.exposure.min() < 2:  # a day that was seen once cannot show hours of its own
+            groups = [tuple(np.flatnonzero(seen.any(axis=1) | (gain.sum(axis=1) < 3 * price)).tolist())]
         while len(groups) > 1 and merit(pair := max(itertools.combinations(groups, 2), key=merit)) > 0:
             groups = [days for days in groups if days not in pair] + [pair[0] + pair[1]]
         is_open = np.zeros((7, _DAY_SLOTS), dtype=bool)
         for days in groups:
             is_open[list(days)] = best(days)[1]
         if day == self._sharp_day and self._is_supply:
-            _even_out(is_open, groups, np.roll(self._seen, -turn).reshape(7, _DAY_SLOTS))
+            _even_out(is_open, groups, seen)
+            by_day = seen.sum(axis=1)
+            is_open[(by_day == 0) & (np.median(by_day) >= _EDGE) & (self.exposure.min() > 0)] = False
         return np.roll(is_open.ravel(), turn)
 
     def _start_of_day(self) -> int:
@@ -201,12 +215,6 @@ def _even_out(is_open: Any, groups: list[tuple[int, ...]], counts: Ints) -> None
             last_hour = counts[days][:, slots[-60 // SLOT :]]
             if last_hour.sum() < 2 * _EDGE and last_hour.mean() < _FADING * counts[is_open].mean():
                 is_open[days, slots[-1] :] |= longest[slots[-1] :]
-    by_day = counts.sum(axis=1)
-    is_open[(by_day == 0) & (np.median(by_day) >= _EDGE)] = False
-
-
-def _is_shift(run: tuple[int, int]) -> bool:
-    return (run[1] - run[0]) % WEEK >= 59
 
 
 def is_timetabled(moments: Floats) -> bool:

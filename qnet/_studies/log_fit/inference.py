@@ -1,17 +1,18 @@
 """From a log's events to its shop, with no more simulation than it takes to size the delays."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qnet._errors import inside, listing, quietly
+from qnet._errors import ShopError, listing, quietly, quote
 from qnet._fitting.logs.batches import find_batches, no_batches
 from qnet._fitting.logs.calendars import ROUND_THE_CLOCK
-from qnet._fitting.logs.choices import Choices
+from qnet._fitting.logs.choices import Choice, Choices, spelling_of
 from qnet._fitting.logs.events import Events
-from qnet._fitting.logs.first_waits import estimate_arrivals
+from qnet._fitting.logs.first_waits import Arrivals, estimate_arrivals
 from qnet._fitting.logs.model import Model, Sizes
 from qnet._fitting.logs.priorities import Priorities, find_priorities
 from qnet._fitting.logs.route_rows import WrittenRoutes
@@ -33,6 +34,7 @@ from qnet.dist import parse
 _SIZING_SEED = 0  # so that the shop depends on the log alone
 _SIZING_VISITS, _MOST_SIZING_VISITS = 25_000, 100_000
 _FEW = 0.01  # of the jobs
+_TOO_SLOW, _ENOUGH_JOBS = 0.15, 50
 _MOST_ADDED = 20  # rounds of adding capacity
 
 
@@ -55,16 +57,16 @@ class Inferred:
         )
         self.staffing = find_staffing(history, events.clock, choices, occupies)
         given_delays = self._given_delays()
-        step = np.full(len(history.visits), -1)
-        step[routes.visits["visit"]] = routes.visits["step"]
         may_delay = [choices.delays.infers and given_delays.get(name, 1) != 0 for name in history.stations]
-        self.waiting = split_waiting(history, self.staffing, step, gathered, may_delay)
-        self.arrivals = estimate_arrivals(history, self.staffing, self.waiting, ~routes.began_earlier)
+        self.waiting = split_waiting(history, routes, self.staffing, gathered, may_delay)
+        self.arrivals = Arrivals(history.cases["entry"].to_numpy())
+        if not events.estimated:  # estimated starts show no queues of their own
+            self.arrivals = estimate_arrivals(history, self.staffing, self.waiting, ~routes.began_earlier)
         self.model = model = Model(history, routes, self.staffing, self.arrivals)
         model.given_delays = given_delays
         self._add_rules()
         if choices.delays.infers:
-            model.add_delays(self.waiting.delay)
+            model.add_delays(self.waiting)
         self.entrants = entrants_of(history, routes).assign(
             early=history.cases["entry"] - self.arrivals.times
         )
@@ -72,7 +74,9 @@ class Inferred:
         self._make_room()
         self.recorded: dict[str, float] = {}
         """For the shop file: the share of the flow time that is fitted delay, and how the model compared."""
-        if model.delays or model.tails:
+        self.excess = 0.0
+        """The share by which the model's flow time passes the log's, beyond chance."""
+        if not self.is_plain:
             self._size_delays()
         self.written = model.routes(self.sizes)
         self.shop: Shop = to_shop(self.data(self.written))
@@ -80,8 +84,11 @@ class Inferred:
     def _given_delays(self) -> dict[str, Any]:
         given = self.choices.delays.among(self.history.stations, "station", self.choices.strict)
         for name, delay in given.items():
-            with in_unit(self.events.time_unit), inside("delays", name):
-                given[name] = delay if parse(delay).mean else 0
+            try:
+                with in_unit(self.events.time_unit):
+                    given[name] = delay if parse(delay).mean else 0
+            except ShopError as error:
+                raise ShopError(f"delays: {quote(name)}: {error.cause}") from None
         return given
 
     def _add_rules(self) -> None:
@@ -150,13 +157,18 @@ class Inferred:
         def simulate(sizes: Sizes | None) -> Seen:
             return self.replay(entrants, until, _SIZING_SEED, runs, sizes)
 
-        self.sizes, seen = delay_sizes(observed, simulate, len(history.stations))
-        flow, bare = seen.jobs["flow_time"].mean(), simulate(None).jobs["flow_time"].mean()
-        shares = {
-            "fitted_delay": max(1 - bare / flow, 0),
-            "model_over_log": flow / observed.jobs["flow_time"].mean(),
-        }
-        self.recorded = {key: round(float(share), 2) for key, share in shares.items() if np.isfinite(share)}
+        if self.model.delays or self.model.tails:
+            self.sizes, seen = delay_sizes(observed, simulate, len(history.stations))
+        else:
+            seen = simulate(self.sizes)
+        logged, by_run = observed.jobs["flow_time"].mean(), seen.jobs.groupby("run")["flow_time"].mean()
+        if not (flow := by_run.mean()) > 0:
+            return
+        if len(observed.jobs) >= _ENOUGH_JOBS:
+            self.excess = (flow - 2 * np.nan_to_num(by_run.std())) / logged - 1
+        bare = simulate(None).jobs["flow_time"].mean() if self.model.has_delays else flow
+        shares = {"fitted_delay": max(1 - bare / flow, 0), "model_over_log": flow / logged}
+        self.recorded = {key: round(float(share), 2) for key, share in shares.items()}
 
     def _make_room(self) -> None:
         """The shop did its work, so inferred hours and pools that leave no room for it are too small."""
@@ -188,4 +200,19 @@ class Inferred:
 
 
 def infer(events: Events, choices: Choices | None = None) -> Inferred:
-    return Inferred(events, choices or Choices())
+    """No delay can make a model quicker. So if pools make it far slower than the log, they are left out."""
+    choices = choices or Choices()
+    fitted = Inferred(events, choices)
+    names = {
+        spelling_of(name, [pool.name for pool in fitted.staffing.pools])
+        for name in (*choices.servers.given, *choices.calendars.given)
+    }
+    if fitted.excess > _TOO_SLOW and fitted.staffing.pools and not choices.pools.given and names <= {None}:
+        other = Inferred(events, replace(choices, pools=Choice("pools", infers=False)))
+        if other.excess < fitted.excess / 2:
+            other.notes.append(
+                "Workers are shared between stations, but pools of them made the model far slower than the log, "
+                "so it has none. To keep one, give --pool."
+            )
+            return other
+    return fitted
