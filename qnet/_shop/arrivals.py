@@ -144,6 +144,10 @@ def _recorded(given: Any, key: str) -> Timing:
             given = read_times(given, moments=True).tolist()
         except ShopError as error:  # its own file and line must outlive those of the shop file
             raise ShopError(str(error)) from None
+    if isinstance(given, np.ndarray) and given.dtype == float and given.ndim == 1 and len(given):
+        gaps = np.diff(given, prepend=0) if np.isfinite(given).all() else np.array([-1])
+        if gaps.min() >= 0 and given[-1] < 1e15:  # a long record need not be checked item by item
+            return Recorded(tuple(given.tolist()))
     times = _checks.numbers(each(as_time, given, "times"), "times")
     for index, (earlier, later) in enumerate(itertools.pairwise(times), 1):
         if later < earlier:

@@ -19,6 +19,7 @@ _MINUTE = 60_000
 _A_MONDAY = 4 * DAY  # 5 January 1970
 _NIGHT = 4 * 60  # a longer closure is no mere break
 _OFTEN = 0.1  # of the rows
+_ENOUGH = 20_000  # rows, to show a calendar
 _MOST_WEEKS = 5000
 _BUSY_DAY = 12  # starts, for a day without any to be a holiday
 
@@ -103,6 +104,9 @@ class CalendarFinder:
 
     def of_work(self, pieces: pd.DataFrame, given: Minutes | None = None) -> Hours:
         """Work starts only in open hours. If it pauses at closing time, it ends only in them too."""
+        if len(pieces) > _ENOUGH:  # chosen by their times, so that the order of the rows changes nothing
+            lots = pd.util.hash_array(pieces["start"].to_numpy())
+            pieces = pieces[lots <= np.partition(lots, _ENOUGH)[_ENOUGH]]
         if given is not None:
             return self._with_closing_rule(given, pieces)
         if not self.is_possible:
@@ -114,13 +118,11 @@ class CalendarFinder:
             hours = self._with_closing_rule(self._best(starts), pieces)
             # An end on the stroke of an opening or a closing could belong to either side.
             both = np.concatenate([starts, ends[(ends + 1e-6) % SLOT >= 1]])
-            is_left = pieces["end"] - pieces["start"] > self._length(_NIGHT)
-            if hours.pauses or is_left.mean() > _OFTEN:
+            is_long = pieces["end"] - pieces["start"] > self._length(_NIGHT)
+            if hours.pauses or is_long.mean() > _OFTEN:
                 wider = self._with_closing_rule(self._best(both), pieces)
-                is_left = hours.pauses or (
-                    self._left_overnight(wider, pieces).mean() > _OFTEN and wider.pauses
-                )
-                hours = wider if is_left else hours
+                if hours.pauses or (wider.pauses and self._left_overnight(wider, pieces).mean() > _OFTEN):
+                    hours = wider
         if hours.pauses:
             hours = replace(self._widened(hours, pieces), pauses=True)
         if not self._holds_work_back(hours, pieces):

@@ -38,7 +38,7 @@ class Sightings:
     def __init__(self, moments: Floats, is_supply: bool = True, log_weeks: float = 0) -> None:
         """A quiet hour of a station is open, as it could do more. One of arrivals would be given too many."""
         self._is_supply = is_supply
-        minutes = np.unique(np.floor(moments + 1e-6).astype(np.int64))
+        minutes = _distinct(np.sort(np.floor(moments + 1e-6).astype(np.int64)))
         slot = minutes % WEEK // SLOT
         self._seen = np.bincount(slot, minlength=_SLOTS)
         self.counts = self._seen / _burstiness(minutes)
@@ -46,7 +46,7 @@ class Sightings:
         self._inner = np.bincount(slot[minutes % SLOT > 0], minlength=_SLOTS)
         first, last = minutes[0] // SLOT, minutes[-1] // SLOT
         self.exposure = (last - np.arange(_SLOTS)) // _SLOTS - (first - 1 - np.arange(_SLOTS)) // _SLOTS
-        weeks, days = len(np.unique(minutes // WEEK)), len(np.unique(minutes // DAY))
+        weeks, days = len(_distinct(minutes // WEEK)), len(_distinct(minutes // DAY))
         self._recurs = days >= 3 and weeks >= min(3, log_weeks)
 
     def support(self, week: Minutes) -> float:
@@ -161,6 +161,10 @@ class Sightings:
         around = by_hour + np.roll(by_hour, 1)
         rests_elsewhere = around.min() < 0.5 * around.mean() and around[0] > 2 * around.min()
         return int(around.argmin()) * 60 // SLOT * bool(rests_elsewhere)
+
+
+def _distinct(ordered: Ints) -> Ints:
+    return ordered[np.append(True, np.diff(ordered) != 0)]
 
 
 def _burstiness(minutes: Ints) -> float:

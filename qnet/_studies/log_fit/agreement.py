@@ -14,15 +14,43 @@ from qnet._results.result import SimulationResult
 from qnet._results.tables import names
 from qnet._simulation import intervals
 from qnet._studies.log_fit.inference import Inferred
-from qnet._studies.log_fit.replay import Seen
+from qnet._studies.log_fit.replay import Seen, runs_for
 from qnet._types import Floats
 
 ALL_JOBS = "all jobs"
 _BATCHES = 10
+_LONG_LOG = 50  # mean flow times
+_FOR_MEDIANS = 100_000  # visits
 _MATTERS = 0.15  # the least relative difference that is worth a word
 
 
-def station_table(fitted: Inferred, network: Network, run: SimulationResult | None) -> pd.DataFrame:
+def compare(
+    fitted: Inferred, observed: Seen, network: Network, run: SimulationResult | None, visits: float, seed: int
+) -> tuple[pd.DataFrame, pd.DataFrame, int]:
+    """By station and by job type; and the replays behind them, or 0 if they rest on the long `run`."""
+    history, entrants, jobs = fitted.history, fitted.entrants, observed.jobs
+    runs = runs_for(visits, len(history.visits))
+    # The ends of a long log hardly matter, and a long run is the more precise.
+    if run and fitted.is_plain and np.ptp(jobs["time"].to_numpy()) > _LONG_LOG * jobs["flow_time"].mean():
+        some = entrants[entrants["time"] <= fitted.time_of_visit(_FOR_MEDIANS)]
+        replayed = fitted.replay(some, fitted.until, seed, runs, fitted.sizes)
+        by_job = _job_table(fitted, observed.of_cases(fitted.routes.job.index), replayed)
+        return _station_table(fitted, network, run), _with_long_run(by_job, history, network, run), 0
+    replayed = fitted.replay(entrants, fitted.until, seed, runs, fitted.sizes)
+    stations = _with_replayed_waits(_station_table(fitted, network, None), history, replayed)
+    return stations, _job_table(fitted, observed, replayed), runs
+
+
+def explained(fitted: Inferred, total: pd.Series) -> pd.Series:
+    """Shares of the log's mean flow time. The delays' part is what the model loses without them."""
+    whole = total["simulated_flow_time"] / total["observed_flow_time"]
+    delay = whole * fitted.delay_share
+    return pd.Series(
+        {"mechanisms": whole - delay, "outside_delay": delay, "unexplained": 1 - whole}, name="explained"
+    )
+
+
+def _station_table(fitted: Inferred, network: Network, run: SimulationResult | None) -> pd.DataFrame:
     """The simulated waits are those of this long run, if there is one."""
     history = fitted.history
     visits, own = history.visits, slice(len(history.stations))
@@ -79,7 +107,7 @@ def waiting_table(fitted: Inferred) -> pd.DataFrame:
     return table.set_axis(names(history.stations, "station"))
 
 
-def with_replayed_waits(table: pd.DataFrame, history: History, replayed: Seen) -> pd.DataFrame:
+def _with_replayed_waits(table: pd.DataFrame, history: History, replayed: Seen) -> pd.DataFrame:
     """As in the log, they leave out recorded travel, and the visits whose wait is unseen."""
     visits, logged = replayed.visits[replayed.visits["station"] < len(table)], history.visits
     wait, half_width = _mean(visits["wait"], _batch_order(visits), visits["station"], len(table))
@@ -92,7 +120,7 @@ def with_replayed_waits(table: pd.DataFrame, history: History, replayed: Seen) -
     )
 
 
-def job_table(fitted: Inferred, observed: Seen, replayed: Seen) -> pd.DataFrame:
+def _job_table(fitted: Inferred, observed: Seen, replayed: Seen) -> pd.DataFrame:
     """Its last row is all types together."""
     jobs, history = fitted.routes.jobs, fitted.history
     counts = np.bincount(observed.jobs["job"], minlength=len(jobs))
@@ -112,7 +140,7 @@ def job_table(fitted: Inferred, observed: Seen, replayed: Seen) -> pd.DataFrame:
     return table
 
 
-def with_long_run(
+def _with_long_run(
     table: pd.DataFrame, history: History, network: Network, run: SimulationResult
 ) -> pd.DataFrame:
     table = table.copy()

@@ -21,13 +21,12 @@ from qnet._studies.log_fit import agreement, findings
 from qnet._studies.log_fit.inference import Inferred, infer
 from qnet._studies.log_fit.later_part import later_part
 from qnet._studies.log_fit.reading import naming_log, read_log
-from qnet._studies.log_fit.replay import Seen, runs_for, seen_in_log
+from qnet._studies.log_fit.replay import seen_in_log
 from qnet._studies.log_fit.result import LogFit
 from qnet._units import as_share
 
 Column = str | int | None
 _VISITS_TO_SIMULATE, _VISITS_TO_REPLAY = 2_000_000, 60_000
-_LONG_LOG = 50  # mean flow times
 
 
 def fit(
@@ -128,35 +127,18 @@ def _judged(fitted: Inferred, jobs: int | None, held_back: float, seed: int) -> 
     except UnstableError as error:
         problem = _why_it_cannot_run(error, network, events)
 
-    entrants, until = fitted.entrants, fitted.until
-    runs = runs_for(
-        min(jobs * per_job, _VISITS_TO_REPLAY) if jobs else _VISITS_TO_REPLAY, len(history.visits)
-    )
-    observed, replayed = (
-        seen_in_log(history, entrants, until),
-        fitted.replay(entrants, until, seed, runs, fitted.sizes),
-    )
-    flows = observed.jobs["flow_time"]
-    # The ends of a long log hardly matter, and a long run is the more precise.
-    is_long = np.ptp(observed.jobs["time"].to_numpy()) > _LONG_LOG * flows.mean()
-    long_run = run if fitted.is_plain and is_long else None
-    stations = agreement.station_table(fitted, network, long_run)
-    by_job = agreement.job_table(
-        fitted, observed.of_cases(routes.job.index) if long_run else observed, replayed
-    )
-    if long_run:
-        by_job = agreement.with_long_run(by_job, history, network, long_run)
-    else:
-        stations = agreement.with_replayed_waits(stations, history, replayed)
+    wanted = min(jobs * per_job, _VISITS_TO_REPLAY) if jobs else _VISITS_TO_REPLAY
+    observed = seen_in_log(history, fitted.entrants, fitted.until)
+    stations, by_job, runs = agreement.compare(fitted, observed, network, run, wanted, seed)
     total = by_job.iloc[-1].rename("total")
-    explained = _explained(fitted, total, replayed, seed, runs)
+    explained = agreement.explained(fitted, total)
     later = later_part(fitted, observed, held_back, seed) if held_back else None
 
     # Kept with the shop, so that a report on it can say how far the model is from the records.
     recorded = {"jobs": int(total["jobs"]), "flow_time": rounded(total["observed_flow_time"])}
     recorded |= fitted.recorded
     shop.graph["observed"] = recorded
-    evidence = findings.Evidence(fitted, stations, by_job, explained, later, run, long_run is None)
+    evidence = findings.Evidence(fitted, stations, by_job, explained, later, run, runs > 0)
     agrees, verdict = (False, problem) if run is None else findings.verdict(evidence)
     extent = f"{len(history.visits):,} visits by {len(history.cases):,} jobs {events.period}".rstrip()
     left_out = [(reason, len(lines), sorted(lines)) for reason, lines in events.left_out.items()]
@@ -181,19 +163,9 @@ def _judged(fitted: Inferred, jobs: int | None, held_back: float, seed: int) -> 
         explained=explained,
         later=later,
         _source=f"Fitted to {extent}.",
-        _runs=0 if long_run else runs,
+        _runs=runs,
         _inferred=fitted,
     )
-
-
-def _explained(fitted: Inferred, total: pd.Series, replayed: Seen, seed: int, runs: int) -> pd.Series:
-    """Shares of the log's mean flow time. The delays' part is what the model loses without them."""
-    flow, whole, delay = total["observed_flow_time"], total["simulated_flow_time"], 0.0
-    if fitted.model.has_delays:
-        without = fitted.replay(fitted.entrants, fitted.until, seed, runs, None)
-        delay = max(replayed.jobs["flow_time"].mean() - without.jobs["flow_time"].mean(), 0)
-    parts = {"mechanisms": whole - delay, "outside_delay": delay, "unexplained": flow - whole}
-    return pd.Series(parts, name="explained") / flow
 
 
 def _why_it_cannot_run(error: UnstableError, network: Network, events: Events) -> str:

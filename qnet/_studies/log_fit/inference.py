@@ -32,7 +32,7 @@ from qnet._units import in_unit
 from qnet.dist import parse
 
 _SIZING_SEED = 0  # so that the shop depends on the log alone
-_SIZING_VISITS, _MOST_SIZING_VISITS = 25_000, 100_000
+_SIZING_VISITS, _MOST_SIZING_VISITS = 25_000, 60_000
 _FEW = 0.01  # of the jobs
 _TOO_SLOW, _ENOUGH_JOBS = 0.15, 50
 _MOST_ADDED = 20  # rounds of adding capacity
@@ -72,8 +72,10 @@ class Inferred:
         )
         self.sizes = Sizes(np.ones(len(history.stations) + 1))
         self._make_room()
+        self.delay_share = 0.0
+        """Of the model's flow time: what it would lose without its delays."""
         self.recorded: dict[str, float] = {}
-        """For the shop file: the share of the flow time that is fitted delay, and how the model compared."""
+        """For the shop file: that share, and the model's flow time over the log's."""
         self.excess = 0.0
         """The share by which the model's flow time passes the log's, beyond chance."""
         if not self.is_plain:
@@ -146,10 +148,13 @@ class Inferred:
         )
         return replay(self.data(written), written)
 
+    def time_of_visit(self, count: int) -> float:
+        """When so many visits had ended; infinite if the log has no more."""
+        ends = self.history.visits["end"].to_numpy()
+        return float(np.partition(ends, count)[count]) if count < len(ends) else np.inf
+
     def _size_delays(self) -> None:
-        history, until = self.history, self.until
-        if len(history.visits) > _MOST_SIZING_VISITS:  # its first part will do
-            until = float(np.partition(history.visits["end"], _MOST_SIZING_VISITS)[_MOST_SIZING_VISITS])
+        history, until = self.history, min(self.until, self.time_of_visit(_MOST_SIZING_VISITS))
         entrants = self.entrants[self.entrants["time"] <= until]
         observed = seen_in_log(history, entrants, until)
         runs = runs_for(_SIZING_VISITS, len(observed.visits))
@@ -167,8 +172,11 @@ class Inferred:
         if len(observed.jobs) >= _ENOUGH_JOBS:
             self.excess = (flow - 2 * np.nan_to_num(by_run.std())) / logged - 1
         bare = simulate(None).jobs["flow_time"].mean() if self.model.has_delays else flow
-        shares = {"fitted_delay": max(1 - bare / flow, 0), "model_over_log": flow / logged}
-        self.recorded = {key: round(float(share), 2) for key, share in shares.items()}
+        self.delay_share = max(float(1 - bare / flow), 0)
+        self.recorded = {
+            "fitted_delay": round(self.delay_share, 2),
+            "model_over_log": round(float(flow / logged), 2),
+        }
 
     def _make_room(self) -> None:
         """The shop did its work, so inferred hours and pools that leave no room for it are too small."""
@@ -211,8 +219,8 @@ def infer(events: Events, choices: Choices | None = None) -> Inferred:
         other = Inferred(events, replace(choices, pools=Choice("pools", infers=False)))
         if other.excess < fitted.excess / 2:
             other.notes.append(
-                "Workers are shared between stations, but pools of them made the model far slower than the log, "
-                "so it has none. To keep one, give --pool."
+                "Workers are shared between stations, but pools of them made the model far slower than the "
+                "log, so it has none. To keep one, give --pool."
             )
             return other
     return fitted

@@ -11,6 +11,7 @@ from qnet._studies.log_fit.inference import Inferred, infer
 from qnet._studies.log_fit.replay import Seen, runs_for
 
 _FEWEST_JOBS = 10  # in each part
+_MOST_FITTED = 100_000  # visits
 _VISITS = 40_000
 
 
@@ -18,7 +19,9 @@ def later_part(fitted: Inferred, observed: Seen, share: float, seed: int) -> pd.
     """`share` of the jobs are held back. None if either part is too small to fit or to judge."""
     arrived = fitted.history.cases["entry"][~fitted.routes.began_earlier]
     split = float(arrived.quantile(1 - share, interpolation="lower"))
-    jobs = observed.since(split).jobs
+    # Of a very long log, the first part will do for both.
+    split, stop = min(split, fitted.time_of_visit(_MOST_FITTED)), fitted.time_of_visit(2 * _MOST_FITTED)
+    jobs = observed.jobs[observed.jobs["time"].between(split, stop, inclusive="right")]
     if min(len(jobs), (arrived <= split).sum()) < _FEWEST_JOBS:
         return None
     try:
@@ -26,9 +29,10 @@ def later_part(fitted: Inferred, observed: Seen, share: float, seed: int) -> pd.
     except ShopError:
         return None
     rng = np.random.default_rng(seed)
-    entrants = pd.concat([earlier.entrants, _as_known_earlier(fitted, earlier, split, rng)])
+    entrants = pd.concat([earlier.entrants, _as_known_earlier(fitted, earlier, (split, stop), rng)])
     runs = runs_for(_VISITS, len(fitted.history.visits))
-    model = earlier.replay(entrants, fitted.until, seed, runs, earlier.sizes).since(split).jobs
+    model = earlier.replay(entrants, fitted.until, seed, runs, earlier.sizes).jobs
+    model = model[model["time"] > split]
     if np.isinf(fitted.until) and fitted.choices.cut_off:
         # A log of finished jobs lacks those that would have outlasted it, and so must the model.
         finished = model[model["time"] + model["flow_time"] <= fitted.history.until]
@@ -43,10 +47,13 @@ def later_part(fitted: Inferred, observed: Seen, share: float, seed: int) -> pd.
 
 
 def _as_known_earlier(
-    fitted: Inferred, earlier: Inferred, split: float, rng: np.random.Generator
+    fitted: Inferred, earlier: Inferred, span: tuple[float, float], rng: np.random.Generator
 ) -> pd.DataFrame:
     """The later jobs bring only their times, and their types if a column names them. The rest is drawn."""
-    later, known = fitted.entrants[fitted.entrants["time"] > split], earlier.routes.entries
+    later, known = (
+        fitted.entrants[fitted.entrants["time"].between(*span, inclusive="right")],
+        earlier.routes.entries,
+    )
     job = np.full(len(later), -1)
     if "job" in fitted.history.cases:
         job = pd.Index(earlier.routes.jobs).get_indexer(fitted.routes.jobs)[later["job"]]

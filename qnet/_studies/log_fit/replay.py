@@ -37,9 +37,6 @@ class Seen:
         """For a log, whose jobs are indexed by case."""
         return Seen(self.visits, self.jobs[self.jobs.index.isin(cases)])
 
-    def since(self, time: float) -> "Seen":
-        return Seen(self.visits[self.visits["time"] > time], self.jobs[self.jobs["time"] > time])
-
 
 def entrants_of(history: History, routes: Routes) -> pd.DataFrame:
     """By case: the `time`, `job` and `step` at which the log first shows it."""
