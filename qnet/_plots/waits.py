@@ -90,7 +90,7 @@ def waiting(fit: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax, rows = axes_for(ax, 7, height_for(len(shown))), np.arange(len(shown))
     entries, lefts = [], shown.cumsum(axis=1) - shown
     for index, cause in enumerate(shown):
-        if shown[cause].any():
+        if shown[cause].sum() > 1e-4 * shown.sum().sum():
             shade = {"outside_delay": "#c5ced6", "other": INK}.get(cause, colour(index))
             entries.append(
                 (ax.barh(rows, shown[cause], 0.72, lefts[cause], color=shade), cause.replace("_", " "))

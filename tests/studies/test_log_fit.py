@@ -152,6 +152,8 @@ def test_an_operation_split_over_rows_is_one_visit():
 
 @pytest.mark.slow
 def test_a_real_log_fits_as_it_is(public_data):
-    fit = qnet.fit(public_data("production_log.csv", "QNET_PRODUCTION_LOG"), jobs=2000, seed=1)
+    fit = qnet.fit(public_data("production_log.csv", "QNET_PRODUCTION_LOG"), jobs=2000, seed=1, holdout=0)
     assert (fit.rows, fit.total["jobs"], fit.agrees) == (4953, 225, True)
-    assert "Read this first" in qnet.report(fit.shop, jobs=2000, seed=1, methods="qna").findings
+    assert fit.total["simulated_flow_time"] == pytest.approx(495, rel=0.2)
+    assert fit.total["simulated_flow_time_p50"] == pytest.approx(334, rel=0.3)
+    assert "is a fitted delay" in qnet.report(fit.shop, jobs=500, seed=1).findings["Read this first"]

@@ -5,8 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import qnet
+from qnet._cli.commands import app
 from qnet._formats.document import to_data, to_shop
 
 pytestmark = pytest.mark.filterwarnings("ignore::qnet.ShopWarning")
@@ -189,7 +191,7 @@ def test_the_causes_are_printed_exported_and_drawn(fit):
     assert "wait in the log" in repr(fit)
     assert json.loads(json.dumps(fit.to_dict()))["pools"][0]["people"] == ["fitter 1", "fitter 2"]
     ax = qnet.plot.waiting(fit)
-    assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(fit.total["observed_wait"])
+    assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(fit.total["observed_wait"], 1e-3)
     pyplot.close(ax.figure)
 
 
@@ -279,12 +281,30 @@ def test_a_wrong_choice_is_refused(short_log, options, words):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", ["production_log.csv", "consulta.csv.gz", "purchasing.csv.gz", "loan_app.csv.gz"]
-)
+def test_the_flags_give_what_the_keywords_do(short_log, tmp_path):
+    short_log.to_csv(path := tmp_path / "log.csv", index=False)
+    flags = [
+        "--pool",
+        "setters=fitter 1, fitter 2",
+        "--calendar",
+        "setters=Mon-Fri 7-17",
+        "--delay",
+        "saw=1h",
+    ]
+    flags += ["--batch", "paint=3", "--no-parallel", "--no-cut-off", "--holdout", "0", "--jobs", "100"]
+    result = CliRunner().invoke(app, ["fit", str(path), "-o", str(tmp_path / "shop.yaml"), *flags])
+    assert result.exit_code == 0, result.output
+    known = {"pools": {"setters": ["fitter 1", "fitter 2"]}, "calendars": {"setters": "Mon-Fri 7-17"}}
+    known |= {"delays": {"saw": 1}, "batches": {"paint": {"min": 1, "max": 3}}}
+    expected = qnet.fit(path, parallel=False, cut_off=False, **known, **QUICK).shop
+    assert to_data(qnet.load(tmp_path / "shop.yaml")) == to_data(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["consulta", "purchasing", "loan_app"])
 def test_a_public_log_is_matched_in_mean_and_median(public_data, name):
     total = qnet.fit(
-        public_data(name, "QNET_" + name.split(".")[0].upper()), jobs=4000, seed=1, holdout=0
+        public_data(f"{name}.csv.gz", f"QNET_{name.upper()}"), jobs=4000, seed=1, holdout=0
     ).total
     assert total["simulated_flow_time"] == pytest.approx(total["observed_flow_time"], rel=0.2)
     assert total["simulated_flow_time_p50"] == pytest.approx(total["observed_flow_time_p50"], rel=0.3)

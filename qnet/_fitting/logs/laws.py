@@ -90,9 +90,9 @@ def delay_law(times: Floats) -> Any:
     """Delays are often none at all, or very long. If no family has their shape, they are a short table."""
     times = np.sort(times)
     if (times > 0).mean() > 0.95:
-        law = law_of(times)
-        if not law.is_poor and _has_middle_of(law.spec, times):
-            return law.spec
+        spec = law_of(times).spec
+        if _has_shape_of(spec, times):
+            return spec
     positive = times[times > 0]
     parts = np.split(positive, np.unique(np.round(np.array(_TABLE_EDGES) * len(positive)).astype(int)))
     counts: Counter[float] = Counter()
@@ -103,9 +103,13 @@ def delay_law(times: Floats) -> Any:
     return {"dist": "discrete", "values": list(counts), "probabilities": shares(list(counts.values()))}
 
 
-def _has_middle_of(spec: Any, times: Floats) -> bool:
-    drawn = parse(spec).sample(np.random.default_rng(0), _ENOUGH_TO_CHOOSE)
-    return bool(abs(np.median(drawn) - np.median(times)) <= 0.15 * times.mean())
+def _has_shape_of(spec: Any, times: Floats) -> bool:
+    law, chances = parse(spec), (0.25, 0.5, 0.75, 0.9)
+    if 2 * len(times) < FEWEST:  # too few to have a shape
+        return True
+    drawn = np.quantile(law.sample(np.random.default_rng(0), _ENOUGH_TO_CHOOSE), chances)
+    is_close = np.isclose(drawn, np.quantile(times, chances), rtol=0.1, atol=0.12 * times.mean())
+    return bool(is_close.all() and law.scv <= 2 * times.var() / times.mean() ** 2 + 0.01)
 
 
 def scaled(spec: Any, factor: float, spread: float = 1.0) -> Any:

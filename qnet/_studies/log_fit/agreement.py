@@ -54,11 +54,17 @@ def _station_table(fitted: Inferred, network: Network, run: SimulationResult | N
     """The simulated waits are those of this long run, if there is one."""
     history = fitted.history
     visits, own = history.visits, slice(len(history.stations))
+    # A station that has no calendar of its own is on duty while its people are.
+    attended = [
+        (post.week.sum() or post.hours.week.sum()) / post.hours.week.sum() for post in fitted.staffing.posts
+    ]
     table = pd.DataFrame(
         {
             "servers": network.servers[own],
             "visits": np.bincount(visits["station"]),
-            "utilization": (network.utilization if fitted.is_plain else _use_of_duty(network))[own],
+            "utilization": network.utilization[own]
+            if fitted.is_plain
+            else _use_of_duty(network)[own] / attended,
         },
         index=names(history.stations, "station"),
     )

@@ -60,7 +60,7 @@ def causes(evidence: Evidence) -> Iterator[str]:
     """How far the agreement can be trusted, and what the log shows that the model has no place for."""
     yield from _trust(evidence)
     yield from _left_out(evidence.fitted)
-    if STREAM in (samples := evidence.fitted.model.samples):
+    if STREAM in (samples := evidence.fitted.model.samples) and not evidence.fitted.arrivals.are_estimated:
         yield from warnings_about(samples[STREAM], "The times between arrivals")
 
 
@@ -154,7 +154,13 @@ def limits(evidence: Evidence) -> Iterator[str]:
     """What the log is too thin to show."""
     history, model, servers = evidence.fitted.history, evidence.fitted.model, evidence.fitted.staffing.counts
     cases = history.cases
-    if not history.sees_first_wait:
+    if evidence.fitted.arrivals.are_estimated:
+        wait = figures([evidence.fitted.entrants["early"].mean()], 3)[0]
+        yield (
+            "The log has no arrival times, so they are estimated from the queues at the first steps. The wait "
+            f"before a first step, about {wait}, is left out of the observed and the simulated figures."
+        )
+    elif not history.sees_first_wait:
         yield (
             "The log has no arrival times, so a job arrives when its first step starts. The wait before that "
             "step is unseen, and is left out of the simulated figures too."

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from qnet._errors import listing, quote
 from qnet._fitting.logs.samples import write_samples
 from qnet._formats.io import save_with_comment
 from qnet._results import export
@@ -66,8 +67,13 @@ class LogFit(Printable):
     _inferred: "Inferred | None" = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the shop as `qnet.save` does. In YAML, a comment says what it was fitted to."""
-        save_with_comment(self.shop, path, textwrap.fill(self._source, 100))
+        """Write the shop as `qnet.save` does. In YAML, a comment names the log's period and its people."""
+        people = [
+            f"{quote(pool)} is {listing(names, 8)}." for pool, names in self.pools.get("people", {}).items()
+        ]
+        save_with_comment(
+            self.shop, path, "\n".join(textwrap.fill(line, 100) for line in (self._source, *people))
+        )
 
     def save_data(self, path: str | os.PathLike[str]) -> None:
         """Write the observed times as CSV or XLSX, for `qnet size --data`."""
@@ -108,7 +114,7 @@ class LogFit(Printable):
                 "station",
                 list(stations.index),
                 loads + _beside(stations, "wait"),
-                export.bottleneck(stations),
+                None if self._pool_is_busiest else export.bottleneck(stations),
             ),
             Table("job", [*self.jobs.index, "all jobs"], by_job),
         ]
@@ -135,6 +141,10 @@ class LogFit(Printable):
         closing += ["", "On the data:", *(f"- {note}" for note in self.notes)] * bool(self.notes)
         return Sheet("", heading, self.shop.time_unit, tables, closing, self.warnings)
 
+    @property
+    def _pool_is_busiest(self) -> bool:
+        return bool(len(self.pools) and self.pools["utilization"].max() > self.stations["utilization"].max())
+
     def _mechanisms(self) -> list[Table]:
         """The pools, and the causes of waiting unless busy stations are the only one."""
         tables, pools = [], self.pools
@@ -145,7 +155,14 @@ class LogFit(Printable):
                 *sizes,
                 Column("util.", percents(pools["utilization"])),
             ]
-            tables.append(Table("pool", list(pools.index), columns))
+            tables.append(
+                Table(
+                    "pool",
+                    list(pools.index),
+                    columns,
+                    export.bottleneck(pools) if self._pool_is_busiest else None,
+                )
+            )
         causes = self.waiting.loc[:, self.waiting.sum() > 1e-3 * self.waiting.sum().sum()]
         if set(causes) - {"station_busy"}:
             columns = [Column(cause.replace("_", "\n"), figures(causes[cause], 3)) for cause in causes]
