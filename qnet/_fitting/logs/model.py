@@ -59,6 +59,8 @@ class Model:
         self.step_station = np.array([history.operations[own][0] for own in routes.steps["operation"]])
         self._rows = self._work_rows()
         self.streams = list(find_streams(history, routes, staffing, arrivals, self.routes()))
+        self.arrival_hours = max(self.streams, key=lambda stream: len(stream.gaps)).hours
+        """Those of the main stream."""
         for stream in self.streams:
             self._keep(stream.name, stream.gaps)
             self.poor_fits += [f"the arrivals of {stream.name}"] * bool(stream.law.is_poor)

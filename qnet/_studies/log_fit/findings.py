@@ -157,8 +157,8 @@ def limits(evidence: Evidence) -> Iterator[str]:
     if evidence.fitted.arrivals.are_estimated:
         wait = figures([evidence.fitted.entrants["early"].mean()], 3)[0]
         yield (
-            "The log has no arrival times, so they are estimated from the queues at the first steps. The wait "
-            f"before a first step, about {wait}, is left out of the observed and the simulated figures."
+            "The log has no arrival times, so they are estimated from the queues at the first steps. The "
+            f"wait before a first step, about {wait}, is left out of the observed and the simulated figures."
         )
     elif not history.sees_first_wait:
         yield (
