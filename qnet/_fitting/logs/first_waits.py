@@ -157,7 +157,7 @@ def _likeliest_week(
     candidates = np.vstack([started[::_BIN], _plain_weeks(started)])
     rates = np.where(candidates, 1, _STRAY_RATE)
     rates /= rates.sum(axis=1, keepdims=True)
-    scores = np.zeros(len(candidates))
+    scores: Floats = np.zeros(len(candidates))
     by_hours: dict[bytes, Floats] = {}
     for station, own in zip(stations, counts, strict=True):
         key = staffing.posts[station].week[::_BIN].tobytes()

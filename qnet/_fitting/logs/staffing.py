@@ -45,7 +45,7 @@ class Post:
 
     @property
     def week(self) -> Minutes:
-        return self.hours.week & np.any([pool.hours.week for pool in self.pools] or [True], axis=0)
+        return self.hours.week & np.any([pool.hours.week for pool in self.pools] or [self.hours.week], axis=0)
 
     @property
     def closed(self) -> Spells:

@@ -63,7 +63,7 @@ def find_streams(
         has_own_hours = usual is not ROUND_THE_CLOCK and _FEWEST_FOR_HOURS <= len(own) < len(known)
         hours = _hours(staffing, times, entries, given, usual.week) if has_own_hours else usual
         gaps = np.diff(np.sort(hours.open_time(times)))
-        mean = np.ptp(hours.open_time(entries)) / (len(entries) - 1) * len(known) / len(own)
+        mean = float(np.ptp(hours.open_time(entries))) / (len(entries) - 1) * len(known) / len(own)
         is_distorted = arrivals.are_estimated or not (history.sees_first_wait or hours is ROUND_THE_CLOCK)
         law = _unbunched(gaps, mean) if is_distorted else None
         yield Stream(name, law or law_of(gaps, mean), settings, gaps, hours)

@@ -133,7 +133,8 @@ class Inferred:
     def is_plain(self) -> bool:
         """Whether jobs wait for nothing but a free server, round the clock."""
         model, posts = self.model, self.staffing.posts
-        has_calendars = any(part.hours is not ROUND_THE_CLOCK for part in (*model.streams, *posts))
+        hours = [stream.hours for stream in model.streams] + [post.hours for post in posts]
+        has_calendars = any(own is not ROUND_THE_CLOCK for own in hours)
         return not (has_calendars or model.has_delays or self.staffing.pools or self.routes.moves.forks)
 
     def replay(self, entrants: pd.DataFrame, until: float, seed: int, runs: int, sizes: Sizes | None) -> Seen:
