@@ -48,6 +48,7 @@ bench: .venv/peers build
 	$(BIN)/python benchmarks/robust_design.py
 	$(BIN)/python benchmarks/spectral_speed.py
 	$(BIN)/python benchmarks/fit_speed.py
+	$(BIN)/python benchmarks/forecast_speed.py
 
 clean:
 	rm -rf .venv build dist *.egg-info qnet/*.so qnet/_fast/*/*.so

@@ -139,17 +139,33 @@ class Particulars:
             orders, entries = book.orders[start : start + size], operations[start : start + size]
             jobs = network.job[entries]
             starts = np.cumsum([0, *(kinds[job].width for job in jobs.tolist())])
-            rows, branches = np.empty((copies, starts[-1])), dict[int, Floats]()
+            # Only what is drawn differs from copy to copy.
+            rows, drawn = np.empty(starts[-1]), list[tuple[Ints, Floats]]()
+            branches: dict[int, Floats] = {}
             for job in np.unique(jobs).tolist():
                 own, kind = np.flatnonzero(jobs == job), kinds[job]
-                block = kind.rows(draws[job], entries[own], [orders[index] for index in own], copies)
-                block[:, :, BOOK_ROW] = before + start + own
-                for index, order_rows in zip(own.tolist(), block.swapaxes(0, 1), strict=True):
+                is_drawn = kind.is_drawn or isinstance(network.terms[job].due, Distribution)
+                block = kind.rows(
+                    draws[job], entries[own], [orders[n] for n in own], copies if is_drawn else 1
+                )
+                block[:, :, BOOK_ROW], columns = (
+                    before + start + own,
+                    starts[own, None] + np.arange(kind.width),
+                )
+                rows[columns] = block[0]
+                drawn += [(columns, block)] * is_drawn
+                for index, own_rows in zip(own.tolist(), block.swapaxes(0, 1), strict=True):
                     if orders[index].is_part_way:
-                        branches[index] = kind.take_positions(order_rows, orders[index], draws[job].rng)
-                rows[:, starts[own, None] + np.arange(kind.width)] = block
+                        found = kind.positions(own_rows, orders[index], copies, draws[job].rng)
+                        drawn.append(
+                            (starts[index] + POSITION + np.arange(OPERATION), found[:, 0, :OPERATION])
+                        )
+                        branches[index] = found[:, 1:].reshape(copies, -1)
+            table = np.tile(rows, (copies, 1))
+            for columns, values in drawn:
+                table[:, columns] = values
             in_order = [np.empty((copies, 0)), *(branches[index] for index in sorted(branches))]
-            yield BookedRows(rows, np.hstack(in_order), starts[:-1])
+            yield BookedRows(table, np.hstack(in_order), starts[:-1])
 
     def attributes(self, job: int, row: Sequence[float]) -> dict[Any, Any]:
         """As Python rules see them."""
@@ -274,6 +290,7 @@ class _Kind:
             # An order may have come before the run.
             by_copy[:, :, DUE_AT] = by_copy[:, :, ALLOWED] + [order.arrival or 0.0 for order in orders]
             by_copy[:, :, IS_INSIDE] = [order.at is not None for order in orders]
+            by_copy[:, :, BRANCHES] = [len(order.branches) for order in orders]
             _overrule(by_copy[:, :, DUE_AT], [order.due for order in orders])
             _overrule(by_copy[:, :, PRIORITY], [order.priority for order in orders])
         return by_copy
@@ -308,9 +325,9 @@ class _Kind:
             else slots
         )
 
-    def take_positions(self, rows: Floats, order: BookedOrder, rng: np.random.Generator) -> Floats:
-        """Fill in where it stands, in its row of each copy. Returns the rows of its further branches."""
-        network, positions = self._network, order.positions
+    def positions(self, rows: Floats, order: BookedOrder, copies: int, rng: np.random.Generator) -> Floats:
+        """Where it stands, by copy and by branch. It has a row in each copy, or one for all."""
+        network, positions, rows = self._network, order.positions, np.broadcast_to(rows, (copies, self.width))
         found = np.zeros((len(rows), len(positions), BRANCH_COLUMNS))
         found[:, :, SERVICE_LEFT] = math.nan
         for own, (at, done, start, known) in zip(found.swapaxes(0, 1), positions, strict=True):
@@ -325,8 +342,7 @@ class _Kind:
                 since = 0.0 if start is None else max(order.arrival or 0.0, 0.0) - start - (known or 0.0)  # type: ignore[operator]
                 left = self._time_left(rows, network.travel[operation], None, 1, known or 0.0, rng)
                 own[:, TRAVEL_LEFT] = np.maximum(left - since, 0)
-        rows[:, BRANCHES], rows[:, POSITION:IS_INSIDE] = len(positions) - 1, found[:, 0, :OPERATION]
-        return found[:, 1:].reshape(len(rows), -1)
+        return found
 
     def _time_left(
         self,

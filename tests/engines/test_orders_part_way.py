@@ -84,7 +84,8 @@ def test_travel_is_drawn_given_what_is_known_of_it():
 @pytest.mark.parametrize("suffix", [".yaml", ".json", ".graphml"])
 def test_the_columns_are_read_from_a_table_and_saved_with_the_shop(suffix, tmp_path):
     (tmp_path / "book.csv").write_text(
-        "Order,Part,At,Done (min),At 2,Travel start 2\nA,gearbox,Mill,60,GRIND,2026-03-01 23:00\nB,gearbox,,,,\n"
+        "Order,Part,At,Done (min),At 2,Travel start 2\n"
+        "A,gearbox,Mill,60,GRIND,2026-03-01 23:00\nB,gearbox,,,,\n"
     )
     shop = gearboxes(start="2026-03-02")
     shop.add_arrivals("book", orders=tmp_path / "book.csv")

@@ -49,7 +49,7 @@ def test_work_in_hand_lasts_as_the_law_says_given_its_age(done):
 
 
 def test_work_still_to_come_delays_an_order_of_low_priority():
-    """It starts when the first busy period of an M/M/1 queue is over, which lasts 2 / (1 - 0.5) on average."""
+    """It starts when a busy period that began with 2 of work is over, on average after 2 / (1 - 0.5)."""
     shop = desk(2, discipline="priority")
     shop.add_job("rush", [("desk", dist.Weibull(shape=1, scale=1))], priority=-1)
     shop.add_arrivals("post", dist.Exponential(2), job="rush")

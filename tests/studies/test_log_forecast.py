@@ -26,7 +26,7 @@ def log_of(shop, jobs, dated=False):
 
 @pytest.fixture(scope="module")
 def clockwork():
-    """A job comes every 10. It is cut for 4, is away for 20, and then is milled for 6 and turned for 5 at once."""
+    """A job comes every 10. It is cut, is away for 20, is coated, and then is milled and turned at once."""
     shop = qnet.Shop()
     for station in ("cut", "coat", "mill", "turn", "pack"):
         shop.add_station(station)

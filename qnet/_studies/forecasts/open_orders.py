@@ -128,7 +128,7 @@ class _Positions:
         fitted, station = self._fitted, int(self._fitted.model.step_station[place.step])
         if not np.isnan(place.start):
             post, end = fitted.staffing.posts[station], self._now
-            if any(part.hours.pauses for part in (post, *post.pools)):  # so it is not in overtime
+            if post.hours.pauses or any(pool.hours.pauses for pool in post.pools):  # so no overtime
                 end = max(float(post.closed.around(end)[0]), place.start)
             return Position(step.name, float(fitted.staffing.worked(station, [place.start], [end])[0]))
         if step.rules.travel is None or (job.label in self._queued and self._sees_travel(place.step, step)):
@@ -147,6 +147,6 @@ class _Positions:
 
 
 def _has_outlasted(delay: Distribution, time: float) -> bool:
-    """Whether a fitted table of erratic delays has none so long. The delay then begins anew, and does not end."""
+    """Whether a fitted table of erratic delays has none so long. The delay then begins anew."""
     table = delay._atoms()
     return table is not None and delay.scv > _ERRATIC and bool(time >= table[0].max())
