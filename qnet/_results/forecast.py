@@ -155,9 +155,9 @@ def moments_in_words(moments: pd.Series) -> list[str]:
 
 
 def chances(shares: pd.Series) -> list[str]:
-    """Only what was so in every replication reads as 0% or 100%."""
+    """Rounded down, so that no order at risk reads as 90%. Only what never happened reads as 0%."""
     return [
-        "n/a" if math.isnan(share) else f"{min(max(share, 0.01), 0.99) if 0 < share < 1 else share:.0%}"
+        "n/a" if math.isnan(share) else f"{max(math.floor(100 * share + 1e-9), share > 0):d}%"
         for share in shares
     ]
 

@@ -50,6 +50,7 @@ def book_at(fitted: "Inferred", time: float) -> pd.DataFrame:
         last_end = fitted.history.visits.groupby("case")["end"].max().to_numpy()
         is_over = (jobs["case"] != NONE) & ((last_end <= time) & ~routes.unfinished)[jobs["case"]]
         jobs.loc[is_over, "step"] = NONE
+    jobs = positions.with_unseen_starts(jobs)
     found = [(job, own) for job in jobs.itertuples(index=False) if (own := positions.of(job))]
     found.sort(key=lambda pair: _turn(*pair))
     priorities = fitted.priorities
@@ -104,6 +105,20 @@ class _Positions:
         unended = history.unended
         self._queued = set(unended["label"][unended["ready"].notna()]) if history.sees_first_wait else set()
         self.queues = Queues(fitted, history)
+
+    def with_unseen_starts(self, jobs: pd.DataFrame) -> pd.DataFrame:
+        """Only jobs that have no delay before their step are known to be there."""
+        names, stations = self._fitted.routes.names, self._fitted.model.step_station
+        waiting = jobs[jobs["start"].isna() & (jobs["step"] != NONE)].sort_values("ready", kind="stable")
+        is_there = [
+            self._routes[job][self._numbers[job][names[step]] - 1].rules.travel is None
+            for job, step in zip(waiting["job"], waiting["step"], strict=True)
+        ]
+        waiting = waiting[np.array(is_there, dtype=bool)]
+        starts = self.queues.unseen_starts(
+            list(zip(stations[waiting["step"].to_numpy(int)].tolist(), waiting["ready"], strict=True))
+        )
+        return jobs.assign(start=jobs["start"].fillna(pd.Series(starts, waiting.index, float)))
 
     def of(self, job: Any) -> list[Position]:
         """None if the shop has nothing left for it to do."""

@@ -1,5 +1,6 @@
 """What a log does not record, but its stations betray: who has not come yet, and who has come unseen."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -25,13 +26,18 @@ class Queues:
 
     def __init__(self, fitted: "Inferred", history: History) -> None:
         self._fitted, self._history = fitted, history
+        whole = fitted.history
+        begun = whole.unended[whole.unended["start"].notna() & (whole.unended["operation"] != NONE)]
+        self._unended = [
+            (whole.operations[own][0], start)
+            for own, start in begun[["operation", "start"]].itertuples(index=False)
+        ]
         self.last_empty = cache(self._last_empty)
 
     def _last_empty(self, station: int) -> float:
         """The last moment at which a job would have been started there, had it come. So it had not."""
         fitted, now = self._fitted, self._history.until
-        post, pieces = fitted.staffing.posts[station], fitted.history.pieces
-        pieces = pieces[pieces["station"] == station]
+        post, pieces = fitted.staffing.posts[station], self._pieces_at(station)
         if not self._history.is_cut:
             long_visit = float((pieces["end"] - pieces["start"]).quantile(_LONG_VISIT))
             now = float(post.closed.around(now)[0]) - long_visit
@@ -42,6 +48,34 @@ class Queues:
             post.closed | self._all_busy(pieces, [station], float(post.servers)) | covered(away, len(away))
         )
         return float(blocked.around(now)[0])
+
+    def unseen_starts(self, waiting: Sequence[tuple[int, float]]) -> list[float]:
+        """For jobs at these stations since these times, oldest first: when each must have begun, or NaN.
+
+        Most logs get a row only when its work ends. A job is in hand if, by the rows, a server and a person
+        have been free for it ever since some open moment.
+        """
+        history, starts = self._history, list[float]()
+        for station, ready in waiting:
+            starts.append(np.nan)
+            post, pieces = self._fitted.staffing.posts[station], self._pieces_at(station)
+            if history.is_cut or station in self._fitted.batches.rules:
+                continue
+            full = [
+                self._all_busy(pieces, [station], float(post.servers)),
+                *map(self._all_at_work, post.pools),
+            ]
+            machine, *people = (spells.ends.max(initial=-np.inf) for spells in full)
+            start = float(post.closed.around(max(ready, machine, min(people, default=ready)), "right")[1])
+            longest = self._fitted.staffing.work[pieces.index].max()
+            if start < history.until and post.worked(np.array([start]), np.array([history.until])) <= longest:
+                starts[-1] = start
+                self._unended.append((station, start))
+        return starts
+
+    def _pieces_at(self, station: int) -> pd.DataFrame:
+        pieces = self._fitted.history.pieces
+        return pieces[pieces["station"] == station]
 
     def _served_by(self, pools: "list[Pool]") -> list[int]:
         names, posts = {pool.name for pool in pools}, self._fitted.staffing.posts
@@ -54,11 +88,8 @@ class Queues:
 
     def _all_busy(self, pieces: pd.DataFrame, stations: list[int], count: float) -> Spells:
         """When so many of these were under way, with any work at the stations that the log leaves unended."""
-        whole = self._fitted.history
-        unended = whole.unended[whole.unended["start"].notna()]
-        at = [NONE if own == NONE else whole.operations[own][0] for own in unended["operation"]]
-        begun = unended["start"].to_numpy(float)[np.isin(at, stations)]
-        ends = np.append(pieces["end"], np.full(len(begun), whole.until))
+        begun = [start for station, start in self._unended if station in stations]
+        ends = np.append(pieces["end"], np.full(len(begun), self._fitted.history.until))
         return at_least(np.append(pieces["start"], begun), ends, count)
 
     def unseen_orders(self, shop: Blueprint) -> dict[str, float]:
@@ -77,7 +108,7 @@ class Queues:
         found: dict[str, float] = {}
         for station, own in rates.items():
             share = self._time_unserved(station, sum(own.values()))
-            found |= {job: round(rate * share, 2) for job, rate in own.items() if rate * share > _FEW}
+            found |= {job: round(float(rate * share), 2) for job, rate in own.items() if rate * share > _FEW}
         return found
 
     def _time_unserved(self, station: int, rate: float) -> float:
