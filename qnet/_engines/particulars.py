@@ -20,7 +20,7 @@ from qnet._network.network import Network
 from qnet._network.outlook import Figure, Outlook
 from qnet._shop.attributes import Attribute, AttributeTime, category
 from qnet._shop.lots import WorkFactor
-from qnet._shop.order_books import BookedOrder
+from qnet._shop.order_books import BookedOrder, Position
 from qnet._types import Floats, Ints
 from qnet.dist import Distribution
 from qnet.dist._discrete import Chooser
@@ -28,8 +28,8 @@ from qnet.dist._discrete import Chooser
 # The head of a row; qnet/_fast/general/order.pxd has a twin. After it come a code and a number for each
 # attribute, and then, if they differ from job to job, the figures of each operation. NaN is none.
 QUANTITY, PRIORITY, DUE_AT, ALLOWED, BOOK_ROW, POSITION = range(6)
-IS_INSIDE, BRANCHES, HEAD = range(8, 11)
-# The row of each of the further BRANCHES of a booked order. The head has its first three, from POSITION on.
+IS_INSIDE, BRANCHES, HEAD = range(9, 12)
+# Where a booked order stands, from POSITION on. Each of its further BRANCHES has such a row of its own.
 SERVICE_LEFT, SERVICE_DONE, TRAVEL_LEFT, OPERATION, BRANCH_COLUMNS = range(5)
 # The columns of `outcomes`.
 ID, ENTERED, END, ENDING = range(4)
@@ -157,9 +157,7 @@ class Particulars:
                 for index, own_rows in zip(own.tolist(), block.swapaxes(0, 1), strict=True):
                     if orders[index].is_part_way:
                         found = kind.positions(own_rows, orders[index], copies, draws[job].rng)
-                        drawn.append(
-                            (starts[index] + POSITION + np.arange(OPERATION), found[:, 0, :OPERATION])
-                        )
+                        drawn.append((starts[index] + POSITION + np.arange(BRANCH_COLUMNS), found[:, 0]))
                         branches[index] = found[:, 1:].reshape(copies, -1)
             table = np.tile(rows, (copies, 1))
             for columns, values in drawn:
@@ -291,6 +289,7 @@ class _Kind:
             by_copy[:, :, DUE_AT] = by_copy[:, :, ALLOWED] + [order.arrival or 0.0 for order in orders]
             by_copy[:, :, IS_INSIDE] = [order.at is not None for order in orders]
             by_copy[:, :, BRANCHES] = [len(order.branches) for order in orders]
+            by_copy[:, :, POSITION + OPERATION] = entries[: len(orders)]
             _overrule(by_copy[:, :, DUE_AT], [order.due for order in orders])
             _overrule(by_copy[:, :, PRIORITY], [order.priority for order in orders])
         return by_copy
@@ -327,21 +326,33 @@ class _Kind:
 
     def positions(self, rows: Floats, order: BookedOrder, copies: int, rng: np.random.Generator) -> Floats:
         """Where it stands, by copy and by branch. It has a row in each copy, or one for all."""
-        network, positions, rows = self._network, order.positions, np.broadcast_to(rows, (copies, self.width))
-        found = np.zeros((len(rows), len(positions), BRANCH_COLUMNS))
-        found[:, :, SERVICE_LEFT] = math.nan
-        for own, (at, done, start, known) in zip(found.swapaxes(0, 1), positions, strict=True):
-            own[:, OPERATION] = operation = network.operation_at(self.name, at)
-            if done is not None:
-                laws = network.service[operation], network.per_piece.get(operation)
-                size = min(network.branches.splits.get(operation, [math.inf]))
-                own[:, SERVICE_LEFT] = self._time_left(rows, *laws, size, done, rng)
-                own[:, SERVICE_DONE] = done
-            elif (start, known) != (None, None) and operation in network.travel:
-                # It may have got there since it was last known to be on its way.
-                since = 0.0 if start is None else max(order.arrival or 0.0, 0.0) - start - (known or 0.0)  # type: ignore[operator]
-                left = self._time_left(rows, network.travel[operation], None, 1, known or 0.0, rng)
-                own[:, TRAVEL_LEFT] = np.maximum(left - since, 0)
+        rows, positions = np.broadcast_to(rows, (copies, self.width)), order.positions
+        came = max(order.arrival, 0.0) if isinstance(order.arrival, float) else 0.0
+        found = np.stack([self._position(rows, own, came, rng) for own in positions], axis=1)
+        if order.or_at:
+            steps, chances = zip(*order.or_at, strict=True)
+            drawn = np.searchsorted(np.cumsum(chances), rng.random(copies), "right")
+            for which in np.unique(drawn[drawn < len(steps)]).tolist():
+                other = positions[0]._replace(at=steps[which], done=None)
+                found[drawn == which, 0] = self._position(rows[drawn == which], other, came, rng)
+        return found
+
+    def _position(self, rows: Floats, position: Position, came: float, rng: np.random.Generator) -> Floats:
+        network, (at, done, start, known) = self._network, position
+        found, operation = np.zeros((len(rows), BRANCH_COLUMNS)), network.operation_at(self.name, at)
+        found[:, SERVICE_LEFT], found[:, OPERATION] = math.nan, operation
+        if done is not None:
+            laws = network.service[operation], network.per_piece.get(operation)
+            size = min(network.branches.splits.get(operation, [math.inf]))
+            found[:, SERVICE_LEFT], found[:, SERVICE_DONE] = (
+                self._time_left(rows, *laws, size, done, rng),
+                done,
+            )
+        elif (start, known) != (None, None) and operation in network.travel:
+            # It may have got there since it was last known to be on its way.
+            since = came - start - (known or 0.0) if isinstance(start, float) else 0.0
+            left = self._time_left(rows, network.travel[operation], None, 1, known or 0.0, rng)
+            found[:, TRAVEL_LEFT] = np.maximum(left - since, 0)
         return found
 
     def _time_left(

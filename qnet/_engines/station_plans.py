@@ -13,6 +13,7 @@ from qnet._network.attributes import as_number
 from qnet._network.features import Features, features_at, named
 from qnet._network.network import Network
 from qnet._shop.arrivals import Cards, Present
+from qnet._shop.order_books import Position
 from qnet._shop.attributes import Attribute
 from qnet._shop.schedule import Schedule
 from qnet._shop.stations import Rules
@@ -119,7 +120,7 @@ def _begun_at(network: Network) -> tuple[set[int], set[int]]:
     for source, book in network.books.items():
         has_begun = any(order.done is not None or order.branches for order in book.orders)
         for time, order in zip(book.times, book.orders, strict=True) if has_begun else ():
-            for position in order.positions:
+            for position in (*order.positions, *(Position(step) for step, _ in order.or_at)):
                 first = network.operation_at(order.job, position.at or 1)
                 here = {int(network.station[o]) for o in network.alternatives.get(first, [first])}
                 (reached if position.done is None else begun).update(here)

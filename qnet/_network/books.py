@@ -47,7 +47,9 @@ def _booked(book: OrderBook, shop: Blueprint, named: set[str]) -> Booked:
             positions = [_numbered(own, n, finders[job], shop) for n, own in enumerate(order.positions)]
             _require_parallel(shop.routes[job], positions)
             arrival, due = clock_time(order.arrival, "arrival", shop), clock_time(order.due, "due", shop)
-            orders.append(order.placed(positions, job=job, arrival=arrival, due=due))
+            with inside("or_at"):
+                or_at = tuple((finders[job].entry(step), chance) for step, chance in order.or_at)
+            orders.append(order.placed(positions, job=job, arrival=arrival, due=due, or_at=or_at))
     return in_order_of_arrival(orders)
 
 

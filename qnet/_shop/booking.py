@@ -74,7 +74,9 @@ class _Fitting:
             own if own.at is None else own._replace(at=self._step(job, own.at, column_of("at", branch)))
             for branch, own in enumerate(positions)
         )
-        return order if (job, spelt) == (order.job, positions) else order.placed(spelt, job=job)
+        or_at = tuple((self._step(job, step, "or_at"), chance) for step, chance in order.or_at)
+        is_same = (job, spelt, or_at) == (order.job, positions, order.or_at)
+        return order if is_same else order.placed(spelt, job=job, or_at=or_at)
 
     def _step(self, job: Hashable, given: Hashable, key: str) -> str:
         if job not in self._steps:

@@ -8,7 +8,7 @@ import networkx as nx
 
 from qnet._shop.keys import NORM_NAME
 from qnet._shop.moves import StepFinder
-from qnet._shop.order_books import OrderBook
+from qnet._shop.order_books import BookedOrder, OrderBook
 from qnet._shop.routes import RouteStep
 
 # For an order book: by job type, the number of each step that its orders name.
@@ -46,12 +46,15 @@ def with_current_steps(
     }
     if not renamed:
         return book
-    return OrderBook(
-        tuple(
-            order.placed([p._replace(at=renamed.get((order.job, str(p.at)), p.at)) for p in order.positions])
-            for order in book.orders
-        )
-    )
+
+    def current(order: BookedOrder) -> BookedOrder:
+        def name(step: Hashable) -> Hashable:
+            return renamed.get((order.job, str(step)), step)
+
+        or_at = tuple((name(step), chance) for step, chance in order.or_at)
+        return order.placed([own._replace(at=name(own.at)) for own in order.positions], or_at=or_at)
+
+    return OrderBook(tuple(map(current, book.orders)))
 
 
 def move_book(stream: dict[str, Any], job: Hashable, old: Sequence[str], new: Sequence[str]) -> None:

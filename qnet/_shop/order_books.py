@@ -1,7 +1,7 @@
 """An order book: a row for each order."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, replace
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
@@ -19,11 +19,12 @@ from qnet._shop.settings import (
     Setting,
     whole,
 )
-from qnet._units import as_time
+from qnet._units import as_share, as_time
 
 MOST_ORDERS = 1_000_000
 # Three numbers with marks between them, or a year beside the name of a month.
 _DATE = re.compile(r"\d[-/.]\d+[-/.]\d|(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*\d{4}")
+_STEP_AND_CHANCE = re.compile(r"(.+?):\s*+([\d.eE-]++%?)\s*+(?:;|$)")
 _OF_A_BRANCH = re.compile(r"(at|done|travel[ _]start|travel[ _]done)[ _]([2-9]|[1-9]\d)", re.IGNORECASE)
 
 
@@ -52,6 +53,7 @@ class BookedOrder:
     travel_start: float | datetime | None = None
     travel_done: float | None = None
     branches: tuple[Position, ...] = ()  # besides the one that the fields above are of
+    or_at: tuple[tuple[Hashable, float], ...] = ()  # steps at which it may be in place of `at`, with chances
 
     @property
     def positions(self) -> tuple[Position, ...]:
@@ -60,7 +62,7 @@ class BookedOrder:
     @property
     def is_part_way(self) -> bool:
         """Whether more is said of where it stands than `at`."""
-        return (self.done, self.travel_start, self.travel_done, self.branches) != (None, None, None, ())
+        return bool(self.branches or self.or_at) or self.positions[0][1:] != (None, None, None)
 
     def placed(self, positions: Sequence[Position], **changes: Any) -> "BookedOrder":
         return replace(self, **positions[0]._asdict(), branches=tuple(positions[1:]), **changes)
@@ -82,6 +84,23 @@ def time_or_date(given: Any, key: str) -> float | datetime:
     return _checks.number(as_time(given, key), key)
 
 
+def _other_steps(given: Any, key: str) -> tuple[tuple[Hashable, float], ...]:
+    text = given.strip() if isinstance(given, str) and len(given) < 10_000 else ""
+    if not text or _STEP_AND_CHANCE.sub("", text):
+        raise ShopError(
+            f'{key} must list steps with their chances, as in "mill: 7%; saw: 2%", not {quote(given)}'
+        )
+    pairs = _STEP_AND_CHANCE.findall(text)
+    found = tuple((step.strip(), _checks.non_negative(as_share(chance, key), key)) for step, chance in pairs)
+    if sum(chance for _, chance in found) > 1 + 1e-9:
+        raise ShopError(f"the chances in {key} add up to more than 100%; lower them")
+    return found
+
+
+def other_steps_text(steps: Iterable[tuple[Hashable, float]]) -> str:
+    return "; ".join(f"{step}: {100 * chance:.10g}%" for step, chance in steps)
+
+
 _NAME = replace(NAME, read=lambda given, key: _checks.label(given, f"an order's {key}"), write=str)
 _MOMENT = Kind(
     {"type": ["number", "string"]},
@@ -99,6 +118,11 @@ COLUMNS = {
     "done": Setting(ELAPSED, "The service time that it has had there.", feature=None),
     "travel_start": Setting(_MOMENT, "When it set off for that step.", feature=None),
     "travel_done": Setting(ELAPSED, "How long it is known to have been on its way.", feature=None),
+    "or_at": Setting(
+        Kind({"type": "string"}, _other_steps, other_steps_text),
+        "Steps at which it may be in place of at, with their chances.",
+        feature=None,
+    ),
 }
 
 
@@ -151,6 +175,8 @@ def read_order(cells: Mapping[str, Any]) -> BookedOrder:
                 attributes[key] = checked_value(value)
     for branch, own in [(0, ours), *branches.items()]:
         _check_position(own, branch, ours)
+    if "or_at" in ours and (branches or "at" not in ours):
+        raise ShopError("or_at needs one step in at, and no further branch; remove it", ("or_at",))
     others = tuple(Position(**branches[branch]) for branch in sorted(branches))
     return BookedOrder(**ours, attributes=attributes, branches=others)
 
@@ -159,7 +185,7 @@ def _check_position(own: Mapping[str, Any], branch: int, first: Mapping[str, Any
     if branch and not ("at" in own and "at" in first):
         given, lacking = column_of(next(iter(own)), branch), column_of("at", branch * ("at" not in own))
         raise ShopError(f"{given} is of a further branch, but {lacking} is blank; fill it in", (given,))
-    for key in ("travel_start", "travel_done") if "done" in own else ():
+    for key in ("travel_start", "travel_done") if "done" in own and "or_at" not in own else ():
         if key in own:
             done, given = column_of("done", branch), column_of(key, branch)
             cause = f"{done} says that service has begun, and {given} that the order is on its way; keep one"
@@ -171,7 +197,7 @@ def book_rows(book: OrderBook) -> list[dict[str, Any]]:
         {
             key: item.kind.write(value)
             for key, item in COLUMNS.items()
-            if (value := getattr(one, key)) is not None
+            if (value := getattr(one, key)) not in (None, ())
         }
         | {
             column_of(key, branch): COLUMNS[key].kind.write(value)

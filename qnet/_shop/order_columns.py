@@ -24,6 +24,7 @@ NAMES = {
     "done": "done, time done, done time, time spent, elapsed, elapsed time",
     "travel_start": "travel start",
     "travel_done": "travel done",
+    "or_at": "or at",
     # The time of day, where it stands beside a date.
     "arrival clock": "arrival time, release time",
     "due clock": "due time",

@@ -18,7 +18,7 @@ from qnet._tables.read import read_table
 from qnet._tables.table import TOTAL, Reading, Table
 
 MOST_BYTES = 64 * 2**20
-_NAMES, _MOMENTS = ("order", "job", "at"), ("arrival", "due")
+_NAMES, _MOMENTS = ("order", "job", "at", "or_at"), ("arrival", "due")
 _NEEDED = {"order": "each order's name or number", "job": "each order's job type"}
 _OWN = "attribute "  # before the role of a column that is none of ours
 
@@ -106,7 +106,7 @@ def _names(table: Table, role: str, keeps_labels: bool) -> Cells:
             raise table.fault(role, line, cause)
         if keeps_labels and role == "order" and pd.api.types.is_integer(cell):
             names[line] = int(cell)
-        elif (name := as_name(cell)) and not (key_of(role) == "at" and is_missing(cell)):
+        elif (name := as_name(cell)) and not (key_of(role) in ("at", "or_at") and is_missing(cell)):
             names[line] = name
         elif role in _NEEDED:
             raise table.fault(role, line, "it is blank; fill it in, or remove the row")

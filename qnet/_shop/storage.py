@@ -147,8 +147,8 @@ def write_source(graph: nx.MultiDiGraph, name: Hashable, source: Source) -> None
 def steps_reached(book: OrderBook, names_of: Callable[[Hashable], Sequence[str]]) -> labels.StepNumbers:
     named: dict[Hashable, dict[str, None]] = defaultdict(dict)
     for order in book.orders:
-        for position in order.positions if order.at is not None else ():
-            named[order.job][str(position.at)] = None
+        for step, *_ in (*order.positions, *order.or_at) if order.at is not None else ():
+            named[order.job][str(step)] = None
     finders = {job: StepFinder(names_of(job)) for job in named}
     return {job: {name: finders[job].entry(name) for name in own} for job, own in named.items()}
 

@@ -19,6 +19,7 @@ from qnet._engines.particulars import (
     END,
     ENDING,
     ID,
+    OPERATION,
     POSITION,
     TRAVEL_LEFT,
     BookedRows,
@@ -155,16 +156,21 @@ class OrderTask:
     def _correct_first_travel(self, times: Floats, books: list[BookedRows]) -> None:
         """An order that is inside the shop has only the rest of its way to go, if any."""
         network, index = self.network, 0
-        for source, book in enumerate(books):
-            of_branches = iter(book.branches[:, TRAVEL_LEFT::BRANCH_COLUMNS].T)
+        for source, book in enumerate(books if network.travel else ()):
+            branches = iter(book.branches.reshape(len(book.rows), -1, BRANCH_COLUMNS).swapaxes(0, 1))
             for order, start in zip(network.books[source].orders, book.starts.tolist(), strict=True):
-                for branch, position in enumerate(order.positions if order.at and network.travel else ()):
-                    left = next(of_branches) if branch else book.rows[:, start + POSITION + TRAVEL_LEFT]
-                    operation = network.operation_at(order.job, position.at)
-                    if operation in network.travel:
-                        stations = network.station[list(network.alternatives.get(operation, [operation]))]
-                        counted = times[index, stations, TRAVEL]  # at whichever of them took the order
-                        excess = len(left) * self._travel_means[operation] - left.sum()
-                        shares = counted / counted.sum() if counted.any() else 0.0
-                        times[index, stations, TRAVEL] = np.maximum(counted - excess * shares, 0).round(9)
+                first = [book.rows[:, start + POSITION :]] * (order.at is not None)
+                for position in (*first, *(next(branches) for _ in order.branches)):
+                    self._count_travel_left(
+                        times[index, :, TRAVEL], position[:, OPERATION], position[:, TRAVEL_LEFT]
+                    )
                 index += 1
+
+    def _count_travel_left(self, travel: Floats, operations: Floats, left: Floats) -> None:
+        """`travel` is one order's, by station. The others are by replication."""
+        network = self.network
+        for operation in network.travel.keys() & set(map(int, set(operations.tolist()))):
+            stations = network.station[list(network.alternatives.get(operation, [operation]))]
+            too_much = np.sum(self._travel_means[operation] - left[operations == operation])
+            if (counted := travel[stations]).any():  # at whichever of them took the order
+                travel[stations] = np.maximum(counted - too_much * counted / counted.sum(), 0).round(9)

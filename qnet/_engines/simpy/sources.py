@@ -67,6 +67,8 @@ class Source:
     def _bring_from_inside(self, job: Job, values: Sequence[float]) -> None:
         """All its branches are there before any of them moves."""
         shop, branches = self._shop, []
+        job._operation = step = shop.operations[int(values[POSITION + OPERATION])]  # which may be drawn
+        job._entry_split, job._feeds = step.plan.entry_split, step.plan.feeds
         _take_position(job, values[POSITION:])
         if values[BRANCHES]:
             shop.branches.renumber(job)

@@ -9,7 +9,7 @@ from qnet._fast.general.unit cimport Unit
 # As in qnet/_engines/particulars.py.
 cdef enum:
     QUANTITY, PRIORITY_GIVEN, DUE_AT, ALLOWED, BOOK_ROW, POSITION
-    IS_INSIDE = 8
+    IS_INSIDE = 9
     BRANCHES
 
 cdef enum:

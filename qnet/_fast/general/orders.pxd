@@ -11,7 +11,8 @@ from qnet._fast.core.routers cimport forget
 from qnet._fast.core.store cimport free_slot, take_slot
 from qnet._fast.core.stream cimport Stream, draw, draw_row
 from qnet._fast.general cimport job as jobs, order as columns
-from qnet._fast.general.branches cimport add_part, divide, look_at_joins, remove_part, renumber, take_turn
+from qnet._fast.general.branches cimport add_part, divide, expect_at, look_at_joins, remove_part
+from qnet._fast.general.branches cimport renumber, take_turn
 from qnet._fast.general.clock cimport ASSEMBLY, BACKLOG, ORDERS, cancel, change
 from qnet._fast.general.job cimport Job, progress_of
 from qnet._fast.general.kits cimport hand_out_kits, put_in_stock, stop_waiting_for_kit
@@ -73,8 +74,11 @@ cdef inline int take_positions(Shop* shop, Job* job, Stream* branches) except -1
     """For an order that a book has inside the shop. All its branches are there before any of them moves."""
     cdef const double* values = progress_of(job).values
     cdef double row[<int>columns.BRANCH_COLUMNS]
-    cdef Operation* step
+    cdef Operation* step = shop.operations + <int64_t>values[<int>columns.POSITION + <int>columns.OPERATION]
     cdef Job* branch
+    if step != job.operation:  # as its step is drawn
+        job.operation, job.entry_split = step, step.entry_split
+        expect_at(shop, job, step.feeds)
     _take_position(job, values + <int>columns.POSITION)
     if values[<int>columns.BRANCHES]:
         renumber(job, False)

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from qnet._fitting.logs.forks import NONE
+from qnet._fitting.logs.open_jobs import open_jobs
 from qnet._fitting.logs.routes import Routes
 from qnet._fitting.logs.visits import History
 
 
-def as_it_stood(history: History, routes: Routes, time: float) -> tuple[History, Routes]:
-    """For `open_jobs`. Steps and job types stay those of the whole log."""
+def jobs_open_at(history: History, routes: Routes, time: float) -> tuple[History, pd.DataFrame]:
+    """The history up to then, and its `open_jobs`. Steps and job types stay those of the whole log."""
     visits, cases = history.visits, history.cases
     is_open = ((cases["entry"] <= time) & ((cases["exit"] > time) | routes.unfinished)).to_numpy()
     done = visits[visits["end"] <= time]
@@ -40,4 +41,9 @@ def as_it_stood(history: History, routes: Routes, time: float) -> tuple[History,
     unended = pd.concat([in_hand, last], ignore_index=True) if len(last) else in_hand
     unended["start"] = unended["start"].where(unended["start"] <= time)
     earlier = replace(history, visits=done, unended=unended, until=time, is_cut=True)
-    return earlier, replace(routes, open_chance=1.0 * (is_open & has_steps))
+    jobs = open_jobs(earlier, replace(routes, open_chance=1.0 * (is_open & has_steps)))
+    only_closes = (visits.groupby("case")["end"].max().to_numpy() <= time) & ~routes.unfinished
+    pairs = zip(jobs["case"], jobs["choices"], strict=True)
+    return earlier, jobs.assign(
+        choices=[{NONE: 1.0} if n != NONE and only_closes[n] else own for n, own in pairs]
+    )

@@ -35,7 +35,7 @@ class Queues:
         self.last_empty = cache(self._last_empty)
 
     def _last_empty(self, station: int) -> float:
-        """The last moment at which a job would have been started there, had it come. So it had not."""
+        """A job that has not begun there came after this, or it would have had a free server, or its turn."""
         fitted, now = self._fitted, self._history.until
         post, pieces = fitted.staffing.posts[station], self._pieces_at(station)
         if not self._history.is_cut:
@@ -47,7 +47,18 @@ class Queues:
         blocked = (
             post.closed | self._all_busy(pieces, [station], float(post.servers)) | covered(away, len(away))
         )
-        return float(blocked.around(now)[0])
+        return max(float(blocked.around(now)[0]), min(self._latest_served(station)[0], now))
+
+    def _latest_served(self, station: int) -> tuple[float, float]:
+        """When the last job to have had its turn came, and when it began; there or with the same people."""
+        fitted, visits = self._fitted, self._history.visits
+        visits = visits[
+            visits["station"].isin([station, *self._served_by(fitted.staffing.posts[station].pools)])
+        ]
+        came = (visits["ready"] + fitted.waiting.delay[visits.index] - visits["travel"]).dropna()
+        if came.empty or fitted.priorities.stations:
+            return -np.inf, -np.inf
+        return float(came.max()), float(visits["start"][came.idxmax()])
 
     def unseen_starts(self, waiting: Sequence[tuple[int, float]]) -> list[float]:
         """For jobs at these stations since these times, oldest first: when each must have begun, or NaN.
@@ -117,13 +128,10 @@ class Queues:
         None was left when the queue was last empty. Nor was any left that came before the latest job to have
         been served in its turn, there or by the same people.
         """
-        fitted, history = self._fitted, self._history
+        fitted, history, visits = self._fitted, self._history, self._history.visits
         since = until = max(self.last_empty(station), float(history.cases["entry"].min()))
-        rivals = [station, *self._served_by(fitted.staffing.posts[station].pools)]
-        visits = history.visits
-        waited = visits[visits["station"].isin(rivals) & (fitted.waiting.delay[visits.index] == 0)]
-        if len(waited := waited[waited["ready"] > since]) and not fitted.priorities.stations:
-            since, until = waited.loc[waited["ready"].idxmax(), ["ready", "start"]]
+        if (served := self._latest_served(station))[0] >= since:
+            since, until = served
         firsts, unended = (
             visits[~visits["case"].duplicated()],
             history.unended[history.unended["case"] == NONE],
