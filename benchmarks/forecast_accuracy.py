@@ -28,6 +28,8 @@ def forecasts(made: LoggedShop, now: pd.Timestamp) -> pd.DataFrame:
         (job, s.step or s.station): s.station for job in set(book["job"]) for s in fit.shop.route(job)
     }
     true_book = book.assign(at=[stations[place] for place in zip(book["job"], book["at"], strict=True)])
+    if "or_at" in book:  # the fit may tell a step's second visit apart, as mill_2
+        true_book["or_at"] = book["or_at"].str.replace(r"_\d+:", ":", regex=True)
     true_book = true_book.drop(columns=book.filter(regex=r"_\d+$").columns)
     scored = []
     for model, shop, orders in (("fitted", fit.shop, book), ("true", made.shop(), true_book)):

@@ -13,8 +13,8 @@ from qnet._network.attributes import as_number
 from qnet._network.features import Features, features_at, named
 from qnet._network.network import Network
 from qnet._shop.arrivals import Cards, Present
-from qnet._shop.order_books import Position
 from qnet._shop.attributes import Attribute
+from qnet._shop.order_books import Position
 from qnet._shop.schedule import Schedule
 from qnet._shop.stations import Rules
 from qnet.dist import Uniform

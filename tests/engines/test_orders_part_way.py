@@ -49,6 +49,8 @@ def gearboxes(*orders, **settings):
         ({"at": "mill", "done": 1, "at_2": "grind"}, 11),
         ({"at": "mill", "done": 8, "at_2": "lathe", "done_2": 6}, 16),
         ({"at": "mill", "at_2": "grind", "travel_done_2": 1}, 14),
+        ({"at": "mill", "done": 1, "or_at": "grind: 100%", "travel_done": 4}, 11),
+        ({"at": "bench", "or_at": "saw: 1; mill: 0%"}, 23),
         ({"at": "bench", "at_2": "mill", "done_2": 5}, 7),
     ],
 )
@@ -67,6 +69,13 @@ def test_only_the_service_that_has_begun_is_cut_short(engine):
     del shop.graph["arrivals"]["early"]
     shop.add_arrivals("more", orders=[{"order": 2, "job": "part", "at": "b"}])
     assert qnet.simulate(shop, engine=engine).orders["end"].tolist() == [29, 40, 18]
+
+
+def test_an_order_is_at_another_step_by_the_chance_given(tmp_path):
+    qnet.save(gearboxes({"at": "bench", "or_at": "grind: 30%; mill: 10%"}), tmp_path / "shop.yaml")
+    ends = qnet.forecast(qnet.load(tmp_path / "shop.yaml"), seed=1).ends["0"]
+    shares = ends.value_counts(normalize=True).to_dict()
+    assert shares == pytest.approx({3: 0.6, 5: 0.3, 12: 0.1}, abs=3 * (0.24 / 1000) ** 0.5)
 
 
 def test_travel_is_drawn_given_what_is_known_of_it():
@@ -102,6 +111,9 @@ def test_the_columns_are_read_from_a_table_and_saved_with_the_shop(suffix, tmp_p
         ({"at_2": "mill"}, "at_2 is of a further branch, but at is blank"),
         ({"at": "mill", "done_2": 1}, "done_2 is of a further branch, but at_2 is blank"),
         ({"at": "grind", "done": 1, "travel_done": 1}, "done says that service has begun"),
+        ({"at": "mill", "or_at": "saw"}, "must list steps with their chances"),
+        ({"at": "mill", "or_at": "saw: 60%; lathe: 60%"}, "add up to more than 100%"),
+        ({"at": "mill", "or_at": "drill: 6%"}, 'no step "drill"'),
         ({"at": "mill", "at_2": "drill"}, 'no step "drill"'),
         ({"at": "grind", "travel_start": "2026-03-02"}, "travel_start is a date, but the shop has no start"),
     ],
@@ -126,6 +138,8 @@ def random_book(shop, seed):
             row |= {f"at{suffix}": route[at - 1].name} | (
                 {column + suffix: rng.choice([0, 0.5, 2])} if column else {}
             )
+        if "at_2" not in row and rng.random() < 0.5:
+            row["or_at"] = f"{rng.choice(route).name}: 50%"
         rows.append(row)
     return rows
 

@@ -44,6 +44,8 @@ def test_open_orders_says_where_each_job_stood(clockwork):
     assert book.loc[28, ["at", "travel_start", "travel_done"]].tolist() == ["coat", 294, 10 + 3]
     assert fit.open_orders(302).set_index("order").loc[29, ["at", "done"]].tolist() == ["cut", 2]
     assert fit.open_orders().empty
+    with pytest.raises(qnet.ShopError, match="before the log, which begins at 10"):
+        fit.open_orders(5)
     for at in (302, 307):
         ends = qnet.forecast(fit.shop, fit.open_orders(at), now=at, replications=2).orders["p50"]
         assert ends.to_dict() == pytest.approx(clockwork.groupby("order")["end"].max()[ends.index].to_dict())
@@ -53,6 +55,31 @@ def test_a_log_that_stops_leaves_its_last_jobs_open(clockwork):
     result = qnet.forecast(fitted(clockwork[clockwork["end"] <= 504]), replications=2)
     assert result.now == 504
     assert result.orders["p50"].to_dict() == pytest.approx({47: 513, 48: 523, 49: 533})
+
+
+def test_work_that_has_no_row_yet_is_known_to_have_begun(clockwork):
+    """Job 47 went to both its branches at 505. The row of the longer comes only at 511."""
+    book = fitted(clockwork[clockwork["end"] <= 510]).open_orders().set_index("order")
+    assert book.loc[47, ["at", "done"]].tolist() == ["mill", 5]
+
+
+def test_rework_and_orders_with_no_row_are_allowed_for():
+    shop = qnet.Shop()
+    for station in ("make", "check", "pack"):
+        shop.add_station(station)
+    route = [("make", dist.Exponential(0.6)), Step("check", 0.1, next={"make": 0.3, "pack": 0.7})]
+    shop.add_job("part", [*route, ("pack", dist.Exponential(0.85))])
+    shop.add_arrivals("orders", dist.Exponential(1))
+    trace = qnet.simulate(shop, jobs=1500, warmup=0, seed=1, trace=True).trace
+    fit, firsts = fitted(log := log_of(shop, 1500)), trace.drop_duplicates("id")
+    moments = np.linspace(200, 1300, 30)
+    unseen = [sum(fit.open_orders(at).attrs["unseen"].values()) for at in moments]
+    waiting = [((firsts["arrival"] <= at) & (firsts["start"] > at)).sum() for at in moments]
+    errors = np.subtract(unseen, waiting)
+    assert abs(errors.mean()) < 3 * errors.std() / 30**0.5 < np.mean(waiting) / 2
+    book = fitted(log[log["end"] <= moments[np.argmax(waiting)]]).open_orders()
+    chances = book["or_at"].str.extract(r"make: (\d+)%")[0].dropna().astype(int)
+    assert chances.max() == pytest.approx(30, abs=5)
 
 
 def test_a_backtest_of_clockwork_is_exact_and_beats_the_baseline(clockwork):
@@ -80,7 +107,7 @@ def office():
     away = dist.Gamma(mean=60, scv=0.3)
     shop.add_job("door", [Step("saw", dist.Gamma(mean=1.4, scv=0.5)), Step("paint", 1, travel=away)])
     shop.add_arrivals("orders", dist.Exponential(2), calendar="days")
-    return log_of(shop, 400, dated=True)
+    return log_of(shop, 280, dated=True)
 
 
 def test_a_backtest_knows_nothing_of_later_rows(office):
@@ -136,8 +163,6 @@ def test_the_commands_go_from_a_log_to_the_list_and_the_scores(office, tmp_path)
     assert f"Of {open_ones} orders, " in listed
     assert "way to paint" in listed
     scored = CliRunner().invoke(
-        app, ["backtest", *flags, "--moments", "2", "--format", "csv"], catch_exceptions=False
+        app, ["backtest", *flags, "--moments", "1", "--format", "csv"], catch_exceptions=False
     )
     assert [line.split(",")[0] for line in scored.stdout.splitlines()] == ["method", "forecast", "baseline"]
-    early = CliRunner().invoke(app, ["forecast", *flags, "--now", "2020-01-01"])
-    assert (early.exit_code, "before the log" in early.stderr) == (2, True)

@@ -34,7 +34,7 @@ class Standing(NamedTuple):
 
 
 class Positions:
-    """As far as the log shows them when `history` ends. A step is a number among those of the fitted routes."""
+    """As far as the log shows them when `history` ends. Steps are numbered as in the fitted routes."""
 
     def __init__(self, fitted: "Inferred", history: History) -> None:
         self._fitted, self._history, self._now = fitted, history, history.until
