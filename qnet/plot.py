@@ -3,10 +3,11 @@
 from qnet._plots.curves import dispersion, sweep
 from qnet._plots.decisions import capacity, contrast
 from qnet._plots.designs import optimize
+from qnet._plots.forecasts import forecast
 from qnet._plots.gantt import gantt
 from qnet._plots.graph import shop
 from qnet._plots.traces import flow_times, warmup
-from qnet._plots.waits import comparison
+from qnet._plots.waits import comparison, waiting
 
 __all__ = [
     "capacity",
@@ -14,9 +15,11 @@ __all__ = [
     "contrast",
     "dispersion",
     "flow_times",
+    "forecast",
     "gantt",
     "optimize",
     "shop",
     "sweep",
+    "waiting",
     "warmup",
 ]

@@ -12,6 +12,8 @@ from qnet._errors import ShopError
 from qnet._fitting.logs import working_hours
 from qnet._fitting.logs.cases import NAMES, notes_on_lost, read_names
 from qnet._fitting.logs.columns import is_own_trace, notes_on_unused, read_columns
+from qnet._fitting.logs.dated_clock import DatedClock, dated_clock
+from qnet._fitting.logs.lone_times import estimate_missing
 from qnet._fitting.logs.markers import BOUNDS, drop_markers
 from qnet._fitting.logs.stamps import Stamps
 from qnet._tables.dates import DAY, Spelling
@@ -27,7 +29,15 @@ class Events:
 
     If the log has them: when the case was `opened` and `closed`, and the `visit` of work that was suspended.
     """
+    unended: pd.DataFrame
+    """Rows like those, of work that is under way at the end. One with no `start` still waits."""
+    markers: pd.DataFrame
+    """The events that never take time: their `case` and `name` as codes, and their `time`."""
     time_unit: str
+    clock: DatedClock | None
+    """None if the log's times are plain numbers, or only times of day."""
+    labels: pd.Series
+    """What the log calls each case, by its code."""
     period: str
     """From when to when the log runs, if it has dates."""
     closures: tuple[str, str] | None
@@ -39,6 +49,10 @@ class Events:
     left_out: dict[str, list[int]]
     columns: dict[str, str]
     notes: list[str]
+    estimated: str
+    """Which of `start` and `end` the log lacks, and is estimated; or nothing."""
+    until: float | None = None
+    """The time at which the log was cut, if it was."""
 
 
 def read_events(
@@ -60,12 +74,18 @@ def read_events(
     stamps = Stamps(table, spelling, time_unit, skip_bad_rows)
     _require_rows(table)
     _order(table)
-    notes += on_names + stamps.notes + drop_markers(table, is_own_trace(table))
+    if stamps.missing:
+        notes += estimate_missing(table, stamps.missing, stamps.has_dates)
+        table.rows = table.rows.iloc[np.lexsort([table.rows["start"], table.rows["case"].cat.codes])]
+    markers, on_markers = drop_markers(table, is_own_trace(table))
+    notes += on_names + stamps.notes + on_markers
     notes += notes_on_lost(cases, table.rows)
     if not is_own_trace(table):
         notes += notes_on_unused(table, stamps.used | named, given)
     rows, unit, period, closures, closed_share = table.rows, stamps.unit, "", None, 0.0
-    times = table.having(*_TIMES)
+    times, clock = table.having(*_TIMES), None
+    kept = table.having(*NAMES, *_TIMES, "due", "visit")
+    unended, marked = stamps.unended.copy(), markers["start"].to_numpy()
     if stamps.has_dates:
         unit = _units.known_unit(time_unit or "hours")
         local = {role: (rows[role] + rows[f"{role}_offset"].fillna(0)).to_numpy() for role in times}
@@ -79,14 +99,24 @@ def read_events(
             notes += _stop_the_clock(rows, local, is_open)
         elif closures := working_hours.closures(local["start"], local["end"]):
             closed_share = _closed_share(rows, local, working_hours.parse(closures[1]))
-        rows[times] = (rows[times] - rows["start"].min()) / (1000 * _units.SECONDS[unit])
+        clock = dated_clock(rows, 1000 * _units.SECONDS[unit], is_open)
+        rows[times] = (rows[times] - clock.zero) / clock.unit
+        marked = _on_the_clock(markers, "start", clock)
+        for role in {"arrival", "start"} & set(unended):
+            unended[role] = _on_the_clock(unended, role, clock)
+        for frame in (rows, unended) if "due" in rows else ():
+            frame["due"] = clock.time_of(frame["due"])
         unit = unit if is_open is None else f"working {unit}"
     elif is_open is not None:
         raise ShopError("working hours need dates, and this log's times are numbers")
-    rows = rows[table.having(*NAMES, *_TIMES, "visit")]
+    codes = {"case": markers["case"].cat.codes, "name": markers["station"].cat.codes}
     return Events(
-        rows=rows,
+        rows=rows[kept],
+        unended=unended[[role for role in kept if role in unended]],
+        markers=pd.DataFrame({name: own.to_numpy() for name, own in codes.items()} | {"time": marked}),
         time_unit=unit,
+        clock=clock if period else None,
+        labels=cases,
         period=period,
         closures=closures,
         closed_share=closed_share,
@@ -96,7 +126,14 @@ def read_events(
         left_out=table.left_out,
         columns={role: table.title(role) for role in table.columns},
         notes=notes,
+        estimated=stamps.missing,
     )
+
+
+def _on_the_clock(rows: pd.DataFrame, role: str, clock: DatedClock) -> Any:
+    if clock.is_open is None:
+        return (rows[role].to_numpy() - clock.zero) / clock.unit
+    return clock.time_of(rows[role] + rows[f"{role}_offset"].fillna(0))
 
 
 def _require_rows(table: Table) -> None:

@@ -1,5 +1,6 @@
 """A distribution for observed times, in few enough digits to read. Its mean is always theirs."""
 
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ _CANDIDATES = ("exponential", "gamma", "lognormal", "weibull", "uniform", "norma
 _ENOUGH_TO_CHOOSE = 2000
 _KS_LIMIT, _KS_MATTERS = 1.63, 0.05  # the 1% point of √n times the distance; and a distance worth a word
 _MOST_VALUES = 5
+_WIDEST = 15.0  # scv
+_TABLE_EDGES = (0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 0.985)  # closer together in the tail, which carries the mean
 
 
 class Law(NamedTuple):
@@ -81,3 +84,47 @@ def law_of(times: Floats, mean: float | None = None) -> Law:
     except ShopError:  # the family cannot have the moments of all the times
         spec = gamma
     return Law(spec, is_poor=not fits and distance > _KS_MATTERS)
+
+
+def delay_law(times: Floats) -> Any:
+    """Delays are often none at all, or very long. If no family has their shape, they are a short table."""
+    times = np.sort(times)
+    if (times > 0).mean() > 0.95:
+        spec = law_of(times).spec
+        if _has_shape_of(spec, times):
+            return spec
+    positive = times[times > 0]
+    parts = np.split(positive, np.unique(np.round(np.array(_TABLE_EDGES) * len(positive)).astype(int)))
+    counts: Counter[float] = Counter()
+    for part in filter(len, [times[times <= 0], *parts]):
+        counts[rounded(part.mean(), 3)] += len(part)
+    if len(counts) == 1:
+        return next(iter(counts))
+    return {"dist": "discrete", "values": list(counts), "probabilities": shares(list(counts.values()))}
+
+
+def _has_shape_of(spec: Any, times: Floats) -> bool:
+    law, chances = parse(spec), (0.25, 0.5, 0.75, 0.9)
+    if 2 * len(times) < FEWEST:  # too few to have a shape
+        return True
+    drawn = np.quantile(law.sample(np.random.default_rng(0), _ENOUGH_TO_CHOOSE), chances)
+    is_close = np.isclose(drawn, np.quantile(times, chances), rtol=0.1, atol=0.12 * times.mean())
+    return bool(is_close.all() and law.scv <= 2 * times.var() / times.mean() ** 2 + 0.01)
+
+
+def scaled(spec: Any, factor: float, spread: float = 1.0) -> Any:
+    """One of this file's laws with its mean multiplied, and its times first raised to the power `spread`."""
+    if factor == spread == 1:
+        return spec
+    if not isinstance(spec, dict):
+        return rounded(spec * factor)
+    if "values" in spec:
+        values, chances = np.array(spec["values"]), np.array(spec["probabilities"])
+        values = values**spread * (factor * (values @ chances) / (values**spread @ chances))
+        return spec | {"values": [rounded(value, 3) for value in values]}
+    if spread != 1:  # exact for the lognormal
+        scv = min((1 + spec.get("scv", 1)) ** spread**2 - 1, _WIDEST)
+        spec = spec | {"scv": rounded(scv, 3)}
+        if spec["dist"] != "lognormal":
+            spec = {"dist": "gamma", "mean": spec["mean"], "scv": spec["scv"]}
+    return spec | {"mean": rounded(spec["mean"] * factor)}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnet._errors import ShopError, quote
+from qnet._errors import ShopError, listing, quote
 from qnet._fitting.logs import clocks, lengths, lifecycle
 from qnet._fitting.logs.columns import missing
 from qnet._tables.cells import is_missing, spreadsheet_fault
@@ -15,9 +15,8 @@ from qnet._types import Floats
 from qnet._units import ratio, unit_of
 
 SKIP = "correct the row, or leave such rows out with --skip-bad-rows"
-_NO_STARTS = "the log has no start times, so service cannot be told from waiting"
-_BY_EVENTS = "If one column says whether a row is a start or an end, name it with --lifecycle"
 _HOUR = 3_600_000
+_SOME = 2000
 
 
 class Stamps:
@@ -33,6 +32,8 @@ class Stamps:
         self._default_unit = ""  # of a column that names none
         self.used = set(table.columns.values())
         """The positions of the columns that were heeded, though some are left without a role."""
+        self.missing = ""
+        """Which of `start` and `end` the log lacks, if any. Each row then has its one time as both."""
         dates = clocks.join_dates(table)
         self._choose_columns()
         roles = table.having("arrival", "start", "end", "time")
@@ -41,15 +42,15 @@ class Stamps:
             self._check_readable(role)
         if "time" in table:
             self._pair_events()
-        elif not ("start" in table and "end" in table):
-            self._add_duration()
-        else:
+        elif "start" in table and "end" in table:
             self._fill_lone_times()
+        elif "duration" in table:
+            self._add_duration()
+        self._repeat_lone_time()
+        self.unended = self._take_unended()
+        """The rows of work that is under way, or waits, when the log ends."""
         for role in ("start", "end"):
-            if table.rows[role].isna().all():
-                problem = _NO_STARTS if role == "start" else "the log has no end times"
-                raise missing(table, f"{problem}: the column {quote(table.title(role))} is empty", role)
-            self._drop(table.rows[role].isna().to_numpy(), f"no {role} time")
+            self._drop(table.rows[role].isna().to_numpy(), "no time" if self.missing else f"no {role} time")
         self._check_order("start", "end")
         if "start" in dates:
             self.notes += clocks.notes_on_shift_dates(table.rows)
@@ -79,16 +80,46 @@ class Stamps:
                 )
             table.forget("lifecycle", "instance")
             self._ignore("time")
-        elif "lifecycle" in table and (stamp := table.having("time", *ends)):
-            if stamp[0] == "start" and not lifecycle.holds_transitions(table.rows["lifecycle"]):
-                raise missing(table, "the log has no end times", "end")
-            if stamp[0] != "time":
-                table.reassign(stamp[0], "time")
-            self._ignore("start", "end", "arrival", "duration")
-        elif "start" in table:
-            raise missing(table, "the log has no end times", "end")
+        elif stamp := table.having("time", *ends):
+            kinds = lifecycle.kinds_of(table.rows["lifecycle"]) if "lifecycle" in table else np.zeros(0)
+            has_starts = lifecycle.START in kinds
+            if has_starts and lifecycle.END in kinds:
+                role = "time"
+                self._ignore(*{"start", "end", "arrival", "duration"} - {stamp[0]})
+            else:
+                role = "start" if has_starts else ends[0] if ends else "end"
+                self._keep_one_kind(kinds, lifecycle.START if has_starts else lifecycle.END)
+                stamp = ends or stamp
+                self._ignore(*{"time"} - {stamp[0]})
+            if stamp[0] != role:
+                table.reassign(stamp[0], role)
         else:
-            raise missing(table, _NO_STARTS, "start", _BY_EVENTS)
+            raise missing(table, "the log has no start or end times", "start or --end")
+
+    def _keep_one_kind(self, kinds: Any, kind: int) -> None:
+        """Of a life cycle that has no starts, or no ends."""
+        table = self._table
+        if kind in kinds:
+            self.notes += lifecycle.on_unknown_words(table, table.rows.assign(kind=kinds))
+            is_other = (kinds != kind) & ((kinds != lifecycle.ABORT) | (kind != lifecycle.END))
+            table.drop(is_other, "neither a start nor an end")
+        table.forget("lifecycle", "instance")
+
+    def _repeat_lone_time(self) -> None:
+        table, rows = self._table, self._table.rows
+        has = [role for role in table.having("start", "end") if rows[role].notna().any()]
+        if not has:
+            role = table.having("start", "end")[0]
+            raise missing(
+                table, f"the log has no times: the column {quote(table.title(role))} is empty", role
+            )
+        if len(has) == 2 and ((rows["start"] < rows["end"]) | (rows["start"] > rows["end"])).any():
+            return
+        self.missing = "start" if "end" in has else "end"
+        for ending in ("", "_offset"):
+            rows[self.missing + ending] = rows[has[-1] + ending]
+        rows["is_moment"] = False
+        table.columns.pop(self.missing, None)
 
     def _read(self, roles: list[str], dates: dict[str, str]) -> None:
         table = self._table
@@ -115,8 +146,32 @@ class Stamps:
             **{f"{role}_offset": offsets[i] if offsets else 0.0 for i, role in enumerate(roles)},
             **{f"{role}_typed": cells.array for role, cells in typed.items()},
         )
+        if "due" in table:
+            self._read_due(typed[roles[0]])
         if repeats:
             self.notes += clocks.settle_repeated_hour(table.rows, dict(zip(roles, repeats, strict=True)))
+
+    def _read_due(self, starts: pd.Series) -> None:
+        """Beside some starts, which settle how dates are spelt. The fit itself can do without it."""
+        table, title = self._table, self._table.title("due")
+        codes, cells = pd.factorize(table.rows["due"])
+        columns = [pd.Series(cells, name=title), starts.iloc[:: len(starts) // _SOME + 1]]
+        try:
+            (due, _), offsets, _ = read_times(columns, self._spelling)
+            if offsets is None:
+                due = due * lengths.scale(table, "due", self._default_unit, self.unit)
+            else:
+                due = due + np.nan_to_num(offsets[0])
+            unread = [cell for cell in cells[np.isnan(due)] if not is_missing(cell)]
+        except ShopError:
+            offsets, unread = None, list(cells)
+        if len(unread) == len(cells) or (offsets is not None) != self.has_dates:
+            self.notes.append(f"The column {quote(title)} holds no times like the others, and was not used.")
+            table.forget("due")
+            return
+        table.rows["due"] = np.append(due, np.nan)[codes]
+        if unread:
+            self.notes.append(f"In {quote(title)}, {listing(unread, 3)} cannot be read, and count as blank.")
 
     def _in_one_unit(self, columns: dict[str, Floats], is_in_seconds: bool) -> list[Floats]:
         """Numbers with no date: each column in the unit that it names, or else in that of the others."""
@@ -146,6 +201,23 @@ class Stamps:
     def _drop(self, unwanted: Any, reason: str) -> None:
         self.incomplete_cases.update(self._table.rows["case"].cat.codes[unwanted].tolist())
         self._table.drop(unwanted, reason)
+
+    def _take_unended(self) -> pd.DataFrame:
+        """A row with no end is a gap in the records if its job has gone on, and long since."""
+        rows = self._table.rows
+        is_open = rows["end"].isna().to_numpy()
+        if not is_open.any() or is_open.all():
+            return rows[:0]
+        since = rows[self._table.having("arrival", "start")].max(axis=1).to_numpy()
+        case = rows["case"].cat.codes.to_numpy()
+        is_latest = ~(rows["start"].where(~is_open).groupby(case).transform("max").to_numpy() > since)
+        is_recent = rows["end"].max() - since <= (rows["end"] - rows["start"]).max()
+        is_open = is_open & ~np.isnan(since) & (is_latest | is_recent)
+        has_start = rows["start"].notna().to_numpy()
+        self._table.leave_out("no start time", rows.index[is_open & ~has_start])
+        self._table.leave_out("no end time", rows.index[is_open & has_start])
+        self._table.rows = rows[~is_open]
+        return rows[is_open]
 
     def _check_readable(self, role: str) -> None:
         table = self._table
@@ -216,11 +288,6 @@ class Stamps:
     def _pair_events(self) -> None:
         table = self._table
         kinds = lifecycle.kinds_of(table.rows["lifecycle"])
-        title = quote(table.title("lifecycle"))
-        if lifecycle.START not in kinds:
-            raise missing(table, f'{_NO_STARTS}: no row of {title} says "start"', "start", _BY_EVENTS)
-        if lifecycle.END not in kinds:
-            raise missing(table, f'the log has no end times: no row of {title} says "complete"', "end")
         is_timeless = table.rows["time"].isna().to_numpy()
         # A case loses nothing with an event that neither starts nor ends work.
         self.incomplete_cases.update(table.rows["case"].cat.codes[is_timeless & (kinds >= lifecycle.START)])

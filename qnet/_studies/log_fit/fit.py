@@ -1,35 +1,32 @@
 """`qnet.fit`."""
 
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qnet import _checks
 from qnet._checks import checked_seed
-from qnet._errors import ShopError, UnstableError, quietly, quote, unknown, warn
-from qnet._fitting.logs.columns import MOST_BYTES
-from qnet._fitting.logs.events import Events, read_events
+from qnet._engines.options import MOST_JOBS
+from qnet._errors import ShopError, UnstableError, quietly, quote, warn
+from qnet._fitting.logs.choices import Choices
+from qnet._fitting.logs.events import Events
 from qnet._fitting.logs.laws import rounded
-from qnet._fitting.logs.model import build_model
-from qnet._fitting.logs.routes import infer_routes
-from qnet._fitting.logs.servers import server_counts
-from qnet._fitting.logs.visits import history_of
-from qnet._formats.document import to_shop
-from qnet._formats.schema import FORMAT
 from qnet._network.compile import compile_shop
 from qnet._network.network import Network
 from qnet._network.stability import fewest_servers
 from qnet._simulation.simulate import simulate
 from qnet._studies.log_fit import agreement, findings
+from qnet._studies.log_fit.inference import Inferred, infer
+from qnet._studies.log_fit.later_part import later_part
+from qnet._studies.log_fit.reading import naming_log, read_log
+from qnet._studies.log_fit.replay import seen_in_log
 from qnet._studies.log_fit.result import LogFit
-from qnet._tables.dates import Spelling
-from qnet._tables.table import Reading
+from qnet._units import as_share
 
 Column = str | int | None
-_VISITS_TO_SIMULATE = 2_000_000
+_VISITS_TO_SIMULATE, _VISITS_TO_REPLAY = 2_000_000, 60_000
 
 
 def fit(
@@ -43,8 +40,19 @@ def fit(
     arrival: Column = None,
     job: Column = None,
     lifecycle: Column = None,
+    resource: Column = None,
+    due: Column = None,
+    priority: Column = None,
     servers: Mapping[str, float] | None = None,
     repeats: str | None = None,
+    calendars: bool | Mapping[str, str] = True,
+    pools: bool | Mapping[str, Sequence[str]] = True,
+    batches: bool | Mapping[str, Any] = True,
+    priorities: bool | Mapping[str, float] = True,
+    delays: bool | Mapping[str, Any] = True,
+    parallel: bool = True,
+    cut_off: bool = True,
+    holdout: float | str = 0.25,
     working_hours: str | None = None,
     time_unit: str | None = None,
     dayfirst: bool | None = None,
@@ -65,8 +73,15 @@ def fit(
     case, station, activity, start, end, arrival, job : the column for each role, by name or by position from
         1, where the usual names do not find it; "" to use none. `job` is the job type.
     lifecycle : in a log with a row for each event, the column that says "start", "complete" and the like.
-    servers : counts that you know, by station. The others are inferred.
+    resource, due, priority : the columns of the worker, and of a job's due date and priority.
+    servers : counts that you know, by station or pool. The others are inferred.
     repeats : whether successive rows of one operation are its parts ("merge") or rework ("keep").
+    calendars, pools, batches, priorities, delays : False infers none. A mapping gives those that you know:
+        hours by station, pool or "arrivals", as in {"lathe": "Mon-Fri 6-22"}; workers by pool; a shop file's
+        `batch` by station; levels by job type; and by station the time on the way to it, or 0.
+    parallel : whether to look for steps that are done side by side.
+    cut_off : whether jobs may have been cut off by the log's ends. If False, each is taken as whole.
+    holdout : the share of the jobs, the last to come, on which a second fit is checked; 0 for no check.
     working_hours : such as "Mon-Fri 6-22"; time outside them is not counted.
     time_unit : the shop's unit, by default hours. Numbers whose column names no unit are taken to be in it.
     dayfirst : whether 01/02/2024 is in February, if the log does not settle that.
@@ -83,42 +98,47 @@ def fit(
     >>> dict(qnet.fit(trace, jobs=20_000, seed=1).shop.nodes(data="servers"))
     {'s1': 3, 's2': 2, 's3': 4, 's4': 3, 's5': 1}
     """
-    roles = {"case": case, "station": station, "activity": activity, "start": start, "end": end}
-    roles |= {"arrival": arrival, "job": job, "lifecycle": lifecycle}
-    given = {role: name for role, name in roles.items() if name is not None}
-    seed = checked_seed(seed)
-    with _naming(log):
-        events = read_events(
-            log,
-            given,
-            Reading(MOST_BYTES, encoding, sheet),
-            Spelling(dayfirst, date_format, timezone, decimal),
-            time_unit=time_unit,
-            hours=working_hours,
-            skip_bad_rows=skip_bad_rows,
-        )
-        history = history_of(events, repeats)
-        routes = infer_routes(history)
-        model = build_model(history, routes)
-    known = _known(servers, history.stations)
-    seen = server_counts(history.pieces).set_axis(history.stations)
-    counts = dict(zip(history.stations, seen["servers"].tolist(), strict=True)) | known
-    seen["is_inferred"] = ~seen.index.isin(list(known))
-    data = {"format": FORMAT, "time_unit": events.time_unit, "jobs": model.jobs, "arrivals": model.arrivals}
-    shop = to_shop(data | {"stations": {name: {"servers": count} for name, count in counts.items()}})
+    options = dict(locals())
+    seed, held_back = checked_seed(seed), _checks.non_negative(as_share(holdout, "holdout"), "holdout")
+    if held_back >= 1:
+        raise ShopError("holdout is a share of the jobs, so it must be below 1; a quarter is 0.25")
+    jobs = None if jobs is None else _checks.whole(jobs, "jobs", 1, MOST_JOBS)
+    events, choices = read_log(log, options)
+    with naming_log(log):
+        fitted = infer(events, choices)
+    return _judged(fitted, jobs, held_back, seed)
+
+
+def read(log: Any, **keywords: Any) -> tuple[Events, Choices]:
+    """What `fit` would make of a log and of these keywords, before it infers anything."""
+    defaults = fit.__kwdefaults__ or {}
+    _checks.known_keys(keywords, list(defaults))
+    return read_log(log, defaults | keywords)
+
+
+def _judged(fitted: Inferred, jobs: int | None, held_back: float, seed: int) -> LogFit:
+    events, history, routes, shop = fitted.events, fitted.history, fitted.routes, fitted.shop
     network, run, problem = compile_shop(shop), None, ""
+    per_job = len(history.visits) / len(history.cases)
     try:
         with quietly():
-            length = max(round(_VISITS_TO_SIMULATE * len(history.cases) / len(history.visits)), 1000)
-            run = simulate(shop, jobs=length if jobs is None else jobs, seed=seed)
+            visits = _VISITS_TO_SIMULATE if fitted.is_plain else _VISITS_TO_SIMULATE / 4
+            run = simulate(shop, jobs=jobs or max(round(visits / per_job), 1000), seed=seed)
     except UnstableError as error:
         problem = _why_it_cannot_run(error, network, events)
-    stations = agreement.station_table(history, network, run)
-    by_job = agreement.job_table(history, routes, network, run)
+
+    wanted = min(jobs * per_job, _VISITS_TO_REPLAY) if jobs else _VISITS_TO_REPLAY
+    observed = seen_in_log(history, fitted.entrants, fitted.until)
+    stations, by_job, runs = agreement.compare(fitted, observed, network, run, wanted, seed)
     total = by_job.iloc[-1].rename("total")
+    explained = agreement.explained(fitted, total)
+    later = later_part(fitted, observed, held_back, seed) if held_back else None
+
     # Kept with the shop, so that a report on it can say how far the model is from the records.
-    shop.graph["observed"] = {"jobs": int(total["jobs"]), "flow_time": rounded(total["observed_flow_time"])}
-    evidence = findings.Evidence(events, history, model, seen, stations, by_job)
+    recorded = {"jobs": int(total["jobs"]), "flow_time": rounded(total["observed_flow_time"])}
+    recorded |= fitted.recorded
+    shop.graph["observed"] = recorded
+    evidence = findings.Evidence(fitted, stations, by_job, explained, later, run, runs > 0)
     agrees, verdict = (False, problem) if run is None else findings.verdict(evidence)
     extent = f"{len(history.visits):,} visits by {len(history.cases):,} jobs {events.period}".rstrip()
     left_out = [(reason, len(lines), sorted(lines)) for reason, lines in events.left_out.items()]
@@ -128,44 +148,24 @@ def fit(
         stations=stations,
         jobs=by_job.iloc[:-1],
         total=total,
-        data=model.samples,
+        data=fitted.model.samples,
         simulation=run,
         agrees=agrees,
         findings=(verdict, *findings.causes(evidence)),
-        notes=(*events.notes, *history.notes, *routes.notes, *findings.limits(evidence)),
+        notes=(*events.notes, *history.notes, *routes.notes, *fitted.notes, *findings.limits(evidence)),
         warnings=run.warnings if run else (),
         left_out=pd.DataFrame(left_out, columns=["reason", "rows", "lines"]).set_index("reason"),
         rows=events.rows_read,
         columns=events.columns,
         seed=seed,
+        waiting=agreement.waiting_table(fitted),
+        pools=agreement.pool_table(fitted, network),
+        explained=explained,
+        later=later,
         _source=f"Fitted to {extent}.",
+        _runs=runs,
+        _inferred=fitted,
     )
-
-
-@contextmanager
-def _naming(log: Any) -> Iterator[None]:
-    try:
-        yield
-    except ShopError as error:
-        if isinstance(log, str | os.PathLike):
-            error.file = os.fspath(log)
-        elif isinstance(log, pd.DataFrame) and error.line:
-            error.cause = (
-                f"row {error.line} (index {quote(log.index.tolist()[error.line - 1])}): {error.cause}"
-            )
-        raise
-
-
-def _known(servers: Any, stations: list[str]) -> dict[str, Any]:
-    if servers is not None and not isinstance(servers, Mapping):
-        raise ShopError('servers must map stations to counts, as in {"lathe": 2}')
-    spelt, known = {name.casefold(): name for name in stations} | {name: name for name in stations}, {}
-    for name, count in (servers or {}).items():
-        station = spelt.get(str(name)) or spelt.get(" ".join(str(name).split()).casefold())
-        if station is None:
-            raise ShopError(unknown("servers: the log has no station", name, stations))
-        known[station] = count
-    return known
 
 
 def _why_it_cannot_run(error: UnstableError, network: Network, events: Events) -> str:
