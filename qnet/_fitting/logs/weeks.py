@@ -88,12 +88,14 @@ class Sightings:
         return np.repeat(self._slots_within(_MOST_STRAYS, self._loose_day, 2 * _EDGE), SLOT)
 
     def _is_crisp(self, is_open: Any) -> bool:
-        """Whether these look like set shifts: none is under an hour, and work begins when they do."""
+        """Whether these look like set shifts: an hour or more, and all alike or busy from the start."""
         hour = np.arange(60 // SLOT)
         firsts = np.array([first for first, _ in runs(is_open)], dtype=np.int64)
         first_hours = (firsts[:, None] + hour) % _SLOTS
         if is_open.mean() >= _MOSTLY_OPEN or not is_open[first_hours].all():
             return False
+        if len(week_entries(np.repeat(is_open, SLOT))) == 1 and is_open.mean() < 2 / 3:
+            return True
         return bool(self._seen[first_hours].mean() >= _FADING * self._seen[is_open].mean())
 
     def _slots_within(self, most_strays: float, day: _DayFinder, price: float, lowerings: int = 5) -> Any:
@@ -150,7 +152,7 @@ class Sightings:
         for days in groups:
             is_open[list(days)] = best(days)[1]
         if day == self._sharp_day and self._is_supply:
-            _even_out(is_open, groups, seen)
+            _even_out(is_open, groups, seen, (seen - inner) / max(self.exposure.mean(), 1))
             by_day = seen.sum(axis=1)
             is_open[(by_day == 0) & (np.median(by_day) >= _EDGE) & (self.exposure.min() > 0)] = False
         return np.roll(is_open.ravel(), turn)
@@ -211,14 +213,22 @@ def _with_true_ends(is_open: Any, counts: Ints) -> Any:
     return is_open
 
 
-def _even_out(is_open: Any, groups: list[tuple[int, ...]], counts: Ints) -> None:
-    """A day that opens as the longest does, and then runs out of work, has not closed early."""
+def _even_out(is_open: Any, groups: list[tuple[int, ...]], counts: Ints, on_the_stroke: Floats) -> None:
+    """A day that only lacks work at one end has the hours of the longest days there.
+
+    A true opening finds jobs waiting, and a true closing cuts the work short.
+    """
     longest = is_open[is_open.sum(axis=1).argmax()].copy()
     for days in map(list, groups):
-        if len(slots := np.flatnonzero(is_open[days[0]])) and slots[0] == longest.argmax():
-            last_hour = counts[days][:, slots[-60 // SLOT :]]
-            if last_hour.sum() < 2 * _EDGE and last_hour.mean() < _FADING * counts[is_open].mean():
-                is_open[days, slots[-1] :] |= longest[slots[-1] :]
+        if not len(slots := np.flatnonzero(is_open[days[0]])):
+            continue
+        first, last, last_hour = slots[0], slots[-1], counts[days][:, slots[-60 // SLOT :]]
+        if longest[:first].sum() * SLOT <= _LOOSE_GAP and on_the_stroke[days, first].mean() < _FADING:
+            is_open[days, :first] |= longest[:first]
+        is_slight = last_hour.sum() < 2 * _EDGE or longest[last:].sum() * SLOT <= _LOOSE_GAP
+        opens_alike = is_open[days[0]].argmax() == longest.argmax()
+        if opens_alike and is_slight and last_hour.mean() < _FADING * counts[is_open].mean():
+            is_open[days, last:] |= longest[last:]
 
 
 def is_timetabled(moments: Floats) -> bool:
