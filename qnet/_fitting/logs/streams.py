@@ -22,6 +22,7 @@ STREAM = "orders"
 _DEPENDENCE = 0.1  # Cramér's V between the types of successive arrivals
 _FEWEST_FOR_HOURS = 100
 _MOST_SCV = 2.0
+_FEW_GAPS = 5  # in a row, which estimated arrivals show without bias
 _STRETCHES = 40  # into which the arrivals are divided, to see how their number varies
 
 
@@ -64,8 +65,11 @@ def find_streams(
         hours = _hours(staffing, times, entries, given, usual.week) if has_own_hours else usual
         gaps = np.diff(np.sort(hours.open_time(times)))
         mean = float(np.ptp(hours.open_time(entries))) / (len(entries) - 1) * len(known) / len(own)
-        is_distorted = arrivals.are_estimated or not (history.sees_first_wait or hours is ROUND_THE_CLOCK)
-        law = _unbunched(gaps, mean) if is_distorted else None
+        law = None
+        if arrivals.are_estimated:
+            law = _over_runs_of(min(_FEW_GAPS, len(gaps) // 10), gaps, mean)
+        elif not (history.sees_first_wait or hours is ROUND_THE_CLOCK):  # first starts bunch at each opening
+            law = _over_runs_of(len(gaps) // _STRETCHES, gaps, mean)
         yield Stream(name, law or law_of(gaps, mean), settings, gaps, hours)
 
 
@@ -81,16 +85,14 @@ def _hours(
     return ROUND_THE_CLOCK
 
 
-def _unbunched(gaps: Floats, mean: float) -> Law | None:
+def _over_runs_of(length: int, gaps: Floats, mean: float) -> Law | None:
     """A queue hides the gaps between arrivals, but over longer stretches their number varies as it did."""
-    length = len(gaps) // _STRETCHES
     if length < 3 or np.ptp(gaps) <= 1e-6 * mean:
         return None
     times = np.cumsum(gaps)
     scv = float(np.var(times[length:] - times[:-length]) / length / gaps.mean() ** 2)
     scv = min(scv, max(gaps.var() / gaps.mean() ** 2, _MOST_SCV))  # beyond that it is a trend
-    # The estimate has a standard error of about a sixth.
-    if abs(scv - 1) < 0.25:
+    if abs(scv - 1) < 2 * np.sqrt(2 * length / len(gaps)):  # about two standard errors
         return Law({"dist": "exponential", "mean": rounded(mean)})
     return Law({"dist": "gamma", "mean": rounded(mean), "scv": rounded(max(scv, 0.01), 2)})
 

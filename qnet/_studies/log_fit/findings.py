@@ -173,8 +173,9 @@ def limits(evidence: Evidence) -> Iterator[str]:
         )
     if len(cases) < _FEW_JOBS:
         yield f"With {len(cases)} jobs, every estimate is rough."
-    inferred = servers[servers["is_inferred"]]
-    if len(unproven := inferred.index[inferred["waiting"] == inferred["idle_waiting"]]):
+    never_short = evidence.fitted.waiting.by_cause["station_busy"].to_numpy() == 0
+    inferred = servers.assign(never_short=never_short)[servers["is_inferred"]]
+    if len(unproven := inferred.index[inferred["never_short"]]):
         yield f"No job waited for a busy server at {listing(unproven, 4)}, so there may be more servers."
     if len(exceeded := inferred.index[inferred["peak"] > inferred["servers"]]):
         yield (
