@@ -4,7 +4,7 @@ A fitted delay can match any mean flow time, but only the right mechanisms predi
 are a fifth more orders, and one more operator in the busiest pool. For scale, `known` is the true shop with
 only each product's rate of orders taken from the log, so its misses come from the log's length alone.
 
-Usage: fit_what_if.py [FIRST SEED] [SHOPS] [WEEKS]
+Usage: fit_what_if.py [FIRST SEED] [SHOPS] [WEEKS]    (a log is a year long; 0 draws from four to eight months)
 """
 
 import copy
@@ -62,12 +62,12 @@ def known_changes(made: LoggedShop) -> np.ndarray:
     return changes(lambda **change: changed(to_shop(data), made.busiest_pool, **change))
 
 
-def main(first: int = 101, shops: int = 20, weeks: int | None = None) -> None:
+def main(first: int = 201, shops: int = 20, weeks: int = 52) -> None:
     print(f"{'flow time':>25}{'a fifth more orders':>29}{'one more operator':>29}")
     print("seed  orders  true fitted" + "    true fitted  error  known" * 2)
     errors: dict[str, list[np.ndarray]] = {"fitted": [], "known": []}
     for seed in range(first, first + shops):
-        made = logged_shop(seed, weeks)
+        made = logged_shop(seed, weeks or None)
         true, fitted = changes(made.shop), fitted_changes(made)
         errors["fitted"].append(error := fitted / true - 1)
         errors["known"].append(known := known_changes(made) / true - 1)

@@ -83,6 +83,7 @@ def fit(log):
     return qnet.fit(log, jobs=5000, seed=1)
 
 
+@pytest.mark.slow
 def test_a_cutter_and_a_sewer_on_different_days():
     cuts = [168 * week + 24 * day + hour for week in range(20) for day in (0, 1) for hour in range(9, 17)]
     rows = [
@@ -232,6 +233,33 @@ def test_a_shop_that_never_closes_gets_no_calendar_pool_or_delay(jobs):
     data = to_data(qnet.fit(log_of(run), **QUICK).shop)
     assert not {"calendars", "resources"} & set(data)
     assert "travel" not in str(data["jobs"])
+
+
+def test_the_time_before_a_closing_event_is_a_last_step():
+    rows = [(job, *row) for job in range(30) for row in [("cut", 0, 1), ("shipped", 6, 6)]]
+    log = pd.DataFrame(rows, columns=["case", "activity", "start", "end"])
+    fit = qnet.fit(
+        log.assign(start=log["start"] + 10 * log["case"], end=log["end"] + 10 * log["case"]), **QUICK
+    )
+    assert [(step.station, step.service.mean) for step in fit.shop.route("job")] == [
+        ("cut", 1),
+        ("outside", 5),
+    ]
+    assert fit.explained.tolist() == pytest.approx([1 / 6, 5 / 6, 0])
+
+
+def test_a_pool_that_could_not_keep_up_is_enlarged_unless_its_size_is_given():
+    """Each job brings two hours of work for one person, and one comes every hour."""
+    rows = [
+        (job, station, job, 2 * job + turn, 2 * job + turn + 1, "Ada")
+        for job in range(30)
+        for turn, station in enumerate(["saw", "lathe"])
+    ]
+    log = pd.DataFrame(rows, columns=["case", "station", "arrival", "start", "end", "worker"])
+    fit = qnet.fit(log, **QUICK)
+    assert (fit.pools["units"].to_dict(), fit.simulation.finished) == ({"Ada": 3}, 500)
+    assert "could not keep up" in " ".join(fit.notes)
+    assert qnet.fit(log, servers={"Ada": 1}, **QUICK).simulation is None
 
 
 @pytest.mark.slow
