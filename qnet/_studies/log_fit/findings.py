@@ -78,7 +78,7 @@ def _trust(evidence: Evidence) -> Iterator[str]:
         since = later["since"]
         since = f"{since:%Y-%m-%d}" if isinstance(since, pd.Timestamp) else f"time {figures([since])[0]}"
         yield (
-            f"A shop fitted to the log up to {since} was tried on the {later['jobs']:,} jobs that came "
+            f"A shop fitted to the log up to {since} was tried on the {later['jobs']:,.0f} jobs that came "
             f"later. They take {mean} in the log and {model_mean} in that model; the medians are "
             f"{median} and {model_median}."
         )
