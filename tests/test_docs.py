@@ -16,7 +16,15 @@ from qnet._cli.commands import app
 from qnet._shop import processes
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = ("decisions.md", "event-logs.md", "forecast.md", "log-waiting.md", "reports.md", "robust.md", "staffing.md")
+SLOW_PAGES = (
+    "decisions.md",
+    "event-logs.md",
+    "forecast.md",
+    "log-waiting.md",
+    "reports.md",
+    "robust.md",
+    "staffing.md",
+)
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FIGURE = re.compile(r"([-+]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?)")
 
