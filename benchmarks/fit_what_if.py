@@ -4,7 +4,7 @@ A fitted delay can match any mean flow time, but only the right mechanisms predi
 are a fifth more orders, and one more operator in the busiest pool. For scale, `known` is the true shop with
 only each product's rate of orders taken from the log, so its misses come from the log's length alone.
 
-Usage: fit_what_if.py [FIRST SEED] [SHOPS] [WEEKS]    (a log is a year long; 0 draws from four to eight months)
+Usage: fit_what_if.py [FIRST SEED] [SHOPS] [WEEKS]    (52 by default; 0 is four to eight months)
 """
 
 import copy

@@ -155,7 +155,7 @@ def _likeliest_week(
         rate = np.repeat(seen.sum(axis=0).reshape(-1, 2).sum(axis=1), 2) + 0.1
         counts += seen * (turn >= _ROUNDS // 2) / (_ROUNDS - _ROUNDS // 2)
     candidates = np.vstack([started[::_BIN], _plain_weeks(started)])
-    rates = np.where(candidates, 1, _STRAY_RATE)
+    rates: Floats = np.where(candidates, 1, _STRAY_RATE)
     rates /= rates.sum(axis=1, keepdims=True)
     scores: Floats = np.zeros(len(candidates))
     by_hours: dict[bytes, Floats] = {}
