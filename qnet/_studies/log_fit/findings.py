@@ -78,7 +78,7 @@ def _trust(evidence: Evidence) -> Iterator[str]:
         since = later["since"]
         since = f"{since:%Y-%m-%d}" if isinstance(since, pd.Timestamp) else f"time {figures([since])[0]}"
         yield (
-            f"A shop fitted to the log up to {since} was tried on the {later['jobs']:,} jobs that came "
+            f"A shop fitted to the log up to {since} was tried on the {later['jobs']:,.0f} jobs that came "
             f"later. They take {mean} in the log and {model_mean} in that model; the medians are "
             f"{median} and {model_median}."
         )
@@ -173,8 +173,9 @@ def limits(evidence: Evidence) -> Iterator[str]:
         )
     if len(cases) < _FEW_JOBS:
         yield f"With {len(cases)} jobs, every estimate is rough."
-    inferred = servers[servers["is_inferred"]]
-    if len(unproven := inferred.index[inferred["waiting"] == inferred["idle_waiting"]]):
+    never_short = evidence.fitted.waiting.by_cause["station_busy"].to_numpy() == 0
+    inferred = servers.assign(never_short=never_short)[servers["is_inferred"]]
+    if len(unproven := inferred.index[inferred["never_short"]]):
         yield f"No job waited for a busy server at {listing(unproven, 4)}, so there may be more servers."
     if len(exceeded := inferred.index[inferred["peak"] > inferred["servers"]]):
         yield (
