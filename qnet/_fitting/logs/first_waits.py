@@ -155,10 +155,10 @@ def _likeliest_week(
         rate = np.repeat(seen.sum(axis=0).reshape(-1, 2).sum(axis=1), 2) + 0.1
         counts += seen * (turn >= _ROUNDS // 2) / (_ROUNDS - _ROUNDS // 2)
     candidates = np.vstack([started[::_BIN], _plain_weeks(started)])
-    rates: Floats = np.where(candidates, 1, _STRAY_RATE)
+    rates = np.where(candidates, 1, _STRAY_RATE)
     rates /= rates.sum(axis=1, keepdims=True)
     scores: Floats = np.zeros(len(candidates))
-    by_hours: dict[bytes, Floats] = {}
+    by_hours: dict[bytes, Any] = {}
     for station, own in zip(stations, counts, strict=True):
         key = staffing.posts[station].week[::_BIN].tobytes()
         by_hours[key] = by_hours.get(key, 0) + own
