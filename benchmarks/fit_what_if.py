@@ -4,7 +4,7 @@ A fitted delay can match any mean flow time, but only the right mechanisms predi
 are a fifth more orders, and one more operator in the busiest pool. For scale, `known` is the true shop with
 only each product's rate of orders taken from the log, so its misses come from the log's length alone.
 
-Usage: fit_what_if.py [FIRST SEED] [SHOPS] [WEEKS]    (52 by default; 0 is four to eight months)
+Usage: fit_what_if.py [FIRST SEED] [SHOPS] [WEEKS]    (0 is four to eight months; by default 0, 52 and 104)
 """
 
 import copy
@@ -62,7 +62,13 @@ def known_changes(made: LoggedShop) -> np.ndarray:
     return changes(lambda **change: changed(to_shop(data), made.busiest_pool, **change))
 
 
-def main(first: int = 201, shops: int = 20, weeks: int = 52) -> None:
+def main(first: int = 201, shops: int = 20, *lengths: int) -> None:
+    for weeks in lengths or (0, 52, 104):
+        print(f"\nLogs of {f'{weeks} weeks' if weeks else 'four to eight months'}")
+        measure(first, shops, weeks)
+
+
+def measure(first: int, shops: int, weeks: int) -> None:
     print(f"{'flow time':>25}{'a fifth more orders':>29}{'one more operator':>29}")
     print("seed  orders  true fitted" + "    true fitted  error  known" * 2)
     errors: dict[str, list[np.ndarray]] = {"fitted": [], "known": []}
