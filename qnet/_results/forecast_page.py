@@ -40,25 +40,21 @@ tr.risk .chance, tr.late .chance { color: var(--tone); font-weight: 600; }
 def page(forecast: "Forecast") -> str:
     title = f"{forecast.name}: forecast" if forecast.name else "Forecast of open orders"
     parts = [f"<h1>{escape(title)}</h1>", *_opening(forecast), *_orders(forecast), *_stations(forecast)]
-    parts += ["<h2>About this forecast</h2>"] * bool(forecast.notes)
-    parts += [f"<p>{escape(line)}</p>" for line in forecast.notes]
     return whole_page(title, "\n".join(parts), _STYLE)
 
 
 def _opening(forecast: "Forecast") -> Iterator[str]:
     orders = forecast.orders
-    yield f'<p class="aside">{escape(forecast._method)}</p><p>{escape(forecast._verdict)}</p>'
+    yield f"<p>{escape(forecast._verdict)}</p>"
+    yield f'<p class="aside">{escape(" ".join([forecast._method, *forecast.notes]))}</p>'
     if forecast.warnings:
         text = escape(" ".join(forecast.warnings))
         yield f'<section class="caution"><h3>Take care</h3><p>{text}</p></section>'
-    tiles = {"Open orders": f"{len(orders):,}"}
     if orders["on_time"].count():
-        tiles |= {
-            "At risk": f"{len(forecast.at_risk):,}",
-            "Expected late": f"{(1 - orders['on_time']).sum():,.1f}",
-        }
-    cells = (f"<div><dt>{label}</dt><dd>{value}</dd></div>" for label, value in tiles.items())
-    yield f'<dl class="figures">{"".join(cells)}</dl>'
+        tiles = {"Open orders": len(orders), "At risk": len(forecast.at_risk)}
+        tiles["Expected to be late"] = round((1 - orders["on_time"]).sum())
+        cells = (f"<div><dt>{label}</dt><dd>{count:,}</dd></div>" for label, count in tiles.items())
+        yield f'<dl class="figures">{"".join(cells)}</dl>'
 
 
 def _orders(forecast: "Forecast") -> Iterator[str]:

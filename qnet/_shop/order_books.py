@@ -84,6 +84,15 @@ def time_or_date(given: Any, key: str) -> float | datetime:
     return _checks.number(as_time(given, key), key)
 
 
+def moment_option(given: Any, key: str) -> float | datetime:
+    """Of an option, whose error has no place in a shop."""
+    try:
+        return time_or_date(given, key)
+    except ShopError as error:
+        wanted = 'must be a date such as "2026-03-02 06:00", or a time such as 7.5'
+        raise ShopError(error.cause.replace("must be a number", wanted)) from None
+
+
 def _other_steps(given: Any, key: str) -> tuple[tuple[Hashable, float], ...]:
     text = given.strip() if isinstance(given, str) and len(given) < 10_000 else ""
     if not text or _STEP_AND_CHANCE.sub("", text):

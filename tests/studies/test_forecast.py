@@ -150,6 +150,11 @@ def test_an_order_that_is_passed_over_for_ever_is_given_up(engine):
     assert "1 of the orders were still open" in str(caught[-1].message)
 
 
+def test_a_book_from_after_now_gets_a_warning():
+    with pytest.warns(qnet.ShopWarning, match='travel_start of "A" is still to come'):
+        medians(desk(1), claims({"travel_start": 5}), now=2)
+
+
 def test_the_shops_own_book_is_forecast_or_brings_later_work():
     shop = desk(2)
     shop.add_arrivals("book", orders=claims({"arrival": 1}, {"arrival": 11}, {"arrival": 10.5}))
@@ -189,7 +194,7 @@ def test_it_runs_in_other_processes():
     [
         ({"now": "2026-03-02"}, "now is a date, but the shop has no start"),
         ({"now": -1}, "now is before the shop's start"),
-        ({"now": "soon"}, "now"),
+        ({"now": "soon"}, "^now must be a date such as"),
         ({"now": 5, "until": 5}, "must be after now"),
         ({"replications": 0}, "replications"),
         ({"orders": None}, "no orders to forecast"),

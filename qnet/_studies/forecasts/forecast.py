@@ -12,7 +12,7 @@ import pandas as pd
 
 from qnet import _checks
 from qnet._engines.options import Options
-from qnet._errors import ShopError, inside, warn
+from qnet._errors import ShopError, listing, warn
 from qnet._network.books import clock_time
 from qnet._network.compile import freeze, on_the_clock
 from qnet._network.later_start import starting_at, with_running_hours_from
@@ -23,7 +23,7 @@ from qnet._results.dates import dates_to_the_second
 from qnet._results.forecast import Forecast, percentiles_of
 from qnet._shop import booking, storage
 from qnet._shop.arrivals import Recorded, StreamRules
-from qnet._shop.order_books import BookedOrder, OrderBook, time_or_date
+from qnet._shop.order_books import BookedOrder, OrderBook, moment_option
 from qnet._shop.plain import as_shop
 from qnet._shop.routes import Source
 from qnet._simulation.engines import choose_engine
@@ -180,9 +180,7 @@ def _begun_first(book: Any) -> OrderBook:
 
 
 def _time(given: Any, key: str, shop: storage.Blueprint) -> float | None:
-    with inside(key):
-        moment = None if given is None else time_or_date(given, key)
-    return clock_time(moment, key, shop)
+    return None if given is None else clock_time(moment_option(given, key), key, shop)
 
 
 def _moments(shop: storage.Blueprint, times: Floats) -> pd.Index:
@@ -265,7 +263,7 @@ def _result(
         seed=task.seed,
         engine=task.engine,
         notes=tuple(notes),
-        warnings=tuple(_warnings(network, ends, runs)),
+        warnings=tuple(_warnings(network, listed, ends, runs)),
     )
 
 
@@ -275,8 +273,18 @@ def _whereabouts(network: Network, order: BookedOrder) -> str | None:
     return " + ".join(network.step[network.operation_at(order.job, own.at)] for own in order.positions)
 
 
-def _warnings(network: Network, ends: Floats, runs: list[Runs]) -> list[str]:
+def _sets_off_later(order: Any, position: Any) -> bool:
+    return position.travel_start is not None and position.travel_start > max(order.arrival or 0, 0) + 1e-6
+
+
+def _warnings(network: Network, orders: list[BookedOrder], ends: Floats, runs: list[Runs]) -> list[str]:
     warnings = [remark for run in runs for remark in run.remarks][:1]
+    if unborn := [
+        order.order for order in orders if any(_sets_off_later(order, own) for own in order.positions)
+    ]:
+        warnings.append(
+            f"The travel_start of {listing(unborn, 3)} is still to come. Is now the right moment?"
+        )
     if error := instability(network):
         warnings.append(f"{error}. Queues grow as time goes on, and the later ends with them.")
     if still_open := int(np.isinf(ends).any(axis=0).sum()):

@@ -30,9 +30,9 @@ class FromLog:
             self.notes.append("The shop is fitted to later rows too. A backtest shows what was foreseeable.")
         elif time > history.until:
             self.notes.append("The log ends earlier, and no work is taken to have been done since.")
-        if (share := fit.explained.get("outside_delay", 0)) >= 0.5:
+        if fit.explained.get("outside_delay", 0) > 0.5:
             self.notes.append(
-                f"Fitted delays make up {share:.0%} of the flow time, so the ends rest more on past "
+                "Fitted delays make up most of the flow time, so the ends rest more on past "
                 "lead times than on the present queues."
             )
         self.notes += [fit.findings[0]] * (not fit.agrees)

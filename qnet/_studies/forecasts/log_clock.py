@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from qnet._errors import ShopError, inside
+from qnet._errors import ShopError
 from qnet._results.dates import dates_to_the_second
 from qnet._shop.dates import unit_seconds
-from qnet._shop.order_books import time_or_date
+from qnet._shop.order_books import moment_option
 from qnet._types import Floats
 from qnet._units import in_unit
 
@@ -27,8 +27,8 @@ class LogClock:
     def log_time(self, moment: Any, key: str) -> float:
         """Of a date, or of a time on the shop's clock."""
         clock = self.fitted.events.clock
-        with inside(key), in_unit(self.fitted.shop.time_unit):
-            given = time_or_date(moment, key)
+        with in_unit(self.fitted.shop.time_unit):
+            given = moment_option(moment, key)
         if not isinstance(given, datetime):
             return float(self._from_shop(np.array(given)))
         if clock is None:
