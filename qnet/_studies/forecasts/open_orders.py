@@ -1,5 +1,6 @@
 """The order book of a log's unfinished jobs, for the shop that was fitted to it."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +33,8 @@ def book_at(fitted: "Inferred", time: float) -> pd.DataFrame:
         raise ShopError(f"that moment is before the log, which begins at {first}; give a later one")
     is_past = time < history.until
     history, jobs = jobs_open_at(history, routes, time) if is_past else (history, open_jobs(history, routes))
+    if not is_past and is_current(fitted, time):
+        history = replace(history, until=time)
     positions = Positions(fitted, history)
     table = _table(fitted, sorted(positions.of(jobs), key=_turn))
     table.attrs = {
@@ -39,6 +42,12 @@ def book_at(fitted: "Inferred", time: float) -> pd.DataFrame:
         "unseen": positions.queues.unseen_orders(positions.shop),
     }
     return table
+
+
+def is_current(fitted: "Inferred", time: float) -> bool:
+    """Whether the log may be complete up to this moment after its end, as it has been that silent before."""
+    ends = np.sort(fitted.history.pieces["end"].to_numpy())
+    return bool(time - fitted.history.until <= np.diff(ends).max(initial=0))
 
 
 def _turn(standing: Standing) -> tuple[bool, float]:
