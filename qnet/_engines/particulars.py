@@ -39,6 +39,7 @@ _OF_ORDERS = named("""
     arrivals.orders shop.order_release
 """)
 _BY_WORK = {"cr", "slack", "odd", "mod", "atc"}
+_INSTANT = 1e-200  # which no sum of times can tell from 0
 _MOST_IN_A_BLOCK = 1 << 16  # numbers
 
 
@@ -352,8 +353,17 @@ class _Kind:
             # It may have got there since it was last known to be on its way.
             since = came - start - (known or 0.0) if isinstance(start, float) else 0.0
             left = self._time_left(rows, network.travel[operation], None, 1, known or 0.0, rng)
-            found[:, TRAVEL_LEFT] = np.maximum(left - since, 0)
+            # Those that have got there queue in the order in which they did, within the run's first instant.
+            instant = _INSTANT / (1 + np.abs(since - left)) if since and self._is_in_turn(operation) else 0
+            found[:, TRAVEL_LEFT] = np.maximum(left - since, instant)
         return found
+
+    def _is_in_turn(self, operation: int) -> bool:
+        """Whether a job that comes there an instant later than another is merely served after it."""
+        network = self._network
+        is_fifo = network.rules[network.station[operation]].discipline in (None, "fifo")
+        is_carried = "travel" in network.needs.steps.get(operation, {})
+        return is_fifo and network.batches[operation].max == 1 and not is_carried
 
     def _time_left(
         self,

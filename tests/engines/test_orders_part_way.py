@@ -71,6 +71,11 @@ def test_only_the_service_that_has_begun_is_cut_short(engine):
     assert qnet.simulate(shop, engine=engine).orders["end"].tolist() == [29, 40, 18]
 
 
+def test_orders_that_have_got_there_queue_in_the_order_in_which_they_did(engine):
+    shop = gearboxes({"at": "grind", "travel_start": -20}, {"at": "grind", "travel_start": -30})
+    assert qnet.simulate(shop, engine=engine).orders["end"].tolist() == [8, 5]
+
+
 def test_an_order_is_at_another_step_by_the_chance_given(tmp_path):
     qnet.save(gearboxes({"at": "bench", "or_at": "grind: 30%; mill: 10%"}), tmp_path / "shop.yaml")
     ends = qnet.forecast(qnet.load(tmp_path / "shop.yaml"), seed=1).ends["0"]
@@ -134,7 +139,7 @@ def random_book(shop, seed):
         first = rng.randint(1, len(route))
         beside = [other for other in range(1, len(route) + 1) if are_parallel(route, first, other)]
         for suffix, at in zip(("", "_2"), [first, *rng.sample(beside, len(beside[:1]))], strict=False):
-            column = rng.choice(["done", "travel_done", None])
+            column = rng.choice(["done", "travel_done", "travel_start", None])
             row |= {f"at{suffix}": route[at - 1].name} | (
                 {column + suffix: rng.choice([0, 0.5, 2])} if column else {}
             )

@@ -8,7 +8,7 @@ from qnet._studies.forecasts.log_clock import LogClock
 
 class FromLog:
     def __init__(self, fit: Any, orders: Any, now: Any, until: Any) -> None:
-        from qnet._studies.forecasts.open_orders import book_at  # which loads all that fits a log
+        from qnet._studies.forecasts.open_orders import book_at, is_current  # which loads all that fits a log
 
         fitted, self.clock = fit._inferred, LogClock(fit._inferred)
         history, self.notes = fitted.history, [fit._source]
@@ -28,7 +28,7 @@ class FromLog:
                 raise ShopError("no order of the log is open at that moment; give another as now")
         if time < history.until:
             self.notes.append("The shop is fitted to later rows too. A backtest shows what was foreseeable.")
-        elif time > history.until:
+        elif not is_current(fitted, time):
             self.notes.append("The log ends earlier, and no work is taken to have been done since.")
         if fit.explained.get("outside_delay", 0) > 0.5:
             self.notes.append(

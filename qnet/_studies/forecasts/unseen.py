@@ -100,7 +100,9 @@ class Queues:
     def _all_busy(self, pieces: pd.DataFrame, stations: list[int], count: float) -> Spells:
         """When so many of these were under way, with any work at the stations that the log leaves unended."""
         begun = [start for station, start in self._unended if station in stations]
-        ends = np.append(pieces["end"], np.full(len(begun), max(self._fitted.history.until, self._history.until)))
+        ends = np.append(
+            pieces["end"], np.full(len(begun), max(self._fitted.history.until, self._history.until))
+        )
         return at_least(np.append(pieces["start"], begun), ends, count)
 
     def unseen_orders(self, shop: Blueprint) -> dict[str, float]:
