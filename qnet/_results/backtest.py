@@ -20,6 +20,7 @@ class Backtest(Printable):
     `coverage` is the share of ends that fell between `p10` and `p90`, and `early` and `late` are the rest.
     They are of the `judged` orders, whose `p90` lies within the log. `error` is the mean distance to the end
     from `p50`, or from the baseline, and `bias` is the same with its sign. Both count up to the log's end.
+    `unrefuted` is the share of all the bands that the log does not show to be wrong.
     """
     moments: pd.DataFrame
     """By moment: the `orders` that were forecast, the open ones that were `missed`, and the scores."""
@@ -38,7 +39,7 @@ class Backtest(Printable):
 
     def _sheet(self) -> Sheet:
         scores, moments = self.scores, self.moments
-        shares = (("in band", "coverage"), ("earlier", "early"), ("later", "late"))
+        shares = (("in band", "coverage"), ("earlier", "early"), ("later", "late"), ("unrefuted",) * 2)
         overall = [Column("judged", counts(scores["judged"]))]
         overall += [Column(title, percents(scores[key])) for title, key in shares]
         overall += [Column(key, figures(scores[key], 3)) for key in ("error", "bias")]

@@ -130,6 +130,8 @@ def test_orders_that_outlast_the_log_count_only_as_far_as_it_shows(office):
     truth = office.groupby("order")["end"].max()[orders.index]
     assert orders["end"].isna().tolist() == (truth > last).tolist()
     assert 0 < test.scores.loc["forecast", "judged"] == (orders["p90"] <= last).sum() < len(orders)
+    is_wrong = (truth < orders["p10"].clip(upper=last)) | (truth.clip(upper=last) > orders["p90"])
+    assert test.scores.loc["forecast", "unrefuted"] == pytest.approx(1 - is_wrong.mean())
     hours = (orders["p50"].clip(upper=last) - truth.clip(upper=last)).abs() / pd.Timedelta(hours=1)
     assert test.scores.loc["forecast", "error"] == pytest.approx(hours.mean(), abs=1e-3)
 

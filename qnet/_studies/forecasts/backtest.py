@@ -155,6 +155,8 @@ def _scores(orders: pd.DataFrame, keys: tuple[str, ...], log_ends: float) -> dic
         )
     errors = pd.Series(np.minimum(middle, log_ends) - np.minimum(end, log_ends))
     shares = {"judged": int(is_judged.sum()), "coverage": 1 - early - late, "early": early, "late": late}
+    is_wrong = (end < np.minimum(low, log_ends) - rounding) | (is_judged & (end > high + rounding))
+    shares["unrefuted"] = 1 - pd.Series(is_wrong).mean()
     return shares | {"error": errors.abs().mean(), "bias": errors.mean()}
 
 
