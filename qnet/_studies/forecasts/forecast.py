@@ -83,8 +83,8 @@ def forecast(
     >>> shop.add_station("mill")
     >>> shop.add_job("shaft", [("mill", 5)])
     >>> book = [{"order": "A1", "job": "shaft", "done": 3}, {"order": "A2", "job": "shaft", "due": 6}]
-    >>> qnet.forecast(shop, book).orders.loc["A2", ["p50", "on_time"]].tolist()
-    [7.0, 0.0]
+    >>> qnet.forecast(shop, book).orders["p50"].to_dict()
+    {'A2': 7.0, 'A1': 2.0}
     """
     from_log = FromLog(shop, orders, now, until) if hasattr(shop, "_inferred") else None
     if from_log:
