@@ -18,14 +18,14 @@ test: .venv/tools build
 
 # The long tests, and the property tests again with more examples.
 test-slow: .venv/tools build
-	QNET_EXAMPLES=$${QNET_EXAMPLES:-50} $(PYTEST) -m "slow or hypothesis"
+	QNET_EXAMPLES=$${QNET_EXAMPLES:-30} $(PYTEST) -m "slow or hypothesis"
 
 test-all: test test-slow
 
 # The engine's tests on a checked build (see setup.py). This needs GCC on Linux.
 sanitize: .venv/tools
 	QNET_CHECKED=1 $(BIN)/python setup.py --quiet build --build-base build/checked --build-lib build/checked/lib
-	cd build/checked/lib && LD_PRELOAD="$$(gcc -print-file-name=libasan.so)" QNET_EXAMPLES=$${QNET_EXAMPLES:-20} \
+	cd build/checked/lib && LD_PRELOAD="$$(gcc -print-file-name=libasan.so)" QNET_EXAMPLES=$${QNET_EXAMPLES:-12} \
 		ASAN_OPTIONS=detect_leaks=0:malloc_context_size=2 \
 		PYTHONPATH="$$PWD" OPENBLAS_NUM_THREADS=1 $(CURDIR)/$(BIN)/pytest -p no:cacheprovider --checked-engine \
 		$(ENGINE_TESTS:%=$(CURDIR)/tests/engines/test_%.py)

@@ -151,7 +151,7 @@ def test_under_working_hours_the_ends_are_still_dates_within_them(office):
     )
     ends = result.orders["p50"]
     assert result.now == pd.Timestamp("2026-05-20 11:00") < ends.min()
-    assert (ends.dt.hour.between(8, 16) & (ends.dt.weekday < 5)).all()
+    assert (ends.dt.hour.between(8, 16) & (ends.dt.day_of_week < 5)).all()
 
 
 def test_the_commands_go_from_a_log_to_the_list_and_the_scores(office, tmp_path):
