@@ -1,4 +1,5 @@
 PYTHON ?= python3
+QUICK ?= not slow
 BIN := .venv/bin
 CYTHON := $(wildcard qnet/*.pyx qnet/_fast/*/*.pyx qnet/_fast/*/*.pxd)
 ENGINE := setup.py $(CYTHON) $(wildcard qnet/_fast/*/*.h)
@@ -14,7 +15,7 @@ run: build
 build: .venv/built
 
 test: .venv/tools build
-	QNET_EXAMPLES=$${QNET_EXAMPLES:-10} $(PYTEST) -m "not slow"
+	QNET_EXAMPLES=$${QNET_EXAMPLES:-10} $(PYTEST) -m "$(QUICK)"
 
 # The long tests, and the property tests again with more examples.
 test-slow: .venv/tools build

@@ -67,4 +67,4 @@ def with_best_band(network: Network, waits: Waits, visits: Visits) -> Waits:
         error = np.hypot(error, np.where(having(network, feature), *ADDED[feature]))
     mean = ratio(carried.by_station(carried.rate * visits.wait), carried.by_station(carried.rate))
     can_wait = np.isfinite(network.servers) & (network.room > network.servers) & ~visits.exact.waits
-    return with_band(network, bare, mean, error * can_wait)
+    return with_band(network, bare, mean, error * can_wait, "Best may be off")

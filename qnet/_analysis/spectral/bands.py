@@ -24,7 +24,7 @@ _NOTABLE_SHARE, _WIDE = 0.1, 0.2
 _DOUBT = "The spectral wait may be off"
 
 
-def with_band(network: Network, waits: Waits, mean: Floats, error: Floats) -> Waits:
+def with_band(network: Network, waits: Waits, mean: Floats, error: Floats, doubt: str = _DOUBT) -> Waits:
     """`error` is the half-width as a logarithm. The band is absolute where the wait is negligible."""
     least = NEGLIGIBLE * ratio(network.utilization, network.by_station(network.rate))
     band = {
@@ -34,7 +34,7 @@ def with_band(network: Network, waits: Waits, mean: Floats, error: Floats) -> Wa
     }
     uncertain = np.flatnonzero((error > _WIDE) & (mean > _NOTABLE_SHARE * mean.sum()) & (mean > least))
     names = listing(network.stations[station] for station in uncertain)
-    notes = [f"{_DOUBT} by over {_WIDE:.0%} at {names}; simulate to be sure."]
+    notes = [f"{doubt} by over {_WIDE:.0%} at {names}; simulate to be sure."]
     return replace(waits, details=waits.details | band, notes=[*waits.notes, *notes[: len(uncertain)]])
 
 
