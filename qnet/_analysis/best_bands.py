@@ -7,7 +7,6 @@ import numpy as np
 from qnet._analysis.method import CLASSICAL, Waits
 from qnet._analysis.spectral.bands import with_band, without_band
 from qnet._analysis.visits import Visits
-from qnet._arrays import ratio
 from qnet._network.features import features, features_at, in_words, named
 from qnet._network.network import LEAVES, Network
 from qnet._types import Flags
@@ -62,9 +61,8 @@ def with_best_band(network: Network, waits: Waits, visits: Visits) -> Waits:
     if (others := in_words(frozenset(used - ADDED.keys()))) or "log_error" not in waits.details:
         cause = f"with {others[0]}" if others else "so large"
         return replace(bare, notes=[*bare.notes, f"No band has been measured for a shop {cause}."])
-    carried, error = visits.carried, waits.details["log_error"]
+    error = waits.details["log_error"]
     for feature in sorted(used):
         error = np.hypot(error, np.where(having(network, feature), *ADDED[feature]))
-    mean = ratio(carried.by_station(carried.rate * visits.wait), carried.by_station(carried.rate))
     can_wait = np.isfinite(network.servers) & (network.room > network.servers) & ~visits.exact.waits
-    return with_band(network, bare, mean, error * can_wait, "Best may be off")
+    return with_band(network, bare, visits.station_wait, error * can_wait, "Best may be off")

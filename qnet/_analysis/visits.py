@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnet._analysis.method import Spread
+from qnet._arrays import ratio
 from qnet._network.network import Network
 from qnet._results.tables import Columns
 from qnet._types import Flags, Floats
@@ -33,6 +34,12 @@ class Visits:
     lost: Floats | None = None  # the share of arrivals
     time_split: Columns = field(default_factory=dict)  # by station
     backlog_wait: float = 0.0
+
+    @property
+    def station_wait(self) -> Floats:
+        """The mean over each station's visits."""
+        carried = self.carried
+        return ratio(carried.by_station(carried.rate * self.wait), carried.by_station(carried.rate))
 
 
 def classical_visits(network: Network, mean: Floats, exact: Flags, spread: Spread) -> Visits:

@@ -47,9 +47,8 @@ class Delays(NamedTuple):
 
 
 def queues_of(visits: Visits, network: Network) -> Queues:
-    carried = visits.carried
-    flows, most = station_flows(carried), np.array([r.batch.max if r.batch else 1 for r in network.rules])
-    wait = ratio(carried.by_station(carried.rate * visits.wait), flows.rate)
+    flows, wait = station_flows(visits.carried), visits.station_wait
+    most = np.array([rules.batch.max if rules.batch else 1 for rules in network.rules])
     mean = flows.service_mean / most
     markovian = mmm_wait(flows.servers, flows.utilization / most, mean)
     variability = np.clip(ratio(wait, markovian, 1.0), _LEAST_VARIABILITY, _MOST_VARIABILITY)

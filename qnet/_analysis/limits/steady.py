@@ -31,17 +31,16 @@ _BUSIEST = 0.97  # a station that keeps up only through overtime still needs a s
 def refuse_clashes(network: Network) -> None:
     used = features(network)
     for ones, others in _CLASHES:
-        for one, other in zip(sorted(used & ones), sorted(used & others), strict=False):
-            raise UnsupportedError(
-                f"analysis cannot model {WORDS[one]} together with {WORDS[other]}; simulate"
-            )
+        if used & ones and used & others:
+            one, other = WORDS[min(used & ones)], WORDS[min(used & others)]
+            raise UnsupportedError(f"analysis cannot model {one} together with {other}; simulate")
     if "blocking" in used and any(rules.buffer is not None and not rules.blocks for rules in network.rules):
         raise UnsupportedError("analysis cannot model blocking together with buffers that reject; simulate")
     for station, schedule in schedules_of(network)[0].items():
         if not schedule.long_run_mean:
             cause = "its shifts come to an end, so it has no steady state to analyze; simulate"
             raise UnsupportedError(cause, ("stations", network.stations[station], "shifts"))
-    if network.runs_dry or not network.source_lasts.all():
+    if not network.source_lasts.all():
         raise UnsupportedError("a stream of arrivals ends, so it has no steady state to analyze; simulate")
 
 

@@ -11,7 +11,6 @@ from qnet._analysis.methods import mva, qna, rqna, spectral
 from qnet._analysis.open_shops import solve_open
 from qnet._analysis.reduction.coverage import REDUCIBLE
 from qnet._analysis.visits import Visits
-from qnet._arrays import ratio
 from qnet._errors import ShopError
 from qnet._network.features import features, named, require
 from qnet._network.network import Network
@@ -29,8 +28,7 @@ _ADDITIONS = [
 
 def waits(network: Network, window: float | str | None = None) -> Waits:
     visits, found = solve_best(network, window)
-    rate = visits.carried.rate
-    return replace(found, mean=ratio(network.by_station(rate * visits.wait), network.by_station(rate)))
+    return replace(found, mean=visits.station_wait)
 
 
 def solve_best(network: Network, window: float | str | None = None) -> tuple[Visits, Waits]:

@@ -38,8 +38,7 @@ _TOO_REGULAR = (
 
 def waits(network: Network) -> Waits:
     visits, waits = solve_closed(network)
-    rate = visits.carried.rate
-    return replace(waits, mean=ratio(network.by_station(rate * visits.wait), network.by_station(rate)))
+    return replace(waits, mean=visits.station_wait)
 
 
 def solve_closed(network: Network) -> tuple[Visits, Waits]:
